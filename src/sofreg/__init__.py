@@ -1,0 +1,31 @@
+"""Scalar-on-function linear regression for curves seen at a few noisy points."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sofreg._data.curves import Curves as Curves
+    from sofreg._data.errors import InputError as InputError
+    from sofreg._data.errors import SofregWarning as SofregWarning
+    from sofreg._data.predictors import Predictors as Predictors
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that the command line starts without NumPy or scikit-learn.
+_HOMES = {
+    "Curves": "_data.curves",
+    "InputError": "_data.errors",
+    "Predictors": "_data.predictors",
+    "SofregWarning": "_data.errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sofreg' has no attribute {name!r}")
+    return getattr(import_module(f"sofreg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

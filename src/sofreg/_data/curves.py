@@ -1,0 +1,200 @@
+"""One curve per subject, stored flat."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sofreg._data.arrays import Floats, Ints, as_floats, as_ids, row_numbers
+from sofreg._data.errors import InputError, some
+
+
+class Curves:
+    """The measurements of one curve for each of n subjects.
+
+    Build it with `from_long`, `from_grid` or `from_lists`. Subjects may differ in their times and
+    in how many they have; times may come unsorted or repeated. A NaN value means "not observed",
+    and a subject whose values are all NaN stays, with no points.
+
+    Attributes
+    ----------
+    times, values : arrays of shape (number of measurements,)
+        Subject by subject, in time order within each.
+    offsets : array of shape (n + 1,)
+        Subject i owns ``times[offsets[i]:offsets[i + 1]]``.
+
+    Examples
+    --------
+    >>> curves = Curves.from_long(["b", "a", "b"], [2.0, 1.0, 0.5], [7.0, 8.0, 9.0])
+    >>> curves.ids.tolist(), curves.counts.tolist()
+    (['b', 'a'], [2, 1])
+    >>> curves[0].values
+    array([9., 7.])
+    """
+
+    def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
+        """Wrap arrays that are already clean and sorted; use the `from_*` methods for anything else."""
+        self.times = times
+        self.values = values
+        self.offsets = offsets
+        self._ids = ids
+
+    @classmethod
+    def from_long(cls, ids: ArrayLike, times: ArrayLike, values: ArrayLike) -> Self:
+        """Read one measurement per row, in any order. Subjects come in order of first appearance."""
+        labels, t, z = as_ids(ids), as_floats(times, "times"), as_floats(values, "values")
+        if not labels.shape == t.shape == z.shape:
+            raise InputError(
+                "ids, times and values must be one-dimensional and equally long, "
+                f"got shapes {labels.shape}, {t.shape} and {z.shape}."
+            )
+        subjects, counts, order = _group(labels)
+        return cls._clean(t[order], z[order], counts, subjects)
+
+    @classmethod
+    def from_grid(cls, values: ArrayLike, grid: ArrayLike | None = None, *, ids: ArrayLike | None = None) -> Self:
+        """Read an n x m table whose column j was measured at ``grid[j]``.
+
+        The default grid is the paper's: 0, 1/m, ..., (m - 1)/m.
+        """
+        table = as_floats(values, "values")
+        if table.ndim != 2:
+            raise InputError(
+                f"values must have one row per subject and one column per time, got shape {table.shape}. "
+                "Reshape your data with values.reshape(1, -1) if it is a single curve."
+            )
+        n, m = table.shape
+        t = np.arange(m) / max(m, 1) if grid is None else as_floats(grid, "grid")
+        if t.shape != (m,):
+            raise InputError(f"grid must give one time for each of the {m} columns, got shape {t.shape}.")
+        if not np.isfinite(t).all():
+            raise InputError(
+                f"grid is not finite at positions {some(np.flatnonzero(~np.isfinite(t)))}. Fix or drop them."
+            )
+        order = np.argsort(t, kind="stable")
+        return cls._clean(np.tile(t[order], n), table.take(order, axis=1).ravel(), np.full(n, m), _own_ids(ids, n))
+
+    @classmethod
+    def from_lists(cls, times: Any, values: Any, *, ids: ArrayLike | None = None) -> Self:
+        """Read one sequence of times and one of values for each subject."""
+        t = [np.atleast_1d(as_floats(row, f"times[{i}]")) for i, row in enumerate(times)]
+        z = [np.atleast_1d(as_floats(row, f"values[{i}]")) for i, row in enumerate(values)]
+        if len(t) != len(z):
+            raise InputError(f"There are times for {len(t)} subjects and values for {len(z)}. Give both for each.")
+        for i, (a, b) in enumerate(zip(t, z, strict=True)):
+            if a.ndim != 1 or a.shape != b.shape:
+                raise InputError(
+                    f"times[{i}] has shape {a.shape} and values[{i}] has shape {b.shape}. Give one time per value."
+                )
+        counts = np.array([len(row) for row in t], dtype=np.int64)
+        return cls._clean(np.concatenate([[], *t]), np.concatenate([[], *z]), counts, _own_ids(ids, len(t)))
+
+    @classmethod
+    def _clean(cls, times: Floats, values: Floats, counts: Ints, ids: NDArray[Any] | None) -> Self:
+        """Check, drop unobserved points and sort. The arrays must be the caller's own copies."""
+        offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        unobserved = np.isnan(values)
+        for bad, cause in (
+            (np.isinf(values), "an infinite value. Correct it, or mark it as not observed with NaN"),
+            (~(np.isfinite(times) | unobserved), "a value whose time is missing or infinite. Fix or remove that point"),
+        ):
+            if bad.any():
+                rows = np.unique(np.searchsorted(offsets, np.flatnonzero(bad), side="right") - 1)
+                raise InputError(f"Subjects {some(rows if ids is None else ids[rows])} have {cause}.")
+        if unobserved.any():
+            offsets -= np.searchsorted(np.flatnonzero(unobserved), offsets)
+            times, values = times[~unobserved], values[~unobserved]
+        _sort_within(times, values, offsets)
+        return cls(times, values, offsets, ids)
+
+    @property
+    def ids(self) -> NDArray[Any]:
+        """The subjects' ids, or their positions when none were given."""
+        return np.arange(len(self)) if self._ids is None else self._ids
+
+    @property
+    def counts(self) -> Ints:
+        """The number of points of each subject."""
+        return np.diff(self.offsets)
+
+    @property
+    def shape(self) -> tuple[int]:
+        """``(n,)``, which lets scikit-learn split the subjects."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, key: Any) -> Self:
+        """Select subjects by position. The result is always a `Curves`, also for one subject."""
+        rows = row_numbers(key, len(self))
+        starts = self.offsets[rows]
+        counts = self.offsets[rows + 1] - starts
+        offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        points: slice | Ints
+        if len(rows) and (np.diff(rows) == 1).all():
+            points = slice(starts[0], starts[0] + offsets[-1])
+        else:
+            points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+        return type(self)(
+            self.times[points], self.values[points], offsets, None if self._ids is None else self._ids[rows]
+        )
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i : i + 1] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        if not len(self.times):
+            return f"Curves({len(self)} subjects, no points)"
+        low, high = self.counts.min(), self.counts.max()
+        points = f"{low}" if low == high else f"{low} to {high}"
+        return f"Curves({len(self)} subjects, {points} points each, times {self.times.min():g} to {self.times.max():g})"
+
+
+def _own_ids(ids: ArrayLike | None, n: int) -> NDArray[Any] | None:
+    if ids is None:
+        return None
+    labels = as_ids(ids).copy()
+    if len(labels) != n:
+        raise InputError(f"There are {len(labels)} ids for {n} subjects. Give one id per subject.")
+    return labels
+
+
+def _group(labels: NDArray[Any]) -> tuple[NDArray[Any], Ints, Ints]:
+    """Return the distinct ids by first appearance, their counts, and the row order that groups them."""
+    if not len(labels):
+        return labels, np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
+    # Rows of one subject usually come together, so work on runs.
+    starts = np.flatnonzero(np.concatenate([[True], labels[1:] != labels[:-1]]))
+    lengths, heads = np.diff(starts, append=len(labels)), labels[starts]
+    if heads.dtype.kind == "O":
+        seen: dict[Any, int] = {}
+        first_run = np.array([seen.setdefault(head, run) for run, head in enumerate(heads)])
+    else:
+        _, first, inverse = np.unique(heads, return_index=True, return_inverse=True)
+        first_run = first[inverse]
+    opens = first_run == np.arange(len(heads))
+    if opens.all():
+        return heads, lengths, np.arange(len(labels))
+    subject = np.repeat((np.cumsum(opens) - 1)[first_run], lengths)
+    return heads[opens], np.bincount(subject), np.argsort(subject, kind="stable")
+
+
+def _sort_within(times: Floats, values: Floats, offsets: Ints) -> None:
+    """Sort each subject in place by time, and ties by value, so that input order leaves no trace."""
+    suspect = np.flatnonzero(times[1:] <= times[:-1])
+    is_start = np.zeros(len(times) + 1, dtype=bool)
+    is_start[offsets] = True
+    suspect = suspect[~is_start[suspect + 1]]
+    if not len(suspect):
+        return
+    unsorted = np.zeros(len(offsets) - 1, dtype=bool)
+    unsorted[np.searchsorted(offsets, suspect, side="right") - 1] = True
+    counts = np.diff(offsets)
+    for count in np.unique(counts[unsorted]):
+        starts = offsets[:-1][unsorted & (counts == count)]
+        for part in np.array_split(starts, 1 + len(starts) * count // 1_000_000):
+            points = part[:, None] + np.arange(count)
+            order = part[:, None] + np.lexsort((values[points], times[points]), axis=1)
+            times[points], values[points] = times[order], values[order]

@@ -1,0 +1,147 @@
+"""Turn what users pass to an estimator into `Curves`, an aligned response and a domain."""
+
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sofreg._data.arrays import Floats, Ints, as_floats, id_texts, is_missing
+from sofreg._data.curves import Curves
+from sofreg._data.errors import InputError, some
+
+
+def is_pandas(data: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame)
+
+
+def is_bare_array(data: Any) -> bool:
+    """Whether `data` carries no times of its own, so that only its width ties it to the training grid."""
+    return not (isinstance(data, Curves) or any(hasattr(data, a) for a in ("columns", "data_matrix", "start_indices")))
+
+
+def as_curves(data: Any) -> Curves:
+    """Accept `Curves`, a 2-D array, a frame with numeric headers, or a scikit-fda object."""
+    if isinstance(data, Curves):
+        return data
+    if hasattr(data, "covariates"):
+        raise InputError("This takes a single curve per subject. Pass one Curves, or use FunctionalRegressor.")
+    if hasattr(data, "data_matrix") or hasattr(data, "start_indices"):
+        return _from_skfda(data)
+    if hasattr(data, "columns"):
+        return _from_frame(data)
+    if hasattr(data, "nnz"):
+        raise InputError("A sparse matrix cannot tell zero from not observed. Use Curves.from_long on its entries.")
+    curves = Curves.from_grid(data)
+    shape = np.asarray(data).shape
+    if shape[1] == 0:
+        raise InputError(f"Found 0 feature(s) (shape={shape}) while a minimum of 1 is required: the curves are empty.")
+    return curves
+
+
+def _from_frame(frame: Any) -> Curves:
+    grid, others = [], []
+    for name in frame.columns:
+        try:
+            grid.append(float(name))
+        except (TypeError, ValueError):
+            others.append(name)
+    if others:
+        raise InputError(
+            f"The headers of a frame of curves must be the times, but {some(others)} are not numbers. "
+            "Drop those columns, pass them as Predictors(covariates=...), or use Curves.from_long for a long table."
+        )
+    return Curves.from_grid(frame.to_numpy(), grid, ids=index_ids(frame))
+
+
+def _from_skfda(data: Any) -> Curves:
+    if data.dim_domain != 1 or data.dim_codomain != 1:
+        raise InputError("Only scalar curves of one variable are supported. Pass each coordinate as its own curve.")
+    names = getattr(data, "sample_names", None)
+    ids = None if names is None or any(name is None for name in names) else list(names)
+    if hasattr(data, "data_matrix"):
+        return Curves.from_grid(data.data_matrix[..., 0], data.grid_points[0], ids=ids)
+    cuts = data.start_indices[1:]
+    return Curves.from_lists(np.split(data.points[:, 0], cuts), np.split(data.values[:, 0], cuts), ids=ids)
+
+
+def index_ids(data: Any) -> NDArray[Any] | None:
+    """The index of a pandas object, as ids; None for anything else."""
+    return data.index.to_flat_index().to_numpy() if is_pandas(data) else None
+
+
+def match_ids(wanted: NDArray[Any], offered: NDArray[Any], what: str) -> Ints:
+    """For each wanted id, its row among the offered ones."""
+    have, want = id_texts(offered), id_texts(wanted)
+    if have == want:
+        return np.arange(len(want))
+    rows = {label: row for row, label in enumerate(have)}
+    if len(rows) < len(have):
+        twice = [label for label, count in Counter(have).items() if count > 1]
+        raise InputError(f"{what} has several rows for subjects {some(twice)}. Keep one row per subject.")
+    absent = [label for label in want if label not in rows]
+    if absent:
+        raise InputError(
+            f"{what} is matched by id and has no row for subjects {some(absent)}. Add them, put it in the curves' "
+            "order with .loc[curves.ids] before any split, or pass .to_numpy() to match by position."
+        )
+    return np.array([rows[label] for label in want], dtype=np.int64)
+
+
+def subject_rows(data: Any, ids: NDArray[Any] | None, what: str) -> Ints | None:
+    """The rows of a pandas object that belong to `ids`, or None when it is not indexed by id."""
+    index = index_ids(data)
+    if index is None or ids is None:
+        return None
+    if data.index.name is None and index.dtype.kind == "i":
+        texts = id_texts(ids)
+        counts_rows = np.array_equal(index, np.arange(len(ids))) and set(texts) != set(id_texts(index))
+        if counts_rows or not any(text.lstrip("-").isdigit() for text in texts):
+            return None
+    return match_ids(ids, index, what)
+
+
+def per_subject(data: Any, subjects: Any, what: str = "y") -> NDArray[Any]:
+    """One entry for each of `subjects` (`Curves` or `Predictors`), matched by id where there are ids."""
+    if data is None:
+        raise InputError("This estimator requires y to be passed, but the target y is None.")
+    rows = subject_rows(data, subjects._ids, what)
+    array = np.asarray(data) if rows is None else np.asarray(data)[rows]
+    if array.ndim == 2 and array.shape[1] == 1:
+        from sklearn.utils.validation import column_or_1d
+
+        array = column_or_1d(array, warn=True)
+    if array.shape != (len(subjects),):
+        raise InputError(
+            f"{what} must have one entry for each of the {len(subjects)} subjects, got shape {array.shape}."
+        )
+    missing = is_missing(array)
+    if isinstance(data, np.ma.MaskedArray):
+        missing |= np.ma.getmaskarray(data).ravel()
+    if missing.any():
+        raise InputError(f"{what} is missing (NaN) for subjects {some(subjects.ids[missing])}. Leave them out.")
+    return array
+
+
+def as_response(data: Any, subjects: Any, what: str = "y") -> Floats:
+    """One finite number for each of `subjects`."""
+    numbers = as_floats(per_subject(data, subjects, what), what)
+    bad = ~np.isfinite(numbers)
+    if bad.any():
+        raise InputError(
+            f"{what} is infinite or NaN for subjects {some(subjects.ids[bad])}. Correct it or leave them out."
+        )
+    return numbers
+
+
+def as_domain(domain: Any) -> tuple[float, float]:
+    """Check a user's ``(start, end)``."""
+    try:
+        start, end = (float(edge) for edge in domain)
+    except (TypeError, ValueError):
+        raise InputError(f"domain must be a pair of numbers (start, end), got {domain!r}.") from None
+    if not (np.isfinite([start, end]).all() and start < end):
+        raise InputError(f"domain must be finite with start < end, got {domain!r}.")
+    return start, end

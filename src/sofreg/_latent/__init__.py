@@ -1,0 +1,1 @@
+"""The default estimator: curve model, scores, slope posterior, inference."""

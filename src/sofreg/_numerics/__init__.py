@@ -1,0 +1,1 @@
+"""Bases, compiled kernels and linear algebra: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Simulation, study planning and the experiments of the paper."""
