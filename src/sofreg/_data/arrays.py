@@ -15,7 +15,7 @@ Bools = NDArray[np.bool_]
 def as_floats(data: Any, what: str) -> Floats:
     """Read numbers, with None, pandas' NA and masked entries as NaN."""
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:
