@@ -8,13 +8,19 @@ if TYPE_CHECKING:
     from sofreg._data.errors import InputError as InputError
     from sofreg._data.errors import SofregWarning as SofregWarning
     from sofreg._data.predictors import Predictors as Predictors
+    from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
+    from sofreg._minimax.cutoff import CutoffRegressor as CutoffRegressor
+    from sofreg._studies.power_law import PowerLawModel as PowerLawModel
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that the command line starts without NumPy or scikit-learn.
 _HOMES = {
+    "BlockThresholdRegressor": "_minimax.block_threshold",
     "Curves": "_data.curves",
+    "CutoffRegressor": "_minimax.cutoff",
     "InputError": "_data.errors",
+    "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
 }
