@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from sofreg._data.errors import InputError as InputError
     from sofreg._data.errors import SofregWarning as SofregWarning
     from sofreg._data.predictors import Predictors as Predictors
+    from sofreg._io.model_file import load_model as load_model
     from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
     from sofreg._minimax.cutoff import CutoffRegressor as CutoffRegressor
     from sofreg._studies.power_law import PowerLawModel as PowerLawModel
@@ -23,6 +24,7 @@ _HOMES = {
     "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
+    "load_model": "_io.model_file",
 }
 __all__ = list(_HOMES)
 

@@ -1,0 +1,55 @@
+"""What a model remembers of its training file, so that new files are read the same way."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+TimeKind = Literal["number", "date", "clock"]
+
+
+@dataclass(frozen=True)
+class CurveLayout:
+    """Where one curve came from. `time` and `value` are columns of a long file or stems of a wide one."""
+
+    name: str
+    file: int = 0
+    id: str | None = None
+    time: str | None = None
+    value: str | None = None
+    time_kind: TimeKind | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The meaning of a table's columns, and the settings that its reader was given or found."""
+
+    curves: tuple[CurveLayout, ...]
+    response: str | None = None
+    weights: str | None = None
+    covariates: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    origin: str | None = None
+    transpose: bool = False
+    missing: tuple[str, ...] = ()
+    # These only settle what a new file leaves open, since it may have been saved by another program.
+    sheet: str | None = None
+    responses_sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    def __post_init__(self) -> None:
+        files = sorted({curve.file for curve in self.curves})
+        if not files or files != list(range(len(files))):
+            raise ValueError("the curves must come from files numbered from 0")
+
+
+def attach_layout(model: Any, layout: Layout | None) -> None:
+    """Tie `layout` to the model's present fit."""
+    if layout is not None:
+        model._layout = (model.state_, layout)
+
+
+def layout_of(model: Any) -> Layout | None:
+    """The layout of the file that the model was fitted on, or None if it was last fitted on anything else."""
+    state, layout = getattr(model, "_layout", (None, None))
+    return layout if state is getattr(model, "state_", None) else None

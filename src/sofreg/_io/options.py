@@ -1,0 +1,56 @@
+"""The reader's options, and how messages name them."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from sofreg._data.errors import InputError
+
+ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+def flag(name: str, value: Any = ...) -> str:
+    """An option as the user would type it: ``--date-order dmy`` in a shell, ``date_order='dmy'`` in Python."""
+    if not ON_COMMAND_LINE.get():
+        return f"{name}={'...' if value is ... else repr(value)}"
+    option = "--" + name.replace("_", "-")
+    if value is ... or value is True:
+        return option
+    return f"{option} {value if str(value).isalnum() else repr(value)}"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of `read_table`, checked."""
+
+    response: str | None = None
+    id: str | None = None
+    time: str | None = None
+    value: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    weights: str | None = None
+    origin: str | None = None
+    transpose: bool | None = None
+    sheet: str | None = None
+    responses_sheet: str | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy", "ymd"))):
+            if getattr(self, name) not in (None, *allowed):
+                raise InputError(
+                    f"{flag(name)} must be {' or '.join(map(repr, allowed))}, got {getattr(self, name)!r}."
+                )
+        mark = self.delimiter
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n'):
+            raise InputError(f"{flag('delimiter')} must be comma, semicolon, tab, space or one symbol, got {mark!r}.")
+        if self.header_row is not None and self.header_row < 1:
+            raise InputError(f"{flag('header_row')} counts from 1, got {self.header_row}.")
