@@ -7,7 +7,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._data.subjects import Subjects
 from sofreg._minimax.base import FourierRegressor, assemble
-from sofreg._minimax.blocks import BELOW_FLOOR, DEFAULTS, highest_frequency, threshold_blocks
+from sofreg._minimax.blocks import BELOW_FLOOR, DEFAULTS, for_layout, highest_frequency, threshold_blocks
 from sofreg._minimax.layout import Layout
 from sofreg._minimax.options import flag, generator, number, one_of, whole_number
 from sofreg._minimax.spectrum import Spectrum, choose_pilot, measure
@@ -114,7 +114,7 @@ class BlockThresholdRegressor(FourierRegressor):
         standardize, split = flag("standardize", self.standardize), flag("split_subjects", self.split_subjects)
         seed = int(generator(self.random_state).integers(1 << 62))
         recipe = Recipe(0, choose_pilot(self.pilot, layout), flag("center", self.center), split, seed)
-        constants, free = self._constants(layout.design)
+        constants, free = self._constants(layout)
 
         def rule(spectrum: Spectrum, candidate: Constants) -> Floats:
             return threshold_blocks(spectrum, candidate, loss, standardize)[0]
@@ -132,9 +132,9 @@ class BlockThresholdRegressor(FourierRegressor):
         fit = assemble(spectrum, spectrum.eigenvalues, coefficients)
         return spectrum, replace(fit, blocks=blocks, constants=constants)
 
-    def _constants(self, design: str) -> tuple[Constants, list[str]]:
+    def _constants(self, layout: Layout) -> tuple[Constants, list[str]]:
         """The given constants with defaults for the rest, and the names of the rest."""
-        values = asdict(DEFAULTS[design])
+        values = asdict(for_layout(DEFAULTS[layout.design], layout))
         if self.split_subjects:
             values["energy_factor"] *= 2  # the threshold divides by n, but half as many subjects make the noise
         given = [name for name in values if getattr(self, name) is not None]

@@ -1,5 +1,6 @@
 """Dyadic blocks: the active band, eigenvalue screening, the energy threshold and the projection."""
 
+from dataclasses import replace
 from math import floor, log, log2, sqrt
 
 import numpy as np
@@ -10,13 +11,18 @@ from sofreg._minimax.layout import Layout
 from sofreg._minimax.spectrum import Spectrum
 from sofreg._minimax.state import Block, Constants
 
-# Chosen by benchmarks/constants.py.
+# Chosen by benchmarks/constants.py. Under the common design the radius is per grid point.
 DEFAULTS = {
-    "independent": Constants(band_factor=0.5, energy_factor=3.0, floor_factor=1.0, radius=4.0),
-    "common": Constants(band_factor=0.25, energy_factor=1.0, floor_factor=0.01, radius=4.0),
+    "independent": Constants(band_factor=0.5, energy_factor=6.0, floor_factor=0.5, radius=16.0),
+    "common": Constants(band_factor=0.25, energy_factor=2.0, floor_factor=0.001, radius=1 / 3),
 }
 BELOW_FLOOR, WEAK = "eigenvalue below the floor", "energy below the threshold"
 STRONG, SHRUNK = "energy above the threshold", "energy above the threshold; shrunk to the radius"
+
+
+def for_layout(constants: Constants, layout: Layout) -> Constants:
+    """On a coarse grid only the radius holds back the pilot's bias, which fades as the grid gets finer."""
+    return constants if layout.grid is None else replace(constants, radius=constants.radius * layout.m)
 
 
 def highest_frequency(layout: Layout, pilot: str, band_factor: float) -> int:

@@ -26,9 +26,9 @@ _MOST_SUBJECTS = 10_000
 # Multiples of the default, nearest first, so that among equals the least change wins.
 _MULTIPLES = {
     "band_factor": (1, 0.5, 2),
-    "energy_factor": (1, 3, 1 / 3, 10, 0.1, 0.01),
-    "floor_factor": (1, 4, 0.1, 0.001),
-    "radius": (1, 0.25, 100),
+    "energy_factor": (1, 0.5, 3, 0.2, 0.05, 0),
+    "floor_factor": (1, 4, 0.1, 0),
+    "radius": (1, 0.25, 1000),
 }
 
 

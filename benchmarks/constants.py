@@ -1,0 +1,100 @@
+"""Choose BlockThresholdRegressor's default constants by simulation, and check them on fresh samples.
+
+    python benchmarks/constants.py choose    # search a grid; exits 1 if the defaults are not its choice
+    python benchmarks/constants.py check     # exits 1 if the defaults lose to the zero slope anywhere
+
+No real data enters either step.
+"""
+
+import argparse
+import sys
+import warnings
+from itertools import product
+
+import numpy as np
+
+from sofreg import BlockThresholdRegressor, PowerLawModel, SofregWarning
+from sofreg._data.subjects import Batch, InMemory
+from sofreg._minimax.blocks import DEFAULTS, for_layout, highest_frequency, threshold_blocks
+from sofreg._minimax.layout import find_layout
+from sofreg._minimax.spectrum import choose_pilot, measure
+from sofreg._minimax.state import Constants
+from sofreg._minimax.sums import Recipe
+
+PROFILES = ((1, 0.5), (1, 1.5), (1, 4), (0.6, 0.1), (0.6, 0.7), (0.6, 1))
+# The theorems need a radius above the true norm, which is up to 1.6 on the standardised scale.
+# Under the common design it is given per grid point, and the grids start at 6 points.
+GRIDS = {
+    "independent": ((0.125, 0.25, 0.5), (2, 3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
+    "common": ((0.125, 0.25, 0.4), (0.5, 1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2, 1)),
+}
+TOLERANCE = 1.05
+SAFE = 0.75  # of the zero slope's risk, in every cell
+
+
+def candidate_risks(truth, curves, y, candidates):
+    """The prediction risk of every candidate, from one measurement of the spectrum."""
+    subjects = InMemory(Batch.of(curves, y), 1)
+    layout = find_layout(subjects, (0, 1), "auto")
+    pilot = choose_pilot("auto", layout)
+    band = highest_frequency(layout, pilot, max(candidate.band_factor for candidate in candidates))
+    spectrum = measure(subjects, layout, Recipe(band, pilot, center=True))
+    slopes = np.array([threshold_blocks(spectrum, for_layout(c, layout), "prediction", True)[0] for c in candidates])
+    return (np.pad(slopes, ((0, 0), (0, 128 - 2 * band))) - truth.coefficients) ** 2 @ truth.eigenvalues
+
+
+def strictness(candidate):
+    return -candidate.band_factor, -candidate.radius, candidate.floor_factor
+
+
+def choose(repetitions):
+    """Among safe candidates within 5% of the least risk, take the one that rules out the fewest slopes."""
+    agrees = True
+    for design, grid in GRIDS.items():
+        rng, candidates, ratios = np.random.default_rng(1), [Constants(*row) for row in product(*grid)], []
+        for profile, n, m in product(PROFILES, (200, 1000, 5000), (6, 7, 12, 40)):
+            truth = PowerLawModel(*profile)
+            risks = [candidate_risks(truth, *truth.sample(n, m, design, rng), candidates) for _ in range(repetitions)]
+            ratios.append(np.mean(risks, axis=0) / (truth.eigenvalues @ truth.coefficients**2))
+        typical, worst = np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
+        near = np.flatnonzero((worst < SAFE) & (typical <= TOLERANCE * typical[worst < SAFE].min()))
+        best = min(near, key=lambda k: (*strictness(candidates[k]), typical[k]))
+        print(f"{design}: risk / risk of the zero slope, geometric mean and worst cell")
+        for label, k in (("least", np.argmin(typical)), ("chosen", best), ("greatest", np.argmax(typical))):
+            print(f"  {label:9}{typical[k]:.4f} {worst[k]:6.3f}  {candidates[k]}", flush=True)
+        agrees &= candidates[best] == DEFAULTS[design]
+    return agrees
+
+
+def check(repetitions):
+    """The public estimator, in each of its variants, on other seeds and more sizes than chose the constants."""
+    passed = True
+    for design, other_pilot in (("independent", "split"), ("common", "interlaced")):
+        variants = ({}, {"pilot": other_pilot}, {"split_subjects": True}, {"loss": "estimation"})
+        rng, ratios = np.random.default_rng(2), [{} for _ in variants]
+        for profile, n, m in product(PROFILES, (200, 500, 3000), (6, 7, 8, 11, 20, 64)):
+            truth = PowerLawModel(*profile)
+            samples = [truth.sample(n, m, design, rng) for _ in range(repetitions)]
+            for options, found in zip(variants, ratios, strict=True):
+                if options.get("pilot") != "interlaced" or m % 2 == 0:
+                    found[profile, n, m] = relative_risk(truth, samples, options)
+        for options, found in zip(variants, ratios, strict=True):
+            cell, typical = max(found, key=found.get), np.exp(np.mean(np.log(list(found.values()))))
+            print(f"{design:12}{options or 'default'!s:26} typical {typical:.3f}, worst {found[cell]:.3f} at {cell}")
+            passed &= found[cell] < 1
+    return passed
+
+
+def relative_risk(truth, samples, options):
+    model = BlockThresholdRegressor(domain=(0, 1), n_jobs=1, **options)
+    risk, weights = (truth.estimation_risk, 1) if "loss" in options else (truth.prediction_risk, truth.eigenvalues)
+    return np.mean([risk(model.fit(*sample)) for sample in samples]) / np.sum(weights * truth.coefficients**2)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("step", choices=("choose", "check"))
+    parser.add_argument("--repetitions", type=int, default=30)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", SofregWarning)
+    sys.exit(not {"choose": choose, "check": check}[arguments.step](arguments.repetitions))
