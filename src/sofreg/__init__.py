@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from sofreg._data.errors import SofregWarning as SofregWarning
     from sofreg._data.predictors import Predictors as Predictors
     from sofreg._io.model_file import load_model as load_model
+    from sofreg._io.reader import read_table as read_table
+    from sofreg._latent.classifier import FunctionalClassifier as FunctionalClassifier
+    from sofreg._latent.regressor import FunctionalRegressor as FunctionalRegressor
     from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
     from sofreg._minimax.cutoff import CutoffRegressor as CutoffRegressor
     from sofreg._studies.power_law import PowerLawModel as PowerLawModel
@@ -20,11 +23,14 @@ _HOMES = {
     "BlockThresholdRegressor": "_minimax.block_threshold",
     "Curves": "_data.curves",
     "CutoffRegressor": "_minimax.cutoff",
+    "FunctionalClassifier": "_latent.classifier",
+    "FunctionalRegressor": "_latent.regressor",
     "InputError": "_data.errors",
     "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
     "load_model": "_io.model_file",
+    "read_table": "_io.reader",
 }
 __all__ = list(_HOMES)
 

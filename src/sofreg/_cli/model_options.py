@@ -63,7 +63,7 @@ class ModelOptions:
             )
         if isinstance(domain, dict):
             (domain,) = domain.values()
-        if self.method is Method.cutoff:
+        if self.cutoff is not None:
             return sofreg.CutoffRegressor(self.cutoff, domain=domain, n_jobs=self.jobs)
         return sofreg.BlockThresholdRegressor(domain=domain, n_jobs=self.jobs)
 

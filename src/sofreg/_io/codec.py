@@ -5,7 +5,6 @@ import math
 import types
 import typing
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -125,7 +124,6 @@ class Decoder:
         return stored.astype(node["array"]).reshape(node["shape"], order=node["order"])
 
 
-@cache
 def field_hints(cls: type) -> dict[str, Any]:
     """The type of each field that the dataclass's constructor takes."""
     hints = typing.get_type_hints(cls)

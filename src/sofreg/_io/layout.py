@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from sofreg._data.errors import InputError
+from sofreg._data.predictors import LONE_CURVE
+
 TimeKind = Literal["number", "date", "clock"]
 
 
@@ -42,6 +45,14 @@ class Layout:
         if not files or files != list(range(len(files))):
             raise ValueError("the curves must come from files numbered from 0")
 
+    def curves_in(self, file: int, files: int) -> list[CurveLayout]:
+        """The curves to look for in one of so many new files."""
+        if files == 1:
+            return list(self.curves)
+        if files == len(self.curves):
+            return [self.curves[file]]
+        return [curve for curve in self.curves if curve.file == file]
+
 
 def attach_layout(model: Any, layout: Layout | None) -> None:
     """Tie `layout` to the model's present fit."""
@@ -53,3 +64,18 @@ def layout_of(model: Any) -> Layout | None:
     """The layout of the file that the model was fitted on, or None if it was last fitted on anything else."""
     state, layout = getattr(model, "_layout", (None, None))
     return layout if state is getattr(model, "state_", None) else None
+
+
+def expected_layout(model: Any) -> Layout:
+    """What a file of new subjects must hold for this fitted model."""
+    if not hasattr(model, "state_"):
+        raise InputError(f"like must be a fitted model or a result of read_table, got {type(model).__name__}.")
+    if (layout := layout_of(model)) is not None:
+        return layout
+    covariates = model.state_.predictors.covariates if hasattr(model, "curve_names_") else ()
+    names = getattr(model, "curve_names_", [LONE_CURVE])
+    return Layout(
+        tuple(CurveLayout(name, value=name if len(names) > 1 else None) for name in names),
+        covariates=tuple(covariate.name for covariate in covariates),
+        categorical=tuple(covariate.name for covariate in covariates if covariate.levels is not None),
+    )

@@ -1,0 +1,1 @@
+"""From a rectangle of cells to subjects with their curves."""
