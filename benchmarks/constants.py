@@ -43,12 +43,8 @@ def candidate_risks(truth, curves, y, candidates):
     return (np.pad(slopes, ((0, 0), (0, 128 - 2 * band))) - truth.coefficients) ** 2 @ truth.eigenvalues
 
 
-def strictness(candidate):
-    return -candidate.band_factor, -candidate.radius, candidate.floor_factor
-
-
 def choose(repetitions):
-    """Among safe candidates within 5% of the least risk, take the one that rules out the fewest slopes."""
+    """Among safe candidates within 5% of the least risk, take the widest band and radius, then the safest."""
     agrees = True
     for design, grid in GRIDS.items():
         rng, candidates, ratios = np.random.default_rng(1), [Constants(*row) for row in product(*grid)], []
@@ -58,7 +54,7 @@ def choose(repetitions):
             ratios.append(np.mean(risks, axis=0) / (truth.eigenvalues @ truth.coefficients**2))
         typical, worst = np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
         near = np.flatnonzero((worst < SAFE) & (typical <= TOLERANCE * typical[worst < SAFE].min()))
-        best = min(near, key=lambda k: (*strictness(candidates[k]), typical[k]))
+        best = min(near, key=lambda k: (-candidates[k].band_factor, -candidates[k].radius, worst[k], typical[k]))
         print(f"{design}: risk / risk of the zero slope, geometric mean and worst cell")
         for label, k in (("least", np.argmin(typical)), ("chosen", best), ("greatest", np.argmax(typical))):
             print(f"  {label:9}{typical[k]:.4f} {worst[k]:6.3f}  {candidates[k]}", flush=True)

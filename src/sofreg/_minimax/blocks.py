@@ -13,8 +13,8 @@ from sofreg._minimax.state import Block, Constants
 
 # Chosen by benchmarks/constants.py. Under the common design the radius is per grid point.
 DEFAULTS = {
-    "independent": Constants(band_factor=0.5, energy_factor=6.0, floor_factor=0.5, radius=16.0),
-    "common": Constants(band_factor=0.25, energy_factor=2.0, floor_factor=0.001, radius=1 / 3),
+    "independent": Constants(band_factor=0.5, energy_factor=6.0, floor_factor=0.25, radius=16.0),
+    "common": Constants(band_factor=0.25, energy_factor=4.0, floor_factor=0.001, radius=1 / 3),
 }
 BELOW_FLOOR, WEAK = "eigenvalue below the floor", "energy below the threshold"
 STRONG, SHRUNK = "energy above the threshold", "energy above the threshold; shrunk to the radius"
