@@ -33,7 +33,7 @@ def as_curves(data: Any) -> Curves:
     if hasattr(data, "columns"):
         return _from_frame(data)
     if hasattr(data, "nnz"):
-        raise InputError("A sparse matrix cannot tell zero from not observed. Use Curves.from_long on its entries.")
+        raise InputError("In a sparse matrix, zero and not observed look alike. Use Curves.from_long on its entries.")
     curves = Curves.from_grid(data)
     shape = np.asarray(data).shape
     if shape[1] == 0:

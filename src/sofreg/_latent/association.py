@@ -1,0 +1,83 @@
+"""The test that a curve has no effect, given the other predictors."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from sofreg._data.arrays import Floats
+
+_DEPTHS = (1, 4, 12, 32)  # roughly how many directions each component test looks at
+_DRAWS = 20_000
+
+
+class AssociationResult(NamedTuple):
+    """The result of `test_association`; `statistic` is -log10 of the smallest component p-value."""
+
+    statistic: float
+    pvalue: float
+
+
+@dataclass(frozen=True)
+class AssociationEvidence:
+    """The response's squared projections on a curve's smooth directions, after removing the other predictors."""
+
+    strengths: Floats  # how well each direction is measured, largest first
+    squares: Floats
+    total: float | None  # the response's whole sum of squares; None when its variance is known to be one
+    count: int  # degrees of freedom of that sum
+
+    def __post_init__(self) -> None:
+        if self.strengths.ndim != 1 or self.squares.shape != self.strengths.shape or self.count <= len(self.squares):
+            raise ValueError("the association test's arrays do not fit together")
+        if (self.strengths <= 0).any() or (self.total is not None and self.total <= 0):
+            raise ValueError("the association test has a variance that is not positive")
+
+    def test(self) -> AssociationResult:
+        """Score tests from the smoothest alternative to the roughest, with the smallest p-value recalibrated."""
+        size = len(self.squares)
+        if not size or not self.squares.any():
+            return AssociationResult(0.0, 1.0)
+        levels = self.strengths[np.unique(np.minimum(_DEPTHS, size)) - 1]
+        kernels = self.strengths / (self.strengths + levels[:, None])
+        smallest = max(min(self._component(kernel) for kernel in kernels), 1e-300)
+        rng = np.random.default_rng(0)
+        squares = rng.standard_normal((_DRAWS, size)) ** 2
+        null = squares @ kernels.T
+        if self.total is not None:
+            null /= (squares.sum(axis=1) + rng.chisquare(self.count - size, _DRAWS))[:, None]
+        null_smallest = ((-null).argsort(axis=0).argsort(axis=0).min(axis=1) + 0.5) / _DRAWS
+        # Draws cannot resolve the far tail, so the ratio found at 0.5% carries on from there.
+        anchor = max(smallest, 0.005)
+        return AssociationResult(
+            float(-np.log10(smallest)), float(np.mean(null_smallest <= anchor) * smallest / anchor)
+        )
+
+    def _component(self, kernel: Floats) -> float:
+        ones = np.ones(len(kernel))
+        if self.total is None:
+            return _upper_tail(kernel, ones, float(kernel @ self.squares))
+        ratio = float(kernel @ self.squares / self.total)
+        return _upper_tail(np.append(kernel, 0) - ratio, np.append(ones, self.count - len(kernel)), 0.0)
+
+
+def _upper_tail(weights: Floats, freedom: Floats, point: float) -> float:
+    """P(sum of weights x chi-squares > point), by the saddlepoint approximation in Barndorff-Nielsen's form."""
+    if weights.max() <= 0:
+        return 0.0
+
+    def excess(s: float) -> float:
+        return float(freedom @ (weights / (1 - 2 * s * weights))) - point
+
+    high = (1 - 1e-12) / (2 * weights.max())
+    low = (1 - 1e-12) / (2 * weights.min()) if weights.min() < 0 else -1e12
+    if excess(low) >= 0 or excess(high) <= 0:
+        return float(excess(low) >= 0)
+    s = brentq(excess, low, high, xtol=1e-14, maxiter=500)
+    bend = 2 * freedom @ (weights / (1 - 2 * s * weights)) ** 2
+    w = np.sign(s) * np.sqrt(max(2 * s * point + freedom @ np.log1p(-2 * s * weights), 0))
+    if abs(w) < 1e-3:  # at the mean the formula is 0/0, and its limit is set by the skewness
+        return float(ndtr(-8 * freedom @ weights**3 / (6 * bend**1.5)))
+    return float(ndtr(-w - np.log(s * np.sqrt(bend) / w) / w))

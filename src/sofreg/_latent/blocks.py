@@ -1,0 +1,109 @@
+"""Subjects stacked by time pattern, so that each distinct pattern is factorised once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sofreg._data.arrays import Floats, Ints
+from sofreg._data.curves import Curves
+from sofreg._numerics.basis import Basis
+from sofreg._numerics.linalg import inverse_cholesky, log_determinants
+
+_BLOCK_ROWS = 2048  # keeps a block's design in the processor's cache
+
+
+@dataclass(frozen=True)
+class Block:
+    """P time patterns with up to s subjects each, as d observations of K basis coefficients.
+
+    d is at most K: longer curves are compressed without loss. Shorter ones are padded with zero
+    rows, and patterns with fewer subjects with the spare subject number n.
+    """
+
+    rows: Ints  # (P, s) subject numbers
+    members: Ints  # (P,) real subjects
+    points: Ints  # (P,) measurements per subject
+    design: Floats  # (P, d, K)
+    values: Floats  # (P, s, d)
+    leftover: Floats  # (P, s) sum of squares that no basis function can reach
+
+    @property
+    def flat_design(self) -> Floats:
+        return self.design.reshape(-1, self.design.shape[-1])
+
+    def times(self, coefficients: Floats) -> Floats:
+        """``design @ coefficients`` as one matrix product."""
+        return (self.flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
+
+    def gram(self) -> Floats:
+        """``design' design``, summed over the subjects."""
+        if self.rows.shape[1] == 1:
+            return self.flat_design.T @ self.flat_design
+        scaled = (self.design * np.sqrt(self.members)[:, None, None]).reshape(self.flat_design.shape)
+        return np.asarray(scaled.T @ scaled)
+
+    def whiten(self, covariance: Floats, noise: float, damping: Floats | None = None) -> tuple["Block", float]:
+        """Rescale so that coefficients of this covariance (or diagonal) plus noise look like unit white noise.
+
+        Also returns the sum of the subjects' log determinants. `damping` multiplies each subject's values.
+        """
+        order = self.design.shape[1]
+        spread = self.design * covariance if covariance.ndim == 1 else self.times(covariance)
+        total = spread @ self.design.mT
+        total[:, range(order), range(order)] += noise
+        roots = inverse_cholesky(total)
+        values, leftover = self.values @ roots.mT, self.leftover / noise
+        if damping is not None:
+            values, leftover = values * damping[self.rows][..., None], leftover * damping[self.rows] ** 2
+        log_determinant = self.members @ (log_determinants(roots) + (self.points - order) * np.log(noise))
+        white = Block(self.rows, self.members, self.points, np.matmul(roots, self.design, out=spread), values, leftover)
+        return white, float(log_determinant)
+
+
+def pattern_leaders(curves: Curves) -> Ints:
+    """For each subject, the first subject that has exactly the same times."""
+    counts, leaders = curves.counts, np.arange(len(curves))
+    for count in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == count)
+        times = (curves if len(rows) == len(curves) else curves[rows]).times.reshape(-1, count)
+        signature = (times * np.sin(np.arange(1.0, count + 1))).sum(axis=1)
+        _, first, group = np.unique(signature, return_index=True, return_inverse=True)
+        same = (times == times[first[group]]).all(axis=1)
+        leaders[rows[same]] = rows[first[group[same]]]
+    return leaders
+
+
+def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
+    """Stack the subjects that have any points. Times must lie in the unit interval."""
+    leaders = pattern_leaders(curves)
+    by_pattern = np.argsort(leaders, kind="stable")
+    heads, starts, members = np.unique(leaders[by_pattern], return_index=True, return_counts=True)
+    points = curves.counts[heads]
+    # Patterns of similar shape share a block; the padding costs less than many small calls.
+    length_class = np.ceil(np.log(np.maximum(points, 4)) / np.log(1.4))
+    kind = np.where(points > 0, 100 * length_class + np.ceil(np.log2(members) / 2), -1)
+    for label in np.unique(kind[kind >= 0]):
+        patterns = np.flatnonzero(kind == label)
+        pieces = min(len(patterns), -(-int(points[patterns].sum()) // _BLOCK_ROWS))
+        for part in np.array_split(patterns, pieces):
+            slots = np.arange(members[part].max())
+            real = slots < members[part, None]
+            rows = np.where(real, by_pattern[np.where(real, starts[part, None] + slots, 0)], len(curves))
+            yield _stack(curves, basis, rows, members[part], points[part])
+
+
+def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints) -> Block:
+    steps = np.arange(points.max())
+    observed = steps < points[:, None]
+    where = curves.offsets[rows][..., None] + steps
+    design = basis(curves.times.take(where[:, 0], mode="clip"))
+    design[~observed] = 0
+    values = curves.values.take(where, mode="clip") * (observed[:, None] & (rows < len(curves))[..., None])
+    leftover = np.zeros(rows.shape)
+    if len(steps) > basis.size:
+        span, design = np.linalg.qr(design)
+        inside = values @ span
+        outside = values - inside @ span.mT
+        values, leftover = inside, np.vecdot(outside, outside)
+    return Block(rows, members, points, design, values, leftover)

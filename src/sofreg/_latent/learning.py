@@ -1,0 +1,197 @@
+"""Fit the curve model by variational maximum likelihood, adding factors while the evidence asks for them."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import eigh
+
+from sofreg._data.arrays import Floats
+from sofreg._data.curves import Curves
+from sofreg._latent.blocks import Block, make_blocks
+from sofreg._latent.factors import FactorEvidence, Factors, OutlierRule, with_spare
+from sofreg._latent.shapes import Shapes
+from sofreg._latent.spectrum import Spectrum
+from sofreg._numerics.basis import Basis
+
+_STATIONARY_ROUNDS = 8
+_ROUNDS_PER_GROWTH = 3
+_SETTLING_ROUNDS = 10
+_REFINING_ROUNDS = 3
+_MOST_FACTORS = 6  # for one curve; each further curve allows two more
+_FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
+_FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
+_TOLERANCE = 0.5  # in units of the deviance
+
+
+class Sample:
+    """Standardised curves and known regressors of the subjects that the model is learned from."""
+
+    def __init__(self, curves: list[Curves], bases: list[Basis], known: Floats) -> None:
+        self.n, self.bases, self.known = len(known), bases, with_spare(known)
+        self.blocks = [list(make_blocks(one, basis)) for one, basis in zip(curves, bases, strict=True)]
+        self.points = [len(one.times) for one in curves]
+        self.observations = [
+            int(np.minimum(one.counts, basis.size).sum()) for one, basis in zip(curves, bases, strict=True)
+        ]
+        self.outliers = OutlierRule(np.sum([one.counts for one in curves], axis=0))
+        self.energy = np.zeros(self.n + 1)
+        for block in (block for blocks in self.blocks for block in blocks):
+            self.energy[block.rows] += np.vecdot(block.values, block.values) + block.leftover
+
+
+@dataclass
+class Part:
+    """What is learned about one curve."""
+
+    shapes: Shapes
+    spectrum: Spectrum
+
+
+class Learner:
+    """The state of the iteration. Updates rebind arrays rather than change them, so snapshots are cheap."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.parts = [Part(Shapes(basis, sample.known.shape[1]), Spectrum(basis)) for basis in sample.bases]
+        self.rank = 0
+        self._adopt(sample, sample.energy)
+
+    def _adopt(self, sample: Sample, distances: Floats) -> None:
+        self.sample, self.deviance, self._stale = sample, np.inf, False
+        self._damp(distances)
+
+    def _damp(self, distances: Floats) -> None:
+        """Scale each outlying subject down until it weighs no more than one at the limit."""
+        rule = self.sample.outliers
+        self._damping = np.append(np.sqrt(rule.trust(distances[:-1], rule.spread(distances[:-1]))), 1.0)
+
+    def snapshot(self) -> Self:
+        twin = copy(self)
+        twin.parts = [replace(part, shapes=copy(part.shapes), spectrum=copy(part.spectrum)) for part in self.parts]
+        return twin
+
+    def move_to(self, sample: Sample) -> None:
+        """Continue from the present estimates on a larger sample."""
+        self._adopt(sample, np.zeros(sample.n + 1))
+        self._damp(self._measure(self._whiten()[0], sample.known)[0])
+
+    def run(self, rounds: int) -> None:
+        """Iterate until the deviance settles, or for at most `rounds` rounds."""
+        for _ in range(rounds):
+            before = self.deviance
+            self._round()
+            if abs(before - self.deviance) < _TOLERANCE * max(1, self.sample.n / 200):
+                break
+
+    def grow(self, count: int) -> None:
+        """Start new factors along the main directions of what the stationary part now explains."""
+        roots = [np.sqrt(part.spectrum.variances) for part in self.parts]
+        scores = np.column_stack([pulls * root for pulls, root in zip(self._pulls, roots, strict=True)])
+        size = scores.shape[1]
+        values, vectors = eigh(scores.T @ scores / self.sample.n, subset_by_index=(size - count, size - 1))
+        loadings = (np.concatenate(roots)[:, None] * vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+        for part, own in zip(self.parts, np.split(loadings, np.cumsum([len(r) for r in roots])[:-1]), strict=True):
+            part.shapes.extend(own)
+            part.spectrum.loosen()
+        self.rank, self.deviance = self.rank + count, np.inf
+
+    def _round(self) -> None:
+        sample = self.sample
+        if self._stale:  # the spectrum moves here, so that a finished round describes one consistent model
+            for i, part in enumerate(self.parts):
+                part.spectrum.step(self._grams[i], sample.observations[i], sample.points[i], part.shapes.freedom.sum())
+        known = sample.known * self._damping[:, None]
+        whitened, deviance = self._whiten()
+        self._grams = [
+            sum((block.gram() for block in blocks), np.zeros((basis.size, basis.size)))
+            for blocks, basis in zip(whitened, sample.bases, strict=True)
+        ]
+        factors = self._normalise(self._factors(whitened, known)[0], known)
+        regressors = np.column_stack([known, factors.mean])
+        moments = regressors[:, :, None] * regressors[:, None]
+        moments[:, known.shape[1] :, known.shape[1] :] += factors.covariance
+        for part, blocks, gram in zip(self.parts, whitened, self._grams, strict=True):
+            part.shapes.update(blocks, gram, regressors, moments)
+            deviance += part.shapes.cost + part.spectrum.penalty - part.shapes.freedom[known.shape[1] :].sum()
+        distances, log_determinant = self._measure(whitened, known)
+        # A damped subject's variance is larger than the model's, and pays for it as in a Student t law.
+        deviance += distances.sum() + log_determinant - 2 * distances @ np.log(self._damping)
+        self.deviance, self._stale = deviance + _FACTOR_PRICE * self.rank * np.log(sample.n), True
+        self._damp(distances / self._damping**2)
+
+    def _whiten(self) -> tuple[list[list[Block]], float]:
+        whitened, log_determinant = [], 0.0
+        for part, blocks in zip(self.parts, self.sample.blocks, strict=True):
+            pairs = [block.whiten(part.spectrum.variances, part.spectrum.noise, self._damping) for block in blocks]
+            whitened.append([block for block, _ in pairs])
+            log_determinant += sum(term for _, term in pairs)
+        return whitened, log_determinant
+
+    def _factors(self, whitened: list[list[Block]], known: Floats) -> tuple[Factors, list[list[Floats]]]:
+        """The factors' posterior, and the shapes as each block sees them."""
+        evidence, seen = FactorEvidence(known, self.rank), []
+        for part, blocks, observations in zip(self.parts, whitened, self.sample.observations, strict=True):
+            coefficients = part.shapes.coefficients
+            seen.append([block.times(coefficients) for block in blocks])
+            for block, shapes in zip(blocks, seen[-1], strict=True):
+                evidence.add(block, shapes, part.shapes.freedom[known.shape[1] :] / observations)
+        return evidence.posterior(), seen
+
+    def _normalise(self, factors: Factors, known: Floats) -> Factors:
+        """Centre, whiten and order the factors, and drop faint ones. Plain EM needs hundreds of rounds for this."""
+        if not self.rank:
+            return factors
+        n, fixed = self.sample.n, known.shape[1]
+        shift = np.linalg.solve(known.T @ known + 1e-9 * np.eye(fixed), known.T @ factors.mean)
+        mean = factors.mean - known @ shift
+        root = np.linalg.cholesky((mean.T @ mean + factors.covariance.sum(axis=0)) / n)
+        loadings = [part.shapes.coefficients[:, fixed:] @ root for part in self.parts]
+        strengths, turn = np.linalg.eigh(sum(w.T @ gram @ w for w, gram in zip(loadings, self._grams, strict=True)))
+        turn, strong = turn[:, ::-1], strengths[::-1] > _FAINTEST_FACTOR * n
+        mixing = np.eye(fixed + self.rank)
+        mixing[fixed:, :fixed], mixing[fixed:, fixed:] = shift.T, root @ turn
+        for part in self.parts:
+            part.shapes.mix(mixing)
+            part.shapes.keep(np.append(np.ones(fixed, dtype=bool), strong))
+        self.rank = int(strong.sum())
+        back = np.linalg.solve(root.T, turn[:, strong])
+        return Factors(mean @ back, back.T @ factors.covariance @ back, 0.0)
+
+    def _measure(self, whitened: list[list[Block]], known: Floats) -> tuple[Floats, float]:
+        """Each subject's squared Mahalanobis distance; also feeds the residuals to the spectra."""
+        factors, seen = self._factors(whitened, known)
+        regressors = np.column_stack([known, factors.mean])
+        distances = np.vecdot(factors.mean, factors.mean)
+        self._pulls = [np.zeros((len(known), basis.size)) for basis in self.sample.bases]
+        for part, blocks, views, pulls in zip(self.parts, whitened, seen, self._pulls, strict=True):
+            part.spectrum.reset()
+            for block, shapes in zip(blocks, views, strict=True):
+                residuals = block.values - regressors[block.rows] @ shapes.mT
+                pulls[block.rows] = own = residuals @ block.design
+                distances[block.rows] += np.vecdot(residuals, residuals) + block.leftover
+                part.spectrum.add(block, residuals, own, shapes[..., known.shape[1] :], factors.covariance[block.rows])
+        return distances, factors.log_determinant
+
+
+def learn(search: Sample, final: Sample) -> list[Part]:
+    """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
+    learner = Learner(search)
+    learner.run(_STATIONARY_ROUNDS)
+    best = learner.snapshot()
+    most = min(_MOST_FACTORS + 2 * (len(search.bases) - 1), (search.n - search.known.shape[1]) // 3)
+    for _ in range(most // 2 + 1):
+        if learner.rank >= most:
+            break
+        learner.grow(min(2, most - learner.rank))
+        learner.run(_ROUNDS_PER_GROWTH)
+        if best.deviance < learner.deviance < best.deviance + _FACTOR_PRICE * np.log(search.n):
+            learner.run(_ROUNDS_PER_GROWTH)
+        if learner.deviance > best.deviance:
+            break
+        best = learner.snapshot()
+    best.run(_SETTLING_ROUNDS if final is search else _SETTLING_ROUNDS // 3)
+    if final is not search:
+        best.move_to(final)
+        best.run(_REFINING_ROUNDS)
+    return best.parts

@@ -1,0 +1,35 @@
+"""Carry the error of the estimated curve model into the regression coefficients, to first order."""
+
+import numpy as np
+
+from sofreg._data.arrays import Floats
+from sofreg._latent.posterior import Posterior
+from sofreg._latent.preparation import Prepared
+
+
+def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats) -> Floats:
+    """The covariance to add to the posterior's.
+
+    A change in the curve model moves each fitted value by some d_i, and the regression answers by
+    moving its coefficients by ``-covariance @ sum(weight_i column_i d_i)``. `weights` are those of
+    the sample's subjects, scaled up to stand for everyone.
+    """
+    model, scores = prepared.model, prepared.scores
+    columns = scores.columns * (weights / posterior.dispersion)[:, None]
+    unseen = scores.unseen(model.to_features(posterior.mean)[model.fixed :])
+    through_factors = sum(rows @ curve.loadings for rows, curve in zip(unseen, model.curves, strict=True))
+    regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
+    spread = np.zeros(posterior.covariance.shape)
+    for missed, pulls, shapes, spectrum in zip(
+        unseen, scores.pulls, prepared.shape_covariances, prepared.spectrum_roots, strict=True
+    ):
+        response = columns.T @ ((missed * pulls) @ spectrum.T)
+        spread += response @ response.T
+        for j, covariance in enumerate(shapes):
+            moves = regressors[:, j, None] * missed
+            if j >= model.fixed:
+                moves += through_factors[:, j - model.fixed, None] * pulls
+            response = columns.T @ moves
+            spread += response @ covariance @ response.T
+    gain = model.to_features(posterior.covariance).T
+    return np.asarray(gain @ spread @ gain.T)

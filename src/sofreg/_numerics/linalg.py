@@ -1,0 +1,72 @@
+"""Factorisations of many small positive definite matrices."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sofreg._data.arrays import Floats
+from sofreg._numerics.compiled import kernel
+
+_SMALL = 32  # past this order LAPACK's blocking beats a plain loop
+_WORTH_COMPILING = 1500  # rows in the whole stack
+
+
+def inverse_cholesky(matrices: Floats) -> Floats:
+    """For each A in a stack, the lower triangular L with ``L A L' = I``."""
+    count, order = matrices.shape[:2]
+    if order > _SMALL:
+        return np.stack([_lapack_inverse_cholesky(matrix) for matrix in matrices])
+    if count * order < _WORTH_COMPILING:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    roots = np.zeros(matrices.shape)
+    if not _fill_inverse_cholesky(np.ascontiguousarray(matrices), roots):
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return roots
+
+
+def log_determinants(inverse_roots: Floats) -> Floats:
+    """``log det A`` from the result of `inverse_cholesky`."""
+    return np.asarray(-2 * np.log(np.diagonal(inverse_roots, axis1=1, axis2=2)).sum(axis=1))
+
+
+def psd_root(matrix: Floats) -> Floats:
+    """An R with ``R R' = matrix``, reading rounding errors below zero as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def quadratic_forms(rows: Floats, matrix: Floats) -> Floats:
+    """``x' matrix x`` for each row x, never negative."""
+    return np.asarray(np.maximum(np.vecdot(rows @ matrix, rows), 0))
+
+
+def _lapack_inverse_cholesky(matrix: Floats) -> Floats:
+    root, failed = lapack.dpotrf(matrix.T, lower=False)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return np.asarray(lapack.dtrtri(root, lower=False, overwrite_c=True)[0].T)
+
+
+@kernel
+def _fill_inverse_cholesky(matrices: Floats, roots: Floats) -> bool:
+    order = matrices.shape[1]
+    row = np.empty(order)
+    for p in range(len(matrices)):
+        a, out = matrices[p], roots[p]
+        for i in range(order):
+            # Row i of the Cholesky factor is the inverse so far times row i of the matrix.
+            pivot = a[i, i]
+            for j in range(i):
+                total = 0.0
+                for k in range(j + 1):
+                    total += out[j, k] * a[i, k]
+                row[j] = total
+                pivot -= total * total
+            if not pivot > 0:
+                return False
+            scale = 1 / np.sqrt(pivot)
+            for j in range(i):
+                weight = -row[j] * scale
+                for k in range(j + 1):
+                    out[i, k] += weight * out[j, k]
+            out[i, i] = scale
+    return True
