@@ -9,6 +9,7 @@ from sofreg._cli.command import command
 from sofreg._cli.demo import demo
 from sofreg._cli.fit import fit
 from sofreg._cli.predict import predict
+from sofreg._cli.reproduce import reproduce
 from sofreg._cli.simulate import simulate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,6 +18,7 @@ for function in (
     fit,
     predict,
     simulate,
+    reproduce,
     demo,
 ):
     app.command()(command(function))
