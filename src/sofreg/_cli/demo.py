@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -41,6 +41,7 @@ def demo(
 
     from sofreg import Predictors, datasets
     from sofreg._cli.fitting import cross_validated_error, fit_table
+    from sofreg.plots import plot_slope
 
     table = datasets.load_tecator() if example is Example.tecator else datasets.load_pbc()
     table = replace(table, predictors=Predictors(table.predictors.curves))  # the curve alone suits every method
@@ -50,22 +51,8 @@ def demo(
     show(cross_validated_error(model, table))
 
     figure = Figure(figsize=(7, 4), dpi=150, layout="constrained")
-    axes = figure.subplots()
-    _draw_slope(model, axes)
-    axes.set(title=_LABELS[example][0], xlabel=_LABELS[example][1])
+    axes = plot_slope(model, ax=figure.subplots())
+    axes.set(title=_LABELS[example][0], xlabel=_LABELS[example][1], ylabel="Slope")
     with atomic_write(out) as stream:
         figure.savefig(stream, format=kind)
     tell(f"Saved the slope plot to {out}")
-
-
-def _draw_slope(model: Any, axes: Any) -> None:
-    import numpy as np
-
-    start, end = model.domain_
-    t = np.linspace(start, end, 500)
-    axes.axhline(0, color="0.6", linewidth=0.8)
-    axes.plot(t, model.slope(t))
-    if hasattr(model, "slope_band"):
-        axes.fill_between(t, *model.slope_band(t), alpha=0.2, linewidth=0, label="95% pointwise band")
-        axes.legend(frameon=False)
-    axes.set_ylabel("Slope")

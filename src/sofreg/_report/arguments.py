@@ -1,0 +1,58 @@
+"""Read the plots' `model`, `X` and `name` arguments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sofreg._data.curves import Curves
+from sofreg._data.errors import InputError, some
+from sofreg._data.predictors import LONE_CURVE, Predictors
+from sofreg._latent.estimator import LatentEstimator
+from sofreg._minimax.base import FourierRegressor
+from sofreg._report.drawing import short
+
+
+def check_model(model: Any, fitted: bool = True) -> None:
+    if not isinstance(model, LatentEstimator | FourierRegressor):
+        raise InputError(
+            f"model must be one of sofreg's estimators, got {type(model).__name__}. "
+            "Pass the estimator itself, such as a search's best_estimator_."
+        )
+    if fitted and not hasattr(model, "state_"):
+        raise InputError(f"This {type(model).__name__} is not fitted yet. Call fit(X, y) first.")
+
+
+def model_curve(model: Any, name: str | None) -> str:
+    """The name of the fitted model's curve that `name` picks."""
+    check_model(model)
+    if isinstance(model, LatentEstimator):
+        return model.curve_names_[model.state_.predictors.index(name)]
+    if name is not None:
+        raise InputError(f"{type(model).__name__} has one curve, without a name. Leave out name={name!r}.")
+    return LONE_CURVE
+
+
+def of_curve(attribute: Any, name: str) -> Any:
+    """One curve's part of a fitted attribute, which is a dict when there are several."""
+    return attribute[name] if isinstance(attribute, Mapping) else attribute
+
+
+def as_predictors(X: Any) -> Predictors:
+    if hasattr(X, "description") and hasattr(X, "predictors"):
+        raise InputError("X is a whole table. Pass its .predictors.")
+    return X if isinstance(X, Predictors) else Predictors(X)
+
+
+def data_curve(X: Any, name: str | None) -> tuple[str, Curves]:
+    """The curve of `X` that `name` picks, with its name. It has at least one point."""
+    named = as_predictors(X).curves
+    if name is None and len(named) == 1:
+        (name,) = named
+    if name is None or name not in named:
+        raise InputError(f"Name one of the curves, {some(named, 20)}, with name=...; got {name!r}.")
+    if not len(named[name].times):
+        raise InputError(f"{name!r} has no observed points, so there is nothing to draw. Check how it was read.")
+    return name, named[name]
+
+
+def value_label(name: str) -> str:
+    return "Value" if name == LONE_CURVE else short(name)

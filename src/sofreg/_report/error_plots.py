@@ -1,0 +1,118 @@
+"""Plots that set outcomes beside predictions for subjects whom the fit did not see."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from sofreg._data.arrays import Floats
+from sofreg._report.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._report.held_out import HeldOut, hold_out
+
+_SINGLE_POINTS = 2000
+_Z = 1.959964
+_DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe4f1", BLUE, "#00304b"])
+
+
+def plot_predictions(
+    model: Any, X: Any, y: Any, *, predicted: Any = None, sample_weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the observed outcomes against out-of-fold predictions; for a classifier, a calibration plot.
+
+    Copies of `model`, which need not be fitted, are cross-validated in five folds. To use other
+    folds or a test set, or to share one run between plots, pass the predictions for `X` as
+    `predicted` (for a classifier, the result of `predict_proba`). `sample_weight` is as in `fit`.
+
+    Examples
+    --------
+    >>> from sofreg import FunctionalRegressor, PowerLawModel
+    >>> curves, y = PowerLawModel().sample(100, 8, random_state=0)
+    >>> ax = plot_predictions(FunctionalRegressor(), curves, y)
+    """
+    return draw_predictions(hold_out(model, X, y, sample_weight, predicted), axes(ax))
+
+
+def plot_residuals(
+    model: Any, X: Any, y: Any, *, predicted: Any = None, sample_weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw out-of-fold residuals against the predictions, with their mean in up to ten groups of subjects.
+
+    A bend in the means suggests that the outcome is not linear in the curves. A count's residual
+    is divided by the root of its prediction, and classes show the means alone. The arguments are
+    those of `plot_predictions`.
+    """
+    return draw_residuals(hold_out(model, X, y, sample_weight, predicted), axes(ax))
+
+
+def draw_predictions(held: HeldOut, ax: Axes) -> Axes:
+    if held.family == "binomial":
+        return _draw_calibration(held, ax)
+    note = _draw_subjects(held.predicted, held.observed, ax)
+    middle = float(held.predicted.mean())
+    ax.axline((middle, middle), slope=1, color=ORANGE, linewidth=1)
+    label(ax, "Predicted", "Observed", note)
+    return ax
+
+
+def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
+    groups = _group(held, held.observed)
+    # Wilson's interval, which keeps its width in a group that is all of one class.
+    share, pull = groups.mean, _Z**2 / groups.size
+    centre = (share + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
+    (dots,) = ax.plot(groups.predicted, share, "o", color=BLUE)
+    ax.vlines(groups.predicted, centre - half, centre + half, color=BLUE, linewidth=1)
+    line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
+    legend(ax, [(dots, "Group of subjects, 95% interval"), (line, "Perfect calibration")])
+    label(ax, f"Predicted probability of {short(held.event)}", "Observed share")
+    return ax
+
+
+def draw_residuals(held: HeldOut, ax: Axes) -> Axes:
+    residuals, x, y, note = held.observed - held.predicted, "Predicted", "Observed minus predicted", ""
+    if held.family == "poisson":
+        residuals, y = residuals / np.sqrt(held.predicted), "Pearson residual"
+    groups = _group(held, residuals)
+    variance = groups.variance
+    if held.family == "binomial":
+        x, variance = f"Predicted probability of {short(held.event)}", groups.predicted * (1 - groups.predicted)
+    else:
+        note = _draw_subjects(held.predicted, residuals, ax)
+    reach = 2 * np.sqrt(np.maximum(variance, 0) / groups.size)
+    (dots,) = ax.plot(groups.predicted, groups.mean, "o", color=ORANGE, markersize=5)
+    ax.vlines(groups.predicted, groups.mean - reach, groups.mean + reach, color=ORANGE, linewidth=1.2)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    legend(ax, [(dots, "Group mean ± 2 standard errors")])
+    label(ax, x, y, note)
+    return ax
+
+
+def _draw_subjects(x: Floats, y: Floats, ax: Axes) -> str:
+    """One dot for each subject, or their density when dots would merge; returns a note on how to read it."""
+    if len(x) <= _SINGLE_POINTS:
+        ax.scatter(x, y, s=14 if len(x) < 500 else 7, color=BLUE, alpha=0.55, linewidths=0)
+        return ""
+    ax.hexbin(x, y, gridsize=50, bins="log", mincnt=1, cmap=_DENSITY, linewidths=0.2, rasterized=True)
+    return f"{len(x):,} subjects; darker cells hold more"
+
+
+class _Groups(NamedTuple):
+    predicted: Floats
+    mean: Floats
+    variance: Floats
+    size: Floats  # Kish's effective number of subjects
+
+
+def _group(held: HeldOut, values: Floats) -> _Groups:
+    """Weighted moments of `values` among subjects with similar predictions. Ties stay in one group."""
+    count = int(np.clip(len(values) // 20, 2, 10))
+    cuts = np.quantile(held.predicted, np.arange(1, count) / count)
+    group = np.unique(np.searchsorted(cuts, held.predicted), return_inverse=True)[1]
+    total = np.bincount(group, held.weights)
+
+    def average(column: Floats) -> Floats:
+        return np.asarray(np.bincount(group, held.weights * column) / total)
+
+    mean = average(values)
+    return _Groups(average(held.predicted), mean, average((values - mean[group]) ** 2), total / average(held.weights))

@@ -1,0 +1,118 @@
+"""Each subject's outcome beside a prediction from a fit that did not see it."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import clone, is_classifier
+from sklearn.metrics import log_loss, root_mean_squared_error
+from sklearn.model_selection import KFold, StratifiedKFold
+
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError, SofregWarning, some
+from sofreg._data.inputs import as_response, is_bare_array, per_subject
+from sofreg._data.predictors import Predictors
+from sofreg._latent.estimator import LatentEstimator
+from sofreg._report.arguments import as_predictors, check_model
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """For classes, `observed` is one for `event` and zero otherwise, and `predicted` is its probability."""
+
+    family: str
+    event: Any
+    observed: Floats
+    predicted: Floats
+    baseline: Floats  # the mean outcome of each subject's training folds
+    weights: Floats
+
+    @property
+    def measure(self) -> str:
+        return "log loss" if self.family == "binomial" else "root mean squared error"
+
+    def error(self, guess: Floats) -> float:
+        score = log_loss if self.family == "binomial" else root_mean_squared_error
+        return float(score(self.observed, guess, sample_weight=self.weights))
+
+
+def hold_out(model: Any, X: Any, y: Any, sample_weight: Any = None, predicted: Any = None) -> HeldOut:
+    """Cross-validate copies of `model`, unless `predicted` is given. Subjects of weight zero are left out."""
+    check_model(model, fitted=False)
+    subjects, classify = as_predictors(X), is_classifier(model)
+    y = per_subject(y, subjects) if classify else as_response(y, subjects)
+    weights = _read_weights(sample_weight, subjects)
+    event = _second_class(y) if classify else None
+    observed = (y == event).astype(float) if classify else y
+    family = "binomial" if classify else getattr(model, "family", "gaussian")
+    if predicted is None:
+        X = _inputs(model, X, subjects, weighted=sample_weight is not None)
+        predicted, baseline = np.empty(len(y)), np.empty(len(y))
+        for train, test in _folds(subjects.ids, y, classify):
+            extra = {} if sample_weight is None else {"sample_weight": weights[train]}
+            predicted[test] = _fit_and_predict(model, X[train], y[train], X[test], extra)
+            baseline[test] = np.average(observed[train], weights=weights[train])
+    else:
+        predicted = _read_predictions(predicted, subjects, family)
+        baseline = np.full(len(y), np.average(observed, weights=weights))
+    return HeldOut(family, event, *(column[weights > 0] for column in (observed, predicted, baseline, weights)))
+
+
+def _inputs(model: Any, X: Any, subjects: Predictors, weighted: bool) -> Any:
+    """`X` in a form that `model` takes and that can be split by rows."""
+    latent = isinstance(model, LatentEstimator)
+    if not latent and (len(subjects.curves) > 1 or subjects.covariates or weighted):
+        raise InputError(
+            f"{type(model).__name__} takes one curve, without covariates or weights. Use FunctionalRegressor."
+        )
+    if not isinstance(X, Predictors | Mapping) and is_bare_array(X):
+        return np.asarray(X)  # the estimator spreads its columns over its own domain
+    return subjects if latent else next(iter(subjects.curves.values()))
+
+
+def _folds(ids: NDArray[Any], y: NDArray[Any], classify: bool) -> list[list[NDArray[Any]]]:
+    smallest = np.unique(y, return_counts=True)[1].min() if classify else len(y)
+    if smallest < FOLDS:
+        raise InputError(
+            f"Cross-validation needs {FOLDS} subjects{' in each class' * classify}, got {smallest}. Collect more."
+        )
+    by_id = np.argsort(ids.astype(str), kind="stable")  # so that the order of the rows does not move the folds
+    splitter = (StratifiedKFold if classify else KFold)(FOLDS, shuffle=True, random_state=0)
+    return [[by_id[rows] for rows in fold] for fold in splitter.split(by_id, y[by_id])]
+
+
+def _fit_and_predict(model: Any, train: Any, y: NDArray[Any], test: Any, extra: dict[str, Any]) -> Floats:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
+        fitted = clone(model).fit(train, y, **extra)
+        return np.asarray(fitted.predict_proba(test)[:, 1] if is_classifier(model) else fitted.predict(test))
+
+
+def _second_class(y: NDArray[Any]) -> Any:
+    labels = set(y.tolist())
+    if len(labels) != 2 or len({isinstance(label, str) for label in labels}) != 1:
+        raise InputError(f"y must hold two labels of one type, got {some(sorted(labels, key=str))}. Check the labels.")
+    return max(labels)
+
+
+def _read_weights(given: Any, subjects: Predictors) -> Floats:
+    weights = np.ones(len(subjects)) if given is None else as_response(given, subjects, "sample_weight")
+    if given is not None and ((weights < 0).any() or not weights.any()):
+        raise InputError("sample_weight must be positive for some subjects and negative for none. Correct it.")
+    return weights
+
+
+def _read_predictions(given: Any, subjects: Predictors, family: str) -> Floats:
+    if family == "binomial" and np.shape(given)[1:] == (2,):
+        given = np.asarray(given)[:, 1]
+    predicted = as_response(given, subjects, "predicted")
+    if family == "binomial" and (bad := (predicted < 0) | (predicted > 1)).any():
+        raise InputError(f"predicted is no probability for subjects {some(subjects.ids[bad])}. Use predict_proba.")
+    if family == "poisson" and (bad := predicted <= 0).any():
+        raise InputError(f"predicted is not positive for subjects {some(subjects.ids[bad])}. Pass mean counts.")
+    return predicted
