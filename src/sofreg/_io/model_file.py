@@ -13,7 +13,7 @@ import sofreg
 from sofreg._data.errors import InputError
 from sofreg._io import limits
 from sofreg._io.atomic import PathLike, atomic_write
-from sofreg._io.codec import Decoder, encode
+from sofreg._io.codec import Decoder, encode, outline
 from sofreg._io.layout import Layout, attach_layout, layout_of
 
 FORMAT_VERSION = 1
@@ -84,6 +84,15 @@ def state_type(estimator: str) -> type:
     """The dataclass in which an estimator keeps what it learned."""
     owner = next(cls for cls in getattr(sofreg, estimator).__mro__ if "state_" in inspect.get_annotations(cls))
     return typing.cast(type, inspect.get_annotations(owner, eval_str=True)["state_"])
+
+
+def format_outline() -> dict[str, Any]:
+    """The types of all that a file holds. When this changes, so must FORMAT_VERSION."""
+    states = {name: state_type(name) for name in ESTIMATORS}
+    return {
+        "estimators": {name: state.__name__ for name, state in states.items()},
+        "records": [outline(record) for record in (*dict.fromkeys(states.values()), Layout)],
+    }
 
 
 def parse_model(content: bytes, where: str) -> Any:

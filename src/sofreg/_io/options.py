@@ -14,7 +14,7 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space":
 def flag(name: str, value: Any = ...) -> str:
     """An option as the user would type it: ``--date-order dmy`` in a shell, ``date_order='dmy'`` in Python."""
     if not ON_COMMAND_LINE.get():
-        return f"{name}={'...' if value is ... else repr(value)}"
+        return f"`{name}`" if value is ... else f"{name}={value!r}"
     option = "--" + name.replace("_", "-")
     if value is ... or value is True:
         return option

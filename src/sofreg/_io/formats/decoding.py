@@ -16,6 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What Windows, DOS and old Macs save; all of them keep digits and delimiters as in ASCII.
+_CODE_PAGES = [
+    *(f"cp{n}" for n in (*range(1250, 1259), 850, 866, 874, 932, 949, 950)),
+    "gb18030",
+    "koi8_r",
+    "mac_roman",
+]
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 
 
@@ -65,11 +72,24 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return False
 
 
+def _refuse_damaged_utf8(data: bytes, where: str) -> None:
+    """Reading UTF-8 as a code page for the sake of a few stray bytes would misspell every accent."""
+    text = data.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{where} is mostly UTF-8, but line {line} holds a byte that is not. Retype that line, or if the whole "
+            f"file is in another encoding, name it with {flag('encoding')}."
+        )
+
+
 def _legacy(data: bytes, where: str, reading: Reading) -> str:
     """A code page cannot be known for sure, so the guess is shown with an example."""
     remembered = reading.remembered("encoding")
     if remembered and not remembered.lower().startswith("utf") and _decodes(data, remembered):
         return remembered
+    _refuse_damaged_utf8(data, where)
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, first.start() - 20) if first else 0
     words = [found.group() for found in islice(_WORD.finditer(data, start, start + (1 << 20)), 2000)]
@@ -78,7 +98,7 @@ def _legacy(data: bytes, where: str, reading: Reading) -> str:
     if not (guesses and _decodes(data, "cp1252")):
         from charset_normalizer import from_bytes
 
-        guesses = [match.encoding for match in from_bytes(b" ".join(words)) if not match.encoding.startswith("utf")]
+        guesses = [match.encoding for match in from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)]
     encoding = next((name for name in [*guesses, "cp1252"] if _decodes(data, name)), "latin-1")
     warn(
         f"{where} is not UTF-8 and was read as {encoding}, which gives {words[0].decode(encoding, 'replace')!r}. "

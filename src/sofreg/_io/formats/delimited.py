@@ -15,7 +15,7 @@ from sofreg._io.formats.grid import Grid
 
 _SPACED_CELL = r'"(?:[^"]|"")*"|[^ \t\n]+'
 _LINE = re.compile(rb"\s*([^\n]{0,1000})[^\n]*")
-_NUMERIC = re.compile(r"[+\-\u2212]?\.?\d[\d.:/+\-eETZ'\u00a0\u202f]*(,\d[\d.eE+\-]*|(,\d{3})+(\.\d*)?)?")
+_NUMERIC = re.compile(r"[+\-\u2212]?\.?\d[\d.:/+\-eETZ'\u00a0\u202f]*(,\d[\d.eE+\-]*|(,\d{2,3})+(\.\d*)?)?")
 _NEWLINE, _QUOTE = ord("\n"), ord('"')
 _CHUNK = 1 << 21
 
@@ -47,21 +47,21 @@ def _enforce(rows: int, columns: int, where: str) -> None:
 
 
 def _find_delimiter(data: bytes) -> str:
-    """The delimiter that leaves the largest share of cells looking like numbers or times."""
+    """The delimiter that leaves the most text in cells that look like numbers or times."""
     lines = [found[1].decode(errors="ignore") for found in islice(_LINE.finditer(data), 200) if found[1]]
-    shares, splits_most = {}, set()
+    scores, splits_most = {}, set()
     for mark in "\t;|, ":
         rows = [re.findall(_SPACED_CELL, t) if mark == " " else next(csv.reader([t], delimiter=mark)) for t in lines]
         split = sum(len(row) > 1 for row in rows)
         if split >= min(2, len(rows)) > 0:
             cells = [cell.strip('" \t') for row in rows for cell in row if cell.strip()]
-            shares[mark] = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) / max(len(cells), 1)
+            scores[mark] = sum(len(cell) + 1 for cell in cells if _NUMERIC.fullmatch(cell))
         if split > len(rows) / 2:
             splits_most.add(mark)
     # Spaces also occur within cells, so they must split most rows, and with no firmer mark doing so.
     if splits_most - {","} != {" "}:
-        shares.pop(" ", None)
-    return max(shares, key=lambda mark: shares[mark], default=",")
+        scores.pop(" ", None)
+    return max(scores, key=lambda mark: scores[mark], default=",")
 
 
 def _tabbed(data: bytes, where: str) -> bytes:

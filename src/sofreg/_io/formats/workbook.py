@@ -132,6 +132,7 @@ def _survey(archive: zipfile.ZipFile, path: str, where: str) -> _Survey:
         elif re.search(rb"<(\w+:)?c[ >]", xml) and b' r="A' not in xml and not columns:  # positions left implicit
             columns = {1, max(len(re.findall(rb"<(?:\w+:)?c[ >/]", row)) for row in xml.split(b"row>"))}
         cells = (rows or counted) * (max(columns, default=0) - min(columns, default=0) + 1)
+        limits.enforce(max(columns, default=0), limits.COLUMNS, "columns", where, limits.TOO_WIDE)
         remedy = "Delete stray cells far from the table, or save it as CSV."
         limits.enforce(cells, limits.WORKBOOK_CELLS, "cells between its corners", where, remedy)
         if b't="e"' in xml or b"<f" in xml:

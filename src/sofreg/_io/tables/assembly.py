@@ -129,7 +129,8 @@ def _subject_columns(parts: list[SubjectRows], reading: Reading) -> dict[str, pl
         as_text = (
             True if key(name) in map(key, options.categorical) else False if like and name in like.covariates else None
         )
-        columns[name] = per_subject(name, parts, as_text, f"make it a category with {flag('categorical', name)}, ")
+        remedy = f"make it a category with {flag('categorical', name)}, "
+        columns[name] = per_subject(name, parts, as_text, remedy, truth_is_number=True)
     return columns
 
 

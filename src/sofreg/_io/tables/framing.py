@@ -93,14 +93,19 @@ def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
     def known(i: int) -> int:
         return len({c for c in top[i] if c and not _NUMBER.fullmatch(c) and (key(c) in expected or is_id(c))})
 
-    return int(rows[max([best, *full], key=known)])
+    # Below the header, a row of data may hold such a name too, as a transposed table's response does.
+    later = [i for i in full if any(map(is_id, top[i])) or not any(map(_NUMBER.fullmatch, top[i]))]
+    data = (i for i in full if i > best and i not in later and filled[i] >= usual)
+    end = next(data, len(top))
+    return int(rows[max([best, *(i for i in later if i < end)], key=known)])
 
 
 def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Ints) -> Sheet:
     """The rows under the header, less repeated headers and footnotes."""
     (names,) = _texts(grid.columns, np.array([header]))
     limits.enforce(max(map(len, names)), limits.LABEL_CHARACTERS, "characters in a header", grid.source, "Shorten it.")
-    if len(again := _rows_equal_to(grid.columns, names)) > 1:
+    worded = any(name and not _NUMBER.fullmatch(name) for name in names)
+    if worded and len(again := _rows_equal_to(grid.columns, names)) > 1:
         rows = np.setdiff1d(rows, again, True)
         reading.note(f"the header is repeated on rows {some(again[again > header] + 1, 3)}")
     rows = _without_footer(grid, reading, rows)
@@ -110,8 +115,8 @@ def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Int
         names = _check_widths(grid, names, columns, header, rows)
     keep = [i for i, name in enumerate(names) if name or (columns[i].str.strip_chars(BLANKS) != "").any()]
     names, columns = [names[i] for i in keep], [columns[i] for i in keep]
-    if len(names) > 1 and not names[-1]:
-        warn(f"{grid.source}: column {positions[keep[-1]]} has cells but no header, and was not read.")
+    if unnamed := [positions[i] for i, name in zip(keep[1:], names[1:], strict=True) if not name]:
+        warn(f"{grid.source}: columns {some(unnamed)} have cells but no header, and were not read.")
     return Sheet(grid.source, reading, names, columns, rows + 1, positions[keep], grid.delimiter)
 
 

@@ -16,6 +16,8 @@ _WRITTEN_WITH = {
 }
 _GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
 SPACED_NUMBER = rf"^[+-]?[0-9]{{1,3}}(?:{_GROUPING}[0-9]{{3}})+(?:[.,][0-9]*)?$"
+# Minus signs, and the full-width forms that East Asian keyboards type.
+TYPOGRAPHY = {"\u2212": "-", "\u2013": "-"} | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-"}
 _OTHER = {".": ",", ",": "."}
 _SAMPLE = 2000
 
@@ -65,10 +67,10 @@ def _parse(cells: Cells) -> pl.Series:
 
 
 def _tidy(text: pl.Series) -> pl.Series:
-    """Undo typography: the minus sign, and spaces or apostrophes between thousands."""
+    """Undo typography, and drop spaces or apostrophes between thousands."""
     if not text.str.contains(r"[^0-9.,eE+\-]").any():
         return text
-    text = text.str.replace_all("[\u2212\u2013]", "-")
+    text = text.str.replace_many(list(TYPOGRAPHY), list(TYPOGRAPHY.values()))
     return text.str.replace_all(_GROUPING, "").zip_with(text.str.contains(SPACED_NUMBER).fill_null(False), text)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NoReturn
 
+import numpy as np
 import polars as pl
 
 from sofreg._data.errors import InputError, some, warn
@@ -238,10 +239,18 @@ def _check_neighbours(sheet: Sheet, free: dict[int, str], roles: Roles, chosen: 
     for run in chosen:
         first, last = min(run.columns), max(run.columns)
         left = [i for i in range(first - 1, last + 2) if i in free and i not in used]
-        left = [i for i in left if i not in runs or len(runs[i].columns) < 3]
-        odd = [i for i in left if first < i < last or free[i][:1].isdigit() or (i in runs and runs[i].certain)]
+        left = [i for i in left if i not in runs or len(runs[i].columns) == 1]
+        odd = [i for i in left if first < i < last or free[i][:1].isdigit() or (i in runs and _extends(runs[i], run))]
         if odd:
             warn(
                 f"{sheet.source}: the columns {some(free[i] for i in odd)} lie among the curve's but are not spelt "
                 f"like {sheet.names[first]!r}, and were not used. If they are points of the curve, rename them."
             )
+
+
+def _extends(other: Run, run: Run) -> bool:
+    """Whether `other` says that it is a time, or its number is the next one at either end of `run`."""
+    times = pl.Series([other.times[0], *run.times]).cast(pl.Float64, strict=False).to_numpy()
+    with np.errstate(all="ignore"):
+        steps = [2 * times[1] - times[2], 2 * times[-1] - times[-2]] if len(times) > 2 else []
+    return other.certain or bool(np.isclose(times[0], steps).any())

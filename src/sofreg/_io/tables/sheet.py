@@ -105,6 +105,5 @@ class Cells:
         marked = np.flatnonzero(bad.fill_null(False).to_numpy() if isinstance(bad, pl.Series) else bad)
         first = int(marked[0])
         more = f" There are {len(marked):,} such cells." if len(marked) > 1 else ""
-        raise InputError(
-            f"{self.sheet.source}, {self.place(first)}: {(self.trimmed[first] or '')[:60]!r} {cause}{more}"
-        )
+        content = repr(text[:60]) if (text := self.trimmed[first]) else "an empty cell"
+        raise InputError(f"{self.sheet.source}, {self.place(first)}: {content} {cause}{more}")

@@ -5,9 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from sofreg._io.names import is_axis, key
-from sofreg._io.tables.numbers import SPACED_NUMBER
+from sofreg._io.tables.numbers import SPACED_NUMBER, TYPOGRAPHY
 from sofreg._io.tables.times import kind_of
 
+_PLAIN = str.maketrans(TYPOGRAPHY)
 _NUMBER = r"-?[0-9]+(?:[.,:][0-9]+)*(?:[eE][+-]?[0-9]+)?"
 _LABEL = re.compile(rf"(.*?)({_NUMBER})((?:[^0-9]*cm\^?-1)?[^0-9]*)", re.DOTALL)
 _BARE = re.compile(rf"[+-]?[.,]?{_NUMBER}|{SPACED_NUMBER}")
@@ -42,7 +43,7 @@ def find_runs(names: dict[int, str]) -> list[Run]:
 
 def _split(name: str) -> tuple[str, str, str] | None:
     """The text before the time, the time, and the text after it."""
-    name = name.replace("\u2212", "-")
+    name = name.translate(_PLAIN)
     if len(name) > 80:
         return None
     if _BARE.fullmatch(name) or kind_of(name) != "number":

@@ -1,7 +1,7 @@
 """Tie the rows of several sheets to subjects, and collect what each subject has only one of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from sofreg._io import limits
 from sofreg._io.options import flag
 from sofreg._io.tables.numbers import looks_numeric, read_numbers
 from sofreg._io.tables.sheet import Cells, Sheet
+from sofreg._io.tables.times import first_text
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def _id_runs(sheet: Sheet, column: int | None, joined: bool) -> tuple[pl.Series,
     runs = cells.raw.rle().struct.unnest()
     labels, lengths = Cells(runs["value"], sheet, cells.place).trimmed, runs["len"].to_numpy().astype(np.int64)
     if (empty := (labels == "").fill_null(True).to_numpy()).any():
-        cells.refuse(np.repeat(empty, lengths), "is an empty id. Fill it in on every row, or remove the row.")
+        cells.refuse(np.repeat(empty, lengths), "is no id. Give each row its subject's id, or remove the row.")
     _enforce_length(labels, sheet)
     return labels.str.normalize("NFC"), lengths
 
@@ -73,12 +74,17 @@ def _enforce_length(labels: pl.Series, sheet: Sheet) -> None:
     limits.enforce(longest, limits.LABEL_CHARACTERS, "characters in an id or label", sheet.source, "Shorten it.")
 
 
-def per_subject(name: str, parts: Sequence[SubjectRows], as_text: bool | None, remedy: str = "") -> pl.Series:
+def per_subject(
+    name: str, parts: Sequence[SubjectRows], as_text: bool | None, remedy: str = "", truth_is_number: bool = False
+) -> pl.Series:
     """Each subject's entry in the column `name`, from whichever sheets have it; null where there is none.
 
     With `as_text` None, the column holds numbers if any of its cells does. `remedy` is offered when others do not.
     """
     found = [(part, part.sheet.cells(c)) for part in parts if (c := part.sheet.find(name)) is not None]
+    found = [
+        (part, _plain_truth(cells, as_text is False or (as_text is None and truth_is_number))) for part, cells in found
+    ]
     if as_text is None:
         as_text = _is_text([cells for _, cells in found], remedy)
     entries = [_entries(name, part, cells, as_text) for part, cells in found]
@@ -93,6 +99,16 @@ def per_subject(name: str, parts: Sequence[SubjectRows], as_text: bool | None, r
     rows = np.full(len(ids), merged.height)
     rows[merged["subject"].to_numpy()] = np.arange(merged.height)
     return merged["entry"].extend_constant(None, 1).gather(rows)
+
+
+def _plain_truth(cells: Cells, as_number: bool) -> Cells:
+    """R, Python and Excel each spell true and false in their own case."""
+    if cells.raw.dtype != pl.String or (first_text(cells) or "").lower() not in ("true", "false"):
+        return cells
+    text = cells.text.str.to_lowercase()
+    if not text.drop_nulls().is_in(["true", "false"]).all():
+        return cells
+    return replace(cells, raw=(text == "true").cast(pl.Int8) if as_number else text)
 
 
 def _is_text(found: list[Cells], remedy: str) -> bool:

@@ -21,6 +21,7 @@ _DATE = (
     rf"(?P<a>[0-9]{{1,4}}|{_MONTH})(?:st|nd|rd|th)?[-/. ]{{0,2}}(?P<b>[0-9]{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
     rf"(?:[-/., ]{{0,2}}(?P<c>[0-9]{{1,4}}))?(?:(?:t|,? +){_CLOCK} ?{_ZONE})?"
 )
+_SEPARATED = rf"(?i){_MONTH}|[0-9][-/.] ?[0-9]+[-/.] ?[0-9]|^[0-9]{{4}}-[0-9]{{2}}$"
 _DATE_START = re.compile(
     rf"[0-9]{{4}}-[01][0-9]$|(?:[0-9]{{4}}|[0-9]{{1,2}})([-/.]) ?[0-9]{{1,2}}\1 ?(?:[0-9]{{4}}|[0-9]{{1,2}})(?![0-9.])|"
     rf"(?:[a-z]{{3,9}},? )?(?:[0-9]{{1,4}}[a-z]{{0,2}}[-/. ]{{0,2}}(?:{_MONTH})[-/., ]{{0,2}}[0-9]|"
@@ -40,12 +41,14 @@ def kind_of(text: str) -> TimeKind:
 def read_times(cells: Cells) -> tuple[Floats, TimeKind]:
     """The cells as times, with NaN for missing ones."""
     raw = cells.raw
-    if raw.dtype in (pl.Date, pl.Datetime):
-        return _as_days(raw.dt.epoch("us") / 1e6 if raw.dtype == pl.Datetime else raw.cast(pl.Int64) * _DAY), "date"
+    if raw.dtype == pl.Date:
+        return raw.cast(pl.Float64).to_numpy(), "date"
+    if raw.dtype == pl.Datetime:
+        return _seconds(raw.dt.epoch("us")) / _DAY, "date"
     if raw.dtype == pl.Time:
-        return (raw.cast(pl.Int64) / 1e9).to_numpy() / 3600, "clock"
+        return _seconds(raw.cast(pl.Int64) // 1000) / 3600, "clock"
     if raw.dtype == pl.Duration:
-        return _as_days(raw.dt.total_microseconds() / 1e6), "number"
+        return _seconds(raw.dt.total_microseconds()) / _DAY, "number"
     kind = kind_of(first_text(cells) or "")
     if kind == "number":
         numbers = read_numbers(cells)
@@ -71,8 +74,9 @@ def first_text(cells: Cells) -> str | None:
     return None
 
 
-def _as_days(seconds: pl.Series) -> Floats:
-    return seconds.cast(pl.Float64).to_numpy() / _DAY
+def _seconds(microseconds: pl.Series) -> Floats:
+    """Polars divides by multiplying with the reciprocal, which would leave forms of one time a bit apart."""
+    return microseconds.cast(pl.Float64).to_numpy() / 1e6
 
 
 def _compact_dates(numbers: Floats) -> Floats | None:
@@ -110,8 +114,8 @@ def _date_seconds(text: pl.Series, cells: Cells) -> pl.Series:
     """Seconds since 1970, or null for what is not a date."""
     if text.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?$").all():
         stamps = text.str.replace("T", " ", literal=True).str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
-        return stamps.dt.epoch("us") / 1e6  # the common case, several times faster
-    fields = _fields(text, _DATE)
+        return pl.Series(_seconds(stamps.dt.epoch("us")), nan_to_null=True)  # the common case, much faster
+    fields = _fields(text.set(~text.str.contains(_SEPARATED), None), _DATE)
     zoned = fields["zone"].is_not_null() | fields["sign"].is_not_null()
     if zoned.any() and (local := ~zoned & fields["a"].is_not_null()).any():
         bad = cells.text.is_in(text.filter(local).to_list())

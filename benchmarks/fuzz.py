@@ -1,0 +1,245 @@
+"""Feed damaged tables and model files to read_table and load_model: python benchmarks/fuzz.py --minutes 10
+
+Each must give a sound result or an InputError, soon, with nothing printed. Case k depends only on the seed
+and k, so `--start k --cases 1` repeats it. The cases run in a child process, so a crash is caught too.
+"""
+
+import argparse
+import datetime as dt
+import gzip
+import io
+import json
+import multiprocessing
+import os
+import random
+import re
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import xlsxwriter
+
+from sofreg import InputError, SofregWarning, load_model, read_table
+from sofreg._io.model_file import seal
+
+MODELS = sorted((Path(__file__).resolve().parents[1] / "tests" / "io" / "saved_models").glob("*/*.sofreg"))
+PATIENCE = 20  # seconds for one case
+TABLES = [
+    "id,y,sex,1100,1102,1104\n007,1.5,f,0.5,,2\n7,2,m,1,NA,3.25\nZoë,3,f,4,5,6\n",
+    "Title\n\nid;y;day_1;day_3;cca.1;cca.2;cca.3\na;1,5;1.234,5;2;1;2;3\nb;2;3;4,5;4;5;6\n",
+    "id,time,value,y,sex\na,0.5,1,2,f\na,1.5,2,2,f\nb,0.25,,3,m\nb,1,4,3,m\n",
+    "id\tdate\tvalue\ty\na\t13/01/2024\t1\t2\na\t01/02/2024 08:30\t2\t2\nb\t2 Mar 2024\t3\t1\n",
+    "id,time,value,y\na,2024-01-01T08:00:00+01:00,1,ill\na,2024-01-02T08:00Z,2,ill\nb,2024-01-03T09:00Z,3,well\n",
+    '"y" "08:30" "09:00" "10:15"\n"a" 1 2 3 4\n"b" 5 NA 7 8\n',
+    "time,a,b,c\n1,1,2,3\n2,4,5,6\ny,7,8,9\n",
+    "id,y,t1,t2,value1,value2\na,1,0.1,0.2,3,4\nb,2,0.3,,5,\n",
+]
+PIECES = [
+    *',;\t |"\n\r\0.-+:/=#\ufeff\u00a0\u2212\u2028\x1b\x1a²٣漢',
+    *'NA inf -inf nan 1e999 1e308 -1e308 1e-320 <0.5 id time value y sex Total TRUE day_1 X.5 "" sep=;'.split(),  # noqa: SIM905
+    *"0 -1 99999999999999999999 2024-02-30 0000-01-01 9999-12-31 1899-12-31 20240101 24:00 1,234 1.234".split(),  # noqa: SIM905
+    *("", "\r\n", "a" * 3000, "," * 300, "1" * 400),
+]
+OPTIONS = {
+    "response": ["y", "y", "sex", ""],
+    "id": ["id", "y"],
+    "time": ["time", "t", "date", ""],
+    "value": ["value", "cca", "day,cca", "1100"],
+    "covariates": ["sex", "y"],
+    "categorical": ["y"],
+    "weights": ["y"],
+    "origin": ["first", "2024-01-01"],
+    "transpose": [True],
+    "header_row": [1, 2, 3],
+    "encoding": ["cp1252", "utf-16", "utf-7"],
+    "delimiter": [",", " ", "tab", "."],
+    "decimal": [".", ","],
+    "date_order": ["dmy", "ymd"],
+    "missing": ["0", "a"],
+    "responses_sheet": ["Sheet1"],
+}
+JSON_VALUES = [None, True, 0, -1, 1, 2, 10**400, 1e308, -0.5, "", "x", [], [[]], {}, {"float": "nan"}, {"list": []}]
+
+
+def mutated(data: bytes, rng: random.Random, changes: int) -> bytes:
+    for _ in range(changes):
+        at = rng.randrange(len(data) + 1)
+        end, piece = min(len(data), at + rng.choice([0, 1, 1, 2, 5, 30])), rng.choice(PIECES).encode()
+        match rng.randrange(8):
+            case 0:
+                data = data[:at] + rng.randbytes(end - at) + data[end:]
+            case 1:
+                data = data[:at] + data[end:] if rng.random() < 0.8 else data[:at]
+            case 2:
+                data = data[:end] + data[at:]
+            case 3:
+                data = data[:at] + piece + data[end:]
+            case _:  # a whole cell or attribute, so that the damage gets past the first checks
+                if words := list(re.finditer(rb'[^,;\t\n <>"]+', data)):
+                    word = rng.choice(words)
+                    data = data[: word.start()] + piece + data[word.end() :]
+    return data
+
+
+@cache
+def frames() -> list[pl.DataFrame]:
+    long = pl.read_csv(TABLES[2].encode())
+    times = [[dt.date(2024, 1, d) for d in range(1, 5)], [dt.time(h) for h in range(4)], [dt.timedelta(1)] * 4]
+    odd = [[[1], [2], [], None], [b"a"] * 4, [True, False] * 2, [None] * 4, [{"a": 1}] * 4, *times]
+    swaps = [long.with_columns(pl.Series(name, column)) for column in odd for name in long.columns]
+    return [pl.read_csv(TABLES[0].encode(), null_values="NA"), long, *swaps]
+
+
+@cache
+def workbook(table: int) -> bytes:
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"strings_to_numbers": True, "in_memory": True}) as book:
+        book.set_properties({"created": dt.datetime(2024, 1, 1)})
+        sheet = book.add_worksheet()
+        for i, line in enumerate(TABLES[table].splitlines()):
+            sheet.write_row(i, 0, re.split("[,\t]", line))
+    return out.getvalue()
+
+
+def damaged_table(rng: random.Random) -> tuple[str, bytes]:
+    kind = rng.choices(["text", "xlsx", "Parquet"], [6, 2, 2])[0]
+    if kind == "text":
+        data = mutated(rng.choice(TABLES).encode(), rng, rng.randrange(5))
+        if rng.random() < 0.1:
+            data = mutated(data.decode(errors="replace").encode(rng.choice(["utf-16", "cp1251"]), "replace"), rng, 1)
+    elif kind == "Parquet":
+        out = io.BytesIO()
+        rng.choice(frames()[: rng.choice([2, None])]).write_parquet(
+            out, compression=rng.choice(["uncompressed", "zstd"])
+        )
+        data = bytearray(out.getvalue())
+        for _ in range(rng.randrange(4)):  # in place, since a shift only ever breaks the footer
+            data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    elif rng.random() < 0.2:
+        data = mutated(workbook(0), rng, 1)
+    else:
+        out, part = io.BytesIO(), rng.choice(["sheet1"] * 4 + ["sharedStrings", "workbook", "styles"])
+        with zipfile.ZipFile(io.BytesIO(workbook(rng.choice([0, 2, 3, 6])))) as old, zipfile.ZipFile(out, "w") as new:
+            for name in old.namelist():
+                new.writestr(name, mutated(old.read(name), rng, rng.randrange(1, 3) * (part in name)))
+        data = out.getvalue()
+    return kind, mutated(gzip.compress(data, mtime=0), rng, rng.randrange(2)) if rng.random() < 0.05 else bytes(data)
+
+
+def try_table(data: bytes, rng: random.Random) -> None:
+    options = {name: rng.choice(values) for name, values in OPTIONS.items() if rng.random() < 0.04}
+    if rng.random() < 0.6:
+        options["response"] = "y"
+    if rng.random() < 0.15:
+        options["like"] = read_table(io.StringIO(rng.choice(TABLES[:1] + TABLES[2:6])), response="y")
+    files = [io.BytesIO(data)]
+    if rng.random() < 0.15:
+        files.insert(rng.randrange(2), io.StringIO(rng.choice(TABLES)))
+        if rng.random() < 0.5:
+            options["responses"] = files.pop()
+    table = read_table(files, **options)
+    assert len(set(table.ids)) == len(table) > 0
+    assert table.description.isprintable()
+    assert table.y is None or (len(table.y) == len(table) and (table.y == table.y).all())
+    for curves in table.predictors.curves.values():
+        assert np.isfinite(curves.values).all()
+        assert np.isfinite(curves.times).all()
+
+
+def damaged_model(rng: random.Random) -> bytes:
+    content = rng.choice(MODELS).read_bytes()
+    _, line, payload = content.split(b"\n", 2)
+    match rng.randrange(6):
+        case 0:
+            return mutated(content[:3000], rng, 1) + content[3000:]
+        case 1:  # from here on the checksum is renewed, to reach what lies behind it
+            return seal(mutated(line, rng, 1) + b"\n" + payload)
+        case 2:
+            at = rng.randrange(len(payload))
+            return seal(line + b"\n" + payload[:at] + rng.choice([b"\xff" * 8, bytes(8), b""]) + payload[at + 8 :])
+    header = json.loads(line)
+    places, pending = [], [header]
+    while pending:
+        node = pending.pop()
+        for key in node if isinstance(node, dict) else range(len(node)):
+            places.append((node, key))
+            pending += [node[key]] if isinstance(node[key], dict | list) else []
+    (node, key), (other, other_key) = rng.choice(places), rng.choice(places)
+    if rng.random() < 0.15:
+        del node[key]
+    else:
+        node[key] = rng.choice(JSON_VALUES) if rng.random() < 0.7 else json.loads(json.dumps(other[other_key]))
+    return seal(json.dumps(header).encode() + b"\n" + payload)
+
+
+def run_case(seed: int, case: int, folder: Path) -> tuple[str, str]:
+    """The kind of input, and "read", "refused" or a traceback. The input is left in `folder`."""
+    rng = random.Random(f"{seed}/{case}")
+    kind, data = ("model", damaged_model(rng)) if rng.random() < 0.3 else damaged_table(rng)
+    (folder / "input").write_bytes(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", SofregWarning)
+        try:
+            load_model(folder / "input") if kind == "model" else try_table(data, rng)
+        except InputError:
+            return kind, "refused"
+        except (Exception, pl.exceptions.PanicException):
+            return kind, traceback.format_exc(-3)
+    return kind, "read"
+
+
+def serve(pipe, seed: int, folder: Path) -> None:
+    with open(folder / "printed", "w+") as printed:
+        os.dup2(printed.fileno(), 2)
+        while True:
+            case, before = pipe.recv(), os.fstat(2).st_size
+            kind, outcome = run_case(seed, case, folder)
+            noise = os.pread(2, 300, before).decode(errors="replace")
+            pipe.send((kind, f"printed {noise!r}" if noise else outcome))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for name, default in (("--minutes", 10.0), ("--seed", 0), ("--start", 0), ("--cases", 10**9)):
+        parser.add_argument(name, type=type(default), default=default)
+    options, context = parser.parse_args(), multiprocessing.get_context("spawn")
+    deadline, counts, child = time.monotonic() + 60 * options.minutes, Counter(), None
+    with tempfile.TemporaryDirectory() as name:
+        for case in range(options.start, options.start + options.cases):
+            if time.monotonic() > deadline:
+                break
+            if child is None:
+                pipe, theirs = context.Pipe()
+                child = context.Process(target=serve, args=(theirs, options.seed, Path(name)), daemon=True)
+                child.start()
+                theirs.close()
+            pipe.send(case)
+            try:
+                kind, outcome = pipe.recv() if pipe.poll(PATIENCE) else ("any", "hung")
+            except EOFError:
+                kind, outcome = "any", f"crashed: {(Path(name) / 'printed').read_text(errors='replace')[-300:]}"
+            if kind == "any":
+                child.kill()
+                child = None
+            if outcome not in ("read", "refused"):
+                print(f"case {case} ({kind}), {(Path(name) / 'input').read_bytes()[:200]!r}\n{outcome}", flush=True)
+                outcome = "FAULT"
+            counts[kind, outcome] += 1
+    for (kind, outcome), count in sorted(counts.items()):
+        print(f"{kind:8} {outcome:8} {count:8,}")
+    faults = sum(count for (_, outcome), count in counts.items() if outcome == "FAULT")
+    print(f"{counts.total():,} cases, {faults} faults")
+    sys.exit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()
