@@ -1,6 +1,7 @@
 """Several curves and ordinary covariates for the same subjects."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -41,7 +42,7 @@ class Predictors:
     """
 
     def __init__(self, curves: Any, covariates: Any = None) -> None:
-        named = curves if isinstance(curves, Mapping) else {LONE_CURVE: curves}
+        named = curves if isinstance(curves, Mapping) and not hasattr(curves, "nnz") else {LONE_CURVE: curves}
         if not named:
             raise InputError("curves is empty. Give at least one, as in Predictors(curves={'name': curves}).")
         self.curves: dict[str, Curves] = _join({str(name): as_curves(data) for name, data in named.items()})
@@ -106,6 +107,12 @@ class Predictors:
         part.curves = {name: curves[rows] for name, curves in self.curves.items()}
         part.covariates = {name: column[rows] for name, column in self.covariates.items()}
         return part
+
+    def _numbered(self) -> Self:
+        """The same subjects with their positions as ids if they had none, so that parts can still name them."""
+        twin, ids = copy(self), self.ids
+        twin.curves = {name: Curves(c.times, c.values, c.offsets, ids) for name, c in self.curves.items()}
+        return twin
 
     def __repr__(self) -> str:
         return f"Predictors({len(self)} subjects, curves={list(self.curves)}, covariates={list(self.covariates)})"

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
 from sofreg._data.subjects import Batch
 
 
@@ -70,6 +71,11 @@ class Census:
             for field in ("times", "values", "covariates")
         )
         return type(self)(self.y + other.y, self.weights + other.weights, *merged)
+
+    def check_scales(self) -> None:
+        for name, column in [("y", self.y), *self.times.items(), *self.values.items(), *self.covariates.items()]:
+            if isinstance(column, Spread) and not 1e-100 < column.scale < 1e100:
+                raise InputError(f"The numbers of {name!r} are too large or too small to work with. Change their unit.")
 
     def shuffle_keys(self, batch: Batch) -> Floats:
         """Numbers in [0, 1) that look random but depend on a subject's own data alone, and not on its units."""

@@ -159,13 +159,13 @@ class LatentEstimator(BaseEstimator):
 
     def _in_memory(self, predictors: Predictors, y: NDArray[Any], sample_weight: Any) -> InMemory:
         if sample_weight is None:
-            return InMemory(Batch.of(predictors, y), self.n_jobs)
+            return InMemory(Batch.of(predictors._numbered(), y), self.n_jobs)
         weights = as_response(sample_weight, predictors, "sample_weight")
         if (weights < 0).any():
             raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
         if not weights.any():
             raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
-        everyone = Batch.of(predictors, y, weights)
+        everyone = Batch.of(predictors._numbered(), y, weights)
         return InMemory(everyone if weights.all() else everyone[weights > 0], self.n_jobs)
 
     def _keep(self, state: LatentState, column_times: Floats | None = None) -> Self:
@@ -175,7 +175,7 @@ class LatentEstimator(BaseEstimator):
     def _each_subject(self, X: Any, compute: Callable[[Scores], Floats]) -> Floats:
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
-        predictors = new_predictors(X, self._state, type(self).__name__)
+        predictors = new_predictors(X, self._state, type(self).__name__)._numbered()
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]

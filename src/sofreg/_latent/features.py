@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.errors import InputError, some, warn
+from sofreg._data.errors import InputError, warn
 from sofreg._data.subjects import Batch, Subjects, serial_blas
 from sofreg._latent.census import Census
 from sofreg._latent.families import FAMILIES
@@ -53,8 +53,6 @@ def _check_outcome(census: Census, family: str) -> Outcome:
         raise InputError(f"A fit needs at least 3 subjects, got {y.count} sample(s). Add subjects.")
     if family == "poisson" and (y.low < 0 or y.high == 0):
         raise InputError(f"Counts must be zero or more, and not all zero; y runs from {y.low:g} to {y.high:g}.")
-    if not 1e-150 < y.scale < 1e150:
-        raise InputError("The values of y are too large or too small to square. Change their unit.")
     if y.constant:
         warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
     center, scale = (y.low if y.constant else y.mean, y.scale) if family == "gaussian" else (0.0, 1.0)
@@ -105,18 +103,18 @@ class _Regression:
         self._refit = partial(
             _Fitted, self.model, mean_weight=census.weights.mean, batch=prepared.sample, scores=self.scores
         )
-        self._priors = [self._slope_priors(i) for i in range(len(self.model.curves))]
+        self._priors = [self._slope_priors(i, hidden) for i, hidden in enumerate(prepared.hidden_covariances)]
         start = np.zeros(self.model.width)
         start[0] = self.family.link((census.y.mean - outcome.center) / outcome.scale)
         self.outcome = replace(outcome, coefficients=start)
         self.fitted = self._refit(outcome=self.outcome)
 
-    def _slope_priors(self, i: int) -> list[Prior]:
+    def _slope_priors(self, i: int, hidden: Floats) -> list[Prior]:
         curve, own = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
         gram, seen = curve.basis.gram, np.cov(own.T, bias=True, aweights=self.scores.trust**2)
         if np.vdot(seen, gram) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        return slope_priors(curve.basis, gram @ (seen + self.scores.mean_covariance(i)) @ gram)
+        return slope_priors(curve.basis, gram @ (seen + hidden) @ gram)
 
     def fit_sample(self) -> None:
         for done in range(self.family.sample_rounds):

@@ -22,7 +22,8 @@ _REFINING_ROUNDS = 3
 _MOST_FACTORS = 6  # for one curve; each further curve allows two more
 _FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
 _FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
-_TOLERANCE = 0.5  # in units of the deviance
+_TOLERANCE = 0.7  # in units of the deviance
+_SETBACK = 20.0  # the deviance is approximate, so smaller rises are let through
 
 
 class Sample:
@@ -55,6 +56,7 @@ class Learner:
     def __init__(self, sample: Sample) -> None:
         self.parts = [Part(Shapes(basis, sample.known.shape[1]), Spectrum(basis)) for basis in sample.bases]
         self.rank = 0
+        self._grams: list[Floats] = []
         self._adopt(sample, sample.energy)
 
     def _adopt(self, sample: Sample, distances: Floats) -> None:
@@ -62,11 +64,11 @@ class Learner:
         self._damp(distances)
 
     def _damp(self, distances: Floats) -> None:
-        """Scale each outlying subject down until it weighs no more than one at the limit."""
+        """Scale outlying subjects down, so far that a wild one weighs nothing and cannot earn a factor of its own."""
         rule = self.sample.outliers
-        self._damping = np.append(np.sqrt(rule.trust(distances[:-1], rule.spread(distances[:-1]))), 1.0)
+        self._damping = np.append(rule.trust(distances[:-1], rule.spread(distances[:-1])), 1.0)
 
-    def snapshot(self) -> Self:
+    def _snapshot(self) -> Self:
         twin = copy(self)
         twin.parts = [replace(part, shapes=copy(part.shapes), spectrum=copy(part.spectrum)) for part in self.parts]
         return twin
@@ -76,25 +78,35 @@ class Learner:
         self._adopt(sample, np.zeros(sample.n + 1))
         self._damp(self._measure(self._whiten()[0], sample.known)[0])
 
-    def run(self, rounds: int) -> None:
-        """Iterate until the deviance settles, or for at most `rounds` rounds."""
+    def run(self, rounds: int) -> Self:
+        """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
+        current = self
         for _ in range(rounds):
-            before = self.deviance
-            self._round()
-            if abs(before - self.deviance) < _TOLERANCE * max(1, self.sample.n / 200):
+            trial = current._snapshot()
+            trial._round()
+            gain = current.deviance - trial.deviance
+            if gain < -_SETBACK:
+                for part, tried in zip(current.parts, trial.parts, strict=True):
+                    part.spectrum.tighten(tried.spectrum)
+                continue
+            current = trial
+            if abs(gain) < _TOLERANCE:
                 break
+        return current
 
-    def grow(self, count: int) -> None:
-        """Start new factors along the main directions of what the stationary part now explains."""
+    def grown(self, count: int) -> Self:
+        """A copy with new factors along the main directions of what the stationary part now explains."""
+        twin = self._snapshot()
         roots = [np.sqrt(part.spectrum.variances) for part in self.parts]
         scores = np.column_stack([pulls * root for pulls, root in zip(self._pulls, roots, strict=True)])
         size = scores.shape[1]
         values, vectors = eigh(scores.T @ scores / self.sample.n, subset_by_index=(size - count, size - 1))
         loadings = (np.concatenate(roots)[:, None] * vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
-        for part, own in zip(self.parts, np.split(loadings, np.cumsum([len(r) for r in roots])[:-1]), strict=True):
+        for part, own in zip(twin.parts, np.split(loadings, np.cumsum([len(r) for r in roots])[:-1]), strict=True):
             part.shapes.extend(own)
             part.spectrum.loosen()
-        self.rank, self.deviance = self.rank + count, np.inf
+        twin.rank, twin.deviance = self.rank + count, np.inf
+        return twin
 
     def _round(self) -> None:
         sample = self.sample
@@ -115,8 +127,7 @@ class Learner:
             part.shapes.update(blocks, gram, regressors, moments)
             deviance += part.shapes.cost + part.spectrum.penalty - part.shapes.freedom[known.shape[1] :].sum()
         distances, log_determinant = self._measure(whitened, known)
-        # A damped subject's variance is larger than the model's, and pays for it as in a Student t law.
-        deviance += distances.sum() + log_determinant - 2 * distances @ np.log(self._damping)
+        deviance += distances @ (2 / self._damping - 1) + log_determinant  # the loss whose weights are the damping
         self.deviance, self._stale = deviance + _FACTOR_PRICE * self.rank * np.log(sample.n), True
         self._damp(distances / self._damping**2)
 
@@ -176,22 +187,19 @@ class Learner:
 
 def learn(search: Sample, final: Sample) -> list[Part]:
     """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
-    learner = Learner(search)
-    learner.run(_STATIONARY_ROUNDS)
-    best = learner.snapshot()
+    best = Learner(search).run(_STATIONARY_ROUNDS)
     most = min(_MOST_FACTORS + 2 * (len(search.bases) - 1), (search.n - search.known.shape[1]) // 3)
-    for _ in range(most // 2 + 1):
-        if learner.rank >= most:
+    while best.rank < most:
+        trial = best.grown(min(2, most - best.rank)).run(_ROUNDS_PER_GROWTH)
+        if 0 < trial.deviance - best.deviance < _FACTOR_PRICE * np.log(search.n):
+            trial = trial.run(_ROUNDS_PER_GROWTH)
+        if trial.deviance > best.deviance:
             break
-        learner.grow(min(2, most - learner.rank))
-        learner.run(_ROUNDS_PER_GROWTH)
-        if best.deviance < learner.deviance < best.deviance + _FACTOR_PRICE * np.log(search.n):
-            learner.run(_ROUNDS_PER_GROWTH)
-        if learner.deviance > best.deviance:
+        best, stalled = trial, trial.rank <= best.rank
+        if stalled:
             break
-        best = learner.snapshot()
-    best.run(_SETTLING_ROUNDS if final is search else _SETTLING_ROUNDS // 3)
-    if final is not search:
-        best.move_to(final)
-        best.run(_REFINING_ROUNDS)
-    return best.parts
+    if final is search:
+        return best.run(_SETTLING_ROUNDS).parts
+    best = best.run(_REFINING_ROUNDS)
+    best.move_to(final)
+    return best.run(_REFINING_ROUNDS).parts

@@ -134,7 +134,7 @@ def _average_slope(products: Floats, count: int, priors: list[Prior], unit_scale
     shares = softmax(_TEMPER * logsumexp(log_weights, axis=1) + [prior.log_weight for prior in priors])
     within = softmax(log_weights, axis=1)
     means = [grid.means @ grid.directions.T for grid in grids]
-    mean = sum(share * weights @ own for share, weights, own in zip(shares, within, means, strict=True))
+    mean = np.einsum("p,ps,psk->k", shares, within, means)
     covariance, prior_covariance = np.zeros((2, len(mean), len(mean)))
     dispersion = freedom = 0.0
     for grid, prior, share, weights, own in zip(grids, priors, shares, within, means, strict=True):

@@ -18,7 +18,7 @@ from sofreg._latent.census import Census, Spread
 from sofreg._latent.covariates import MOST_COLUMNS, Covariate, known_columns, whitening
 from sofreg._latent.curve_model import CurveModel
 from sofreg._latent.features import PredictorModel
-from sofreg._latent.learning import Sample, learn
+from sofreg._latent.learning import Part, Sample, learn
 from sofreg._latent.scores import Scores
 from sofreg._numerics.basis import Basis
 
@@ -38,11 +38,13 @@ class Prepared:
     model: PredictorModel
     sample: Batch
     scores: Scores
+    hidden_covariances: list[Floats]  # per curve, the average S_i
     shape_covariances: list[Floats]  # per curve, J x K x K
     spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, knots x K
 
 
 def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> Prepared:
+    census.check_scales()
     covariates, rotation = _code_covariates(subjects, census)
     n, points = census.y.count, sum(times.count for times in census.times.values())
     size = min(_SAMPLE_SUBJECTS, max(_FEWEST_SUBJECTS, _SAMPLE_POINTS * n // max(points, 1)))
@@ -64,28 +66,26 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
         search = Sample([one[:search_size] for one in curves], bases, known[:search_size])
     parts = learn(search, final)
 
-    uncertainty = [part.shapes.uncertainty for part in parts]
     models = []
-    for axis, part, errors, grid in zip(axes, parts, uncertainty, grids, strict=True):
-        effects, loadings = np.split(part.shapes.coefficients, [len(rotation)], axis=1)
-        spectrum, mean_points = part.spectrum, census.times[axis.name].count / n
+    for axis, part, grid in zip(axes, parts, grids, strict=True):
+        effects, loadings = (own.copy() for own in np.split(part.shapes.coefficients, [len(rotation)], axis=1))
+        errors, mean_points = part.shapes.uncertainty().sum(axis=0), census.times[axis.name].count / n
+        spectrum = part.spectrum
         models.append(
-            CurveModel(
-                axis,
-                effects.copy(),
-                loadings.copy(),
-                spectrum.variances,
-                errors.sum(0),
-                spectrum.noise,
-                mean_points,
-                grid,
-            )
+            CurveModel(axis, effects, loadings, spectrum.variances, errors, spectrum.noise, mean_points, grid)
         )
     scores = Scores(models, curves, known, None, final.blocks)
-    roots = [np.linalg.cholesky(part.spectrum.uncertainty).T @ part.spectrum.derivatives for part in parts]
-    return Prepared(
-        PredictorModel(tuple(models), covariates, rotation, scores.spread), batch, scores, uncertainty, roots
-    )
+    return _with_uncertainty(PredictorModel(tuple(models), covariates, rotation, scores.spread), batch, scores, parts)
+
+
+def _with_uncertainty(model: PredictorModel, sample: Batch, scores: Scores, parts: list[Part]) -> Prepared:
+    """The iteration treats the factors as observed; honest errors come from the marginal likelihood's information."""
+    hidden, informations = zip(*map(scores.averages, range(len(parts))), strict=True)
+    unknown = np.diagonal(scores.factors.covariance.sum(axis=0))
+    counts = np.append(np.full(model.fixed, len(sample)), len(sample) - unknown)[:, None, None]
+    shapes = [part.shapes.uncertainty(counts * own) for part, own in zip(parts, informations, strict=True)]
+    spectra = [np.linalg.cholesky(part.spectrum.uncertainty).T @ part.spectrum.derivatives for part in parts]
+    return Prepared(model, sample, scores, list(hidden), shapes, spectra)
 
 
 def _code_covariates(subjects: Subjects, census: Census) -> tuple[tuple[Covariate, ...], Floats]:
@@ -122,9 +122,9 @@ def _axis(name: str, batch: Batch, census: Census, domain: Any, periodic: Any) -
     curves, values = batch.predictors.curves[name], census.values[name]
     if not len(curves.times):
         raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
-    if not 1e-150 < values.scale < 1e150:
-        raise InputError(f"The values of {name!r} are too large or too small to square. Change their unit.")
-    start, end = _default_domain(name, curves, census.times[name], periodic) if domain is None else as_domain(domain)
+    start, end = (
+        _default_domain(name, curves, census.times[name], bool(periodic)) if domain is None else as_domain(domain)
+    )
     # Quantiles, so that one wild value does not set the scale.
     low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
     scale = (high - low) / 3.3 if high > low else values.scale
@@ -138,7 +138,7 @@ def _default_domain(name: str, curves: Curves, times: Spread, periodic: bool) ->
             "Pass it as a covariate, or give domain=(start, end)."
         )
     # The last point of a cycle lies one step before the first comes round again.
-    steps = np.diff(np.unique(curves.times)) if periodic else []
+    steps = np.diff(np.unique(curves.times)) if periodic else np.empty(0)
     return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
 
 

@@ -17,7 +17,7 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
     model, scores = prepared.model, prepared.scores
     columns = scores.columns * (weights / posterior.dispersion)[:, None]
     unseen = scores.unseen(model.to_features(posterior.mean)[model.fixed :])
-    through_factors = sum(rows @ curve.loadings for rows, curve in zip(unseen, model.curves, strict=True))
+    through_factors = np.column_stack(unseen) @ np.concatenate([curve.loadings for curve in model.curves])
     regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
     spread = np.zeros(posterior.covariance.shape)
     for missed, pulls, shapes, spectrum in zip(

@@ -78,7 +78,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
     def _fit_subjects(self, subjects: Subjects) -> Self:
         if self.family not in ("gaussian", "poisson"):
             raise InputError(
-                f"family must be 'gaussian' or 'poisson', got {self.family!r}. For two classes use FunctionalClassifier."
+                f"family must be 'gaussian' or 'poisson', got {self.family!r}. For classes use FunctionalClassifier."
             )
         return self._keep(fit_latent(subjects, self.family, self.domain, self.periodic))
 

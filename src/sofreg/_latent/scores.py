@@ -90,20 +90,19 @@ class Scores:
             result.append(rows[:-1])
         return result
 
-    def mean_covariance(self, i: int) -> Floats:
-        """The average S_i of curve i."""
+    def averages(self, i: int) -> tuple[Floats, Floats]:
+        """For curve i, the subjects' average S_i and their average information about the mean's coefficients."""
         n, fixed, covariance = len(self.known), self.known.shape[1], self._covariances[i]
         loadings, size = self._models[i].loadings, len(covariance)
-        gram, cross, outer = np.zeros((size, size)), np.zeros(loadings.shape), np.zeros((size, size))
+        information, cross = np.zeros((size, size)), np.zeros(loadings.shape)
         for block, shapes in self._views[i]:
-            gram += block.gram()
             reach = shapes[..., fixed:].mT @ block.design
             weighted = self.factors.covariance[block.rows].sum(axis=1) @ reach
             cross += weighted.sum(axis=0).T
-            outer += reach.reshape(-1, size).T @ weighted.reshape(-1, size)
+            information += block.gram() - reach.reshape(-1, size).T @ weighted.reshape(-1, size)
         mixed = covariance @ cross @ loadings.T
         through_factors = loadings @ self.factors.covariance.sum(axis=0) @ loadings.T - mixed - mixed.T
-        return np.asarray(covariance + (through_factors - covariance @ (gram - outer) @ covariance) / n)
+        return covariance + (through_factors - covariance @ information @ covariance) / n, information / n
 
     def _project(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
         """The variance left given the factors, the dependence on the factors, and the variance given nothing."""

@@ -37,10 +37,9 @@ class Shapes:
         """K x J."""
         return self._expand(self._terms)
 
-    @property
-    def uncertainty(self) -> Floats:
-        """The posterior covariance of each function, J x K x K."""
-        roots = self._roots * self._deviations.T[:, None]
+    def uncertainty(self, informations: Floats | None = None) -> Floats:
+        """The posterior covariance of each function, J x K x K, under the iteration's information or the given ones."""
+        roots = (self._roots if informations is None else self._factorise(informations)) * self._deviations.T[:, None]
         roots = roots[..., :-1] + roots[..., -1:] * self._template
         return np.asarray(roots.mT @ roots)
 
@@ -67,11 +66,7 @@ class Shapes:
         self._template = np.append(0, self._terms[1:-1, 0])
         self._deviations = np.sqrt(self._prior_variances())
         # The regressors are uncorrelated with unit variance, so the information is close to `gram` for each function.
-        precisions = (
-            self._contract(self._contract(gram).T) * self._deviations.T[:, None] * self._deviations.T[..., None]
-        )
-        precisions[:, range(len(gram) + 1), range(len(gram) + 1)] += 1
-        self._roots = inverse_cholesky(precisions)
+        self._roots = self._factorise(gram[None])
         whitened = self._solve(blocks, regressors, moments)
         self._terms = whitened * self._deviations
         determined = np.clip(1 - np.einsum("jlk,jlk->kj", self._roots, self._roots), 0, 1)
@@ -79,11 +74,18 @@ class Shapes:
         self.cost = float(log_determinants(self._roots).sum() + (whitened**2).sum())
         self._update_priors(whitened**2, determined)
 
+    def _factorise(self, informations: Floats) -> Floats:
+        """Inverse Cholesky factors of the posterior precisions, in units of the prior."""
+        extended = self._contract(self._contract(informations).mT)
+        precisions = extended * (self._deviations.T[:, None] * self._deviations.T[..., None])
+        precisions[:, range(len(self._terms)), range(len(self._terms))] += 1
+        return inverse_cholesky(precisions)
+
     def _expand(self, terms: Floats) -> Floats:
         return terms[:-1] + self._template[:, None] * terms[-1]
 
     def _contract(self, matrix: Floats) -> Floats:
-        return np.concatenate([matrix, self._template[None] @ matrix])
+        return np.concatenate([matrix, self._template[None] @ matrix], axis=-2)
 
     def _prior_variances(self) -> Floats:
         shared = (self._weights @ self._shared_levels)[:, None] + self._scales

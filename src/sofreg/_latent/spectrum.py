@@ -59,6 +59,10 @@ class Spectrum:
         """Allow long steps again, after the rest of the model has changed."""
         self._reach = np.full(KNOTS + 1, _LONGEST_STEP)
 
+    def tighten(self, overshot: "Spectrum") -> None:
+        """Allow only a fraction of the step that led to `overshot`."""
+        self._reach = np.minimum(self._reach, np.abs(overshot._last_step).max() / 6)
+
     def reset(self) -> None:
         self._observed = np.zeros(KNOTS + 1)
         self._information = np.zeros((KNOTS + 1, KNOTS + 1))
@@ -91,11 +95,12 @@ class Spectrum:
         expected = np.append(expected, free - expected.sum()) * max(0.2, 1 - spent / free)
         expected[-1] += points - observations
         gradient = self._observed - expected - _PENALTY @ self.levels
-        newton = np.linalg.solve(self._information + _PENALTY + _RIDGE, gradient)
-        step = -np.log1p(-np.minimum(newton, 0.8))  # exact for a lone variance
-        overshot = step * self._last_step < 0
-        self._reach = np.where(
-            overshot, np.maximum(0.6 * np.abs(self._last_step), 0.05), np.minimum(1.5 * self._reach, _LONGEST_STEP)
-        )
+        # The information vanishes when a variance is far too large; its shortfall then stands in for it.
+        hessian = self._information + np.diag(np.maximum(expected - self._observed, 0)) + _PENALTY + _RIDGE
+        newton = np.linalg.solve(hessian, gradient)
+        step = -np.sign(newton) * np.log1p(-np.minimum(np.abs(newton), 0.9))  # exact for a lone variance
+        turned = step * self._last_step < 0
+        reach = np.minimum(1.5 * self._reach, _LONGEST_STEP)
+        self._reach = np.where(turned, np.minimum(reach, np.maximum(0.6 * np.abs(self._last_step), 0.05)), reach)
         self._last_step = np.clip(step, -self._reach, self._reach)
         self.levels = np.clip(self.levels + self._last_step, _LOWEST, _HIGHEST)

@@ -51,7 +51,7 @@ class Outcome:
         return base + signal * self.restraint(signal, scores.trust), scores.variance(theta[:, None])[:, 0]
 
     def hidden(self, variance: Floats) -> Floats:
-        """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts fully."""
+        """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts."""
         return np.asarray(variance - (1 - self.hidden_share) * np.minimum(variance, self.typical_hidden))
 
 
