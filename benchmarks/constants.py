@@ -25,40 +25,47 @@ PROFILES = ((1, 0.5), (1, 1.5), (1, 4), (0.6, 0.1), (0.6, 0.7), (0.6, 1))
 # The theorems need a radius above the true norm, which is up to 1.6 on the standardised scale.
 # Under the common design it is given per grid point, and the grids start at 6 points.
 GRIDS = {
-    "independent": ((0.125, 0.25, 0.5), (2, 3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
-    "common": ((0.125, 0.25, 0.4), (0.5, 1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2, 1)),
+    "independent": ((0.25, 0.5), (3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
+    "common": ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2)),
 }
+# Under L2 loss no such radius beats the zero slope on the coarsest grids, so tighter ones are tried.
+TIGHT_RADII = (1 / 8, 1 / 6, 1 / 4)
 TOLERANCE = 1.05
-SAFE = 0.75  # of the zero slope's risk, in every cell
 
 
-def candidate_risks(truth, curves, y, candidates):
-    """The prediction risk of every candidate, from one measurement of the spectrum."""
-    subjects = InMemory(Batch.of(curves, y), 1)
+def relative_risks(truth, sample, loss, split, candidates):
+    """Every candidate's risk over the zero slope's, from one measurement of the spectrum."""
+    subjects = InMemory(Batch.of(*sample), 1)
     layout = find_layout(subjects, (0, 1), "auto")
     pilot = choose_pilot("auto", layout)
     band = highest_frequency(layout, pilot, max(candidate.band_factor for candidate in candidates))
-    spectrum = measure(subjects, layout, Recipe(band, pilot, center=True))
-    slopes = np.array([threshold_blocks(spectrum, for_layout(c, layout), "prediction", True)[0] for c in candidates])
-    return (np.pad(slopes, ((0, 0), (0, 128 - 2 * band))) - truth.coefficients) ** 2 @ truth.eigenvalues
+    spectrum = measure(subjects, layout, Recipe(band, pilot, center=True, split_subjects=split))
+    slopes = np.array([threshold_blocks(spectrum, for_layout(c, layout), loss, True)[0] for c in candidates])
+    weights = truth.eigenvalues if loss == "prediction" else np.ones(129)
+    errors = np.pad(slopes, ((0, 0), (0, 128 - 2 * band))) - truth.coefficients
+    return errors**2 @ weights / (truth.coefficients**2 @ weights)
 
 
 def choose(repetitions):
     """Among safe candidates within 5% of the least risk, take the widest band and radius, then the safest."""
     agrees = True
-    for design, grid in GRIDS.items():
-        rng, candidates, ratios = np.random.default_rng(1), [Constants(*row) for row in product(*grid)], []
-        for profile, n, m in product(PROFILES, (200, 1000, 5000), (6, 7, 12, 40)):
+    print("Risk over that of the zero slope: geometric mean over the cells, and worst cell")
+    for (design, loss, split), default in DEFAULTS.items():
+        *others, radii = GRIDS[design]
+        radii = TIGHT_RADII if (design, loss) == ("common", "estimation") else radii
+        rng, candidates, ratios = np.random.default_rng(1), [Constants(*row) for row in product(*others, radii)], []
+        for profile, n, m in product(PROFILES, (200, 1000, 5000), (6, 8, 12, 40)):
             truth = PowerLawModel(*profile)
-            risks = [candidate_risks(truth, *truth.sample(n, m, design, rng), candidates) for _ in range(repetitions)]
-            ratios.append(np.mean(risks, axis=0) / (truth.eigenvalues @ truth.coefficients**2))
+            samples = (truth.sample(n, m, design, rng) for _ in range(repetitions))
+            ratios.append(np.mean([relative_risks(truth, one, loss, split, candidates) for one in samples], axis=0))
         typical, worst = np.exp(np.log(ratios).mean(axis=0)), np.max(ratios, axis=0)
-        near = np.flatnonzero((worst < SAFE) & (typical <= TOLERANCE * typical[worst < SAFE].min()))
+        safe = worst - worst.min() <= max(0, 1 - worst.min()) / 4  # much nearer the best than the zero slope
+        near = np.flatnonzero(safe & (typical <= TOLERANCE * typical[safe].min()))
         best = min(near, key=lambda k: (-candidates[k].band_factor, -candidates[k].radius, worst[k], typical[k]))
-        print(f"{design}: risk / risk of the zero slope, geometric mean and worst cell")
-        for label, k in (("least", np.argmin(typical)), ("chosen", best), ("greatest", np.argmax(typical))):
+        print(f"{design}, {loss} loss, split_subjects={split}")
+        for label, k in (("least", np.argmin(typical)), ("chosen", best)):
             print(f"  {label:9}{typical[k]:.4f} {worst[k]:6.3f}  {candidates[k]}", flush=True)
-        agrees &= candidates[best] == DEFAULTS[design]
+        agrees &= candidates[best] == default
     return agrees
 
 
@@ -66,7 +73,8 @@ def check(repetitions):
     """The public estimator, in each of its variants, on other seeds and more sizes than chose the constants."""
     passed = True
     for design, other_pilot in (("independent", "split"), ("common", "interlaced")):
-        variants = ({}, {"pilot": other_pilot}, {"split_subjects": True}, {"loss": "estimation"})
+        split, l2 = {"split_subjects": True}, {"loss": "estimation"}
+        variants = ({}, {"pilot": other_pilot}, split, l2, split | l2)
         rng, ratios = np.random.default_rng(2), [{} for _ in variants]
         for profile, n, m in product(PROFILES, (200, 500, 3000), (6, 7, 8, 11, 20, 64)):
             truth = PowerLawModel(*profile)
@@ -76,7 +84,7 @@ def check(repetitions):
                     found[profile, n, m] = relative_risk(truth, samples, options)
         for options, found in zip(variants, ratios, strict=True):
             cell, typical = max(found, key=found.get), np.exp(np.mean(np.log(list(found.values()))))
-            print(f"{design:12}{options or 'default'!s:26} typical {typical:.3f}, worst {found[cell]:.3f} at {cell}")
+            print(f"{design:12}{options or 'default'!s:48} typical {typical:.3f}, worst {found[cell]:.3f} at {cell}")
             passed &= found[cell] < 1
     return passed
 

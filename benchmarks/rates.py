@@ -33,6 +33,9 @@ CASES = [
     ("III", (0.6, 2), "common", True, (HUGE,), COARSE),
     ("IV", (0.6, 2), "common", False, (HUGE,), COARSE),
     ("IV", (1, 4), "common", False, (HUGE,), COARSE),
+    # Finer grids, with the model's series cut at this frequency instead of 64.
+    ("III", (0.6, 1), "common", True, (HUGE,), (48, 64, 96), 4096),
+    ("IV", (0.6, 1), "common", False, (HUGE,), (48, 64, 96), 4096),
 ]
 
 

@@ -91,7 +91,8 @@ def test_cross_validation_finds_a_signal_that_the_default_floor_hides():
     values = level + 0.005 * (cosine * np.cos(2 * np.pi * grid) + sine * np.sin(2 * np.pi * grid))
     y = cosine[:, 0] + 0.1 * rng.normal(size=100)
     tuned = BlockThresholdRegressor(cv=5, band_factor=0.1).fit(values[:70], y[:70])
-    assert BlockThresholdRegressor().fit(values[:70], y[:70]).score(values[70:], y[70:]) < 0.1
+    with pytest.warns(SofregWarning, match="No block was kept.*below the floor"):
+        BlockThresholdRegressor().fit(values[:70], y[:70])
     assert tuned.score(values[70:], y[70:]) > 0.9
     assert tuned.constants_["band_factor"] == 0.1
 

@@ -9,7 +9,15 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sofreg import BlockThresholdRegressor, Curves, CutoffRegressor, InputError, PowerLawModel, SofregWarning
+from sofreg import (
+    BlockThresholdRegressor,
+    Curves,
+    CutoffRegressor,
+    InputError,
+    PowerLawModel,
+    SofregWarning,
+    load_model,
+)
 from sofreg._numerics.fourier import basis, midpoints
 
 TRUTH = PowerLawModel()
@@ -91,9 +99,19 @@ def test_model_selection_and_pickling_work_on_curves():
         _ = clone(search.best_estimator_).eigenvalues_
 
 
+@pytest.mark.parametrize("design", ["independent", "common"])
+def test_saved_models_predict_the_same(design, tmp_path):
+    curves, y = TRUTH.sample(300, 8, design, 0)
+    for original in (CutoffRegressor(2, lambda r: (1 + abs(r)) ** -2), BlockThresholdRegressor(cv=2)):
+        original.fit(curves, y).save(tmp_path / "model")
+        loaded = load_model(tmp_path / "model")
+        assert_array_equal(loaded.predict(curves), original.predict(curves))
+        assert str(loaded.summary()) == str(original.summary())
+
+
 def test_the_summary_gives_each_blocks_verdict():
     fitted = BlockThresholdRegressor().fit(*TRUTH.sample(2000, 40, "common", 0))
-    rows = fitted.summary().splitlines()[-len(fitted.blocks_) :]
+    rows = str(fitted.summary()).splitlines()[-1 - len(fitted.blocks_) : -1]
     assert all(row.endswith(block.reason) for row, block in zip(rows, fitted.blocks_, strict=True))
     assert rows[0].startswith("0-1")
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,9 @@ from sofreg._minimax.layout import Layout, find_layout
 from sofreg._minimax.spectrum import Spectrum
 from sofreg._minimax.state import FourierFit
 from sofreg._numerics import fourier
+
+if TYPE_CHECKING:
+    from sofreg._report.summary import Summary
 
 
 def assemble(spectrum: Spectrum, eigenvalues: Floats, coefficients: Floats) -> FourierFit:
@@ -116,15 +119,11 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         size = 2 * prediction.active_band(state.coefficients) + 1
         return fourier.series(state.coefficients[:size], u) / (end - start)
 
-    def summary(self) -> str:
-        """Describe the fit in a few lines of text."""
-        state = self._state
-        source = "given" if state.pilot == "known" else f"from the {state.pilot} pilot"
-        return (
-            f"{type(self).__name__}: {state.n_subjects} subjects, {state.points_per_subject:.4g} points each, "
-            f"{state.design} design on ({state.domain[0]:g}, {state.domain[1]:g})\n"
-            f"Frequencies up to {len(state.coefficients) // 2}, eigenvalues {source}, intercept {state.intercept:.6g}"
-        )
+    def summary(self) -> "Summary":
+        """Tables of the fit, to print or to show in a notebook."""
+        from sofreg._minimax.tables import summarise
+
+        return summarise(type(self).__name__, self._state)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model, which holds no subject's data, to a file that `load_model` reads."""

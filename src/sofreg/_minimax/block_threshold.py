@@ -7,7 +7,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._data.subjects import Subjects
 from sofreg._minimax.base import FourierRegressor, assemble
-from sofreg._minimax.blocks import BELOW_FLOOR, DEFAULTS, for_layout, highest_frequency, threshold_blocks
+from sofreg._minimax.blocks import DEFAULTS, for_layout, highest_frequency, threshold_blocks
 from sofreg._minimax.layout import Layout
 from sofreg._minimax.options import flag, generator, number, one_of, whole_number
 from sofreg._minimax.spectrum import Spectrum, choose_pilot, measure
@@ -44,7 +44,7 @@ class BlockThresholdRegressor(FourierRegressor):
     band_factor, energy_factor, floor_factor, radius : float, optional
         The paper's C_L (c_L under the common design), C_V, M_0 and R. They scale the highest
         frequency, the energy threshold and the eigenvalue floor, and bound each block's norm.
-        The defaults depend on the design, and were chosen by simulation.
+        The defaults follow the design, `loss` and `split_subjects`, and were chosen by simulation.
     cv : int, optional
         Choose the constants that are not given by cross-validation with this many folds.
     random_state : int, NumPy generator or None, default=0
@@ -124,19 +124,17 @@ class BlockThresholdRegressor(FourierRegressor):
         band = highest_frequency(layout, recipe.pilot, constants.band_factor)
         spectrum = measure(subjects, layout, replace(recipe, band=band))
         coefficients, blocks = threshold_blocks(spectrum, constants, loss, standardize)
-        if spectrum.curve_variance and blocks[0].reason == BELOW_FLOOR and not coefficients.any():
+        if spectrum.curve_variance and not any(block.kept for block in blocks):
             warn(
-                "No block was kept, so the model predicts the mean: an eigenvalue at the lowest frequencies is too "
-                "small to estimate from these data. Try cv=5, or FunctionalRegressor."
+                f"No block was kept, so the model predicts the mean (lowest frequencies: {blocks[0].reason}). "
+                f"If you expect a signal, try {'cv=5 or ' if self.cv is None else ''}FunctionalRegressor."
             )
         fit = assemble(spectrum, spectrum.eigenvalues, coefficients)
         return spectrum, replace(fit, blocks=blocks, constants=constants)
 
     def _constants(self, layout: Layout) -> tuple[Constants, list[str]]:
         """The given constants with defaults for the rest, and the names of the rest."""
-        values = asdict(for_layout(DEFAULTS[layout.design], layout))
-        if self.split_subjects:
-            values["energy_factor"] *= 2  # the threshold divides by n, but half as many subjects make the noise
+        values = asdict(for_layout(DEFAULTS[layout.design, self.loss, bool(self.split_subjects)], layout))
         given = [name for name in values if getattr(self, name) is not None]
         for name in given:
             values[name] = number(name, getattr(self, name), 0, strict=name in ("band_factor", "radius"))
@@ -150,14 +148,3 @@ class BlockThresholdRegressor(FourierRegressor):
     def constants_(self) -> dict[str, float]:
         constants = self._state.constants
         return {} if constants is None else asdict(constants)
-
-    def summary(self) -> str:
-        """Describe the fit, its constants, and why each block was kept or dropped."""
-        lines = [super().summary(), ", ".join(f"{name}={value:g}" for name, value in self.constants_.items()), ""]
-        lines.append(f"{'frequencies':<12}{'eigenvalue':>11}{'floor':>11}{'energy':>11}{'threshold':>11}")
-        for block in self.blocks_:
-            figures = (block.smallest_eigenvalue, block.eigenvalue_floor, block.energy, block.threshold)
-            span = f"{block.lowest}-{block.highest}" if block.lowest < block.highest else f"{block.lowest}"
-            verdict = "kept" if block.kept else "dropped"
-            lines.append(f"{span:<12}{''.join(f'{x:>11.3g}' for x in figures)}  {verdict}: {block.reason}")
-        return "\n".join(lines)

@@ -11,13 +11,19 @@ from sofreg._minimax.layout import Layout
 from sofreg._minimax.spectrum import Spectrum
 from sofreg._minimax.state import Block, Constants
 
-# Chosen by benchmarks/constants.py. Under the common design the radius is per grid point.
+# By design, loss and split_subjects; chosen by benchmarks/constants.py. On a common grid the radius is per point.
 DEFAULTS = {
-    "independent": Constants(band_factor=0.5, energy_factor=6.0, floor_factor=0.25, radius=16.0),
-    "common": Constants(band_factor=0.25, energy_factor=4.0, floor_factor=0.001, radius=1 / 3),
+    ("independent", "prediction", False): Constants(0.5, 6.0, 0.5, 16.0),
+    ("independent", "prediction", True): Constants(0.5, 6.0, 0.125, 2.0),
+    ("independent", "estimation", False): Constants(0.5, 4.0, 1.0, 16.0),
+    ("independent", "estimation", True): Constants(0.5, 6.0, 2.0, 16.0),
+    ("common", "prediction", False): Constants(0.125, 2.0, 0.01, 1 / 3),
+    ("common", "prediction", True): Constants(0.125, 4.0, 0.01, 1 / 3),
+    ("common", "estimation", False): Constants(0.125, 2.0, 0.001, 1 / 6),
+    ("common", "estimation", True): Constants(0.125, 4.0, 0.1, 1 / 6),
 }
 BELOW_FLOOR, WEAK = "eigenvalue below the floor", "energy below the threshold"
-STRONG, SHRUNK = "energy above the threshold", "energy above the threshold; shrunk to the radius"
+STRONG, SHRUNK = "energy above the threshold", "shrunk to the radius"
 
 
 def for_layout(constants: Constants, layout: Layout) -> Constants:

@@ -1,6 +1,7 @@
 """The simulation model of Cai and Li, with exact risks."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -129,8 +130,14 @@ class PowerLawModel:
         """The slope's error on a grid so fine that the midpoint rule is exact for the paper's estimators."""
         if not callable(getattr(model, "slope", None)):
             raise InputError(f"model must have a method slope(t), got {type(model).__name__}. Pass a fitted estimator.")
-        t = fourier.midpoints(max(4096, 8 * self.max_frequency))
-        fitted = as_floats(model.slope(t), "model.slope(t)")
+        t, true = _slope_on_fine_grid(self)
+        fitted = as_floats(model.slope(t.copy()), "model.slope(t)")
         if fitted.shape != t.shape:
             raise InputError(f"model.slope(t) must give one number per time, got shape {fitted.shape} for {t.shape}.")
-        return fitted - self.slope(t)
+        return fitted - true
+
+
+@lru_cache(maxsize=16)
+def _slope_on_fine_grid(truth: PowerLawModel) -> tuple[Floats, Floats]:
+    t = fourier.midpoints(max(4096, 8 * truth.max_frequency))
+    return t, truth.slope(t)

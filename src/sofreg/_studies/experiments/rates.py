@@ -14,7 +14,7 @@ from sofreg.theory import minimax_rate, phase_diagram
 SUBJECTS = {"common": (10**3, 10**4, 10**5, 10**7), "independent": (200, 800, 3200)}
 POINTS = {"common": (6, 8, 12, 16, 24, 32, 48, 64, 96), "independent": (2, 4, 8, 16, 32, 64, 128)}
 # For each gamma, the m on its path; n is m^(1/gamma), so that no rounding of m bends the line.
-PATHS = {
+PATHS: dict[str, dict[float, tuple[int, ...]]] = {
     "common": {0.15: (6, 8, 12, 16, 24, 32), 0.3: (6, 10, 16, 24, 40, 64), 0.5: (12, 20, 32, 56, 96)},
     "independent": {0.2: (3, 4, 5, 6), 0.4: (7, 11, 17, 27), 0.6: (16, 32, 64, 128)},
 }
@@ -35,12 +35,12 @@ def _draw(axis: Any, rows: list[Row], x: str, label: str) -> Any:
     return bars.lines[0].get_color()
 
 
-def _guide(axis: Any, rows: list[Row], x: str, term: str, known: bool, **style: Any) -> None:
+def _guide(axis: Any, rows: list[Row], x: str, term: str, known: bool, **style: Any) -> Any:
     """A dashed line with the slope of one term. Rates have no constant, so it is placed through the points."""
     names = ("n", "m", "alpha", "smoothness", "design")
-    rate = np.array([minimax_rate(*(row[name] for name in names), known).terms[term] for row in rows])  # type: ignore[call-arg]
+    rate = np.array([minimax_rate(**{k: row[k] for k in names}, known_eigenvalues=known).terms[term] for row in rows])
     level = np.exp(np.median(np.log([row["median"] for row in rows] / rate)))
-    axis.plot([row[x] for row in rows], level * rate, "--", linewidth=1, **style)
+    return axis.plot([row[x] for row in rows], level * rate, "--", linewidth=1, **style)[0]
 
 
 def _against_points(setting: Setting, axis: Any, profile: tuple[float, float], design: str, known: bool) -> list[Row]:
@@ -50,12 +50,16 @@ def _against_points(setting: Setting, axis: Any, profile: tuple[float, float], d
         _draw(axis, series, "m", f"n = {n:,}")
         rows += series
     term = phase_diagram(*profile, design, known).terms[0]
-    _guide(axis, series[:-2], "m", term, known, color="black", label=f"slope of term {term}")
+    guide = _guide(axis, series[:-2], "m", term, known, color="black")
     axis.set(xscale="log", yscale="log", xlabel="points m", ylabel="median risk", title=profile_title(*profile))
     axis.set_xticks(POINTS[design], POINTS[design])
     axis.xaxis.set_minor_locator(NullLocator())
-    axis.legend(fontsize=8, framealpha=0.6)
+    axis.legend([guide], [f"term {term}"], fontsize=8, loc="lower left", frameon=False)
     return rows
+
+
+def _subjects_legend(figure: Any) -> None:
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, fontsize=9)
 
 
 def _along_paths(setting: Setting, axis: Any, profile: tuple[float, float], design: str) -> list[Row]:
@@ -76,7 +80,8 @@ def _rates(setting: Setting, profiles: Sequence[tuple[float, float]], design: st
     rows = []
     for (top, bottom), profile in zip(axes.T, profiles, strict=True):
         rows += _against_points(setting, top, profile, design, False) + _along_paths(setting, bottom, profile, design)
-    figure.suptitle(f"{design.capitalize()} design, estimated eigenvalues; dashed lines have the theory's slopes")
+    figure.supxlabel(f"{design.capitalize()} design, estimated eigenvalues. Dashed lines have the theory's slopes.")
+    _subjects_legend(figure)
     return rows, figure
 
 
@@ -87,6 +92,7 @@ def _known_and_estimated(setting: Setting, profiles: Sequence[tuple[float, float
         for axis, known in zip(pair, (True, False), strict=True):
             rows += _against_points(setting, axis, profile, "common", known)
             axis.set_title(f"{'known' if known else 'estimated'}: {axis.get_title()}")
+    _subjects_legend(figure)
     return rows, figure
 
 

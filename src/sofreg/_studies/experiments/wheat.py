@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -44,7 +45,7 @@ class Thinning:
 def read_wheat(path: Path) -> tuple[Floats, Floats, Floats]:
     table = sofreg.read_table(path, response="protein")
     grid = shared_times(table.curves)
-    if grid is None or (len(table), len(grid)) != SHAPE or table.y.dtype.kind != "f":
+    if grid is None or (len(table), len(grid)) != SHAPE or table.y is None or table.y.dtype.kind != "f":
         raise InputError(
             f"{str(path)!r} is not the wheat data: it holds {table.curves}. Expected {SHAPE[0]} complete spectra "
             f"at {SHAPE[1]} wavelengths, one to a row, and the numeric column 'protein'."
@@ -63,11 +64,11 @@ def errors_on_test_rows(case: Thinning, rng: np.random.Generator) -> Floats:
         keep = np.isin(np.arange(width), spots.round())
     # The paper puts a grid at 0, 1/m, ..., (m - 1)/m, so its last point is a step short of the end.
     period = None if case.scheme == SCHEMES[0] else domain
-    models = [
+    models: list[Any] = [
         sofreg.BlockThresholdRegressor(period, n_jobs=1),
         sofreg.BlockThresholdRegressor(period, cv=5, n_jobs=1),
         sofreg.CutoffRegressor(1, domain=period, n_jobs=1),
-        sofreg.FunctionalRegressor(domain=domain),
+        sofreg.FunctionalRegressor(domain=domain, n_jobs=1),
     ]
     errors = np.empty((len(READINGS), len(models)))
     for row, reading in enumerate(READINGS):
