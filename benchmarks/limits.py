@@ -8,6 +8,7 @@ import argparse
 import gzip
 import io
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -34,9 +35,9 @@ def repeated(stream, head: bytes, block: bytes, size: int) -> None:
         stream.write(block)
 
 
-def text(head: bytes, block: bytes, size: int, opener=open):
+def text(head: bytes, block: bytes, size: int, compressed: bool = False):
     def write(path: Path) -> None:
-        with opener(path, "wb") as stream:
+        with gzip.open(path, "wb", compresslevel=1) if compressed else open(path, "wb") as stream:
             repeated(stream, head, block, size)
 
     return write
@@ -81,7 +82,7 @@ HEAD = b"id,time,value,y\n"
 CASES = {
     "bytes, text": text(HEAD, ROWS, limits.BYTES),
     "bytes, standard input": text(HEAD, ROWS, limits.BYTES),
-    "bytes, gzip": text(HEAD, ROWS, limits.BYTES, lambda path, mode: gzip.open(path, mode, compresslevel=1)),
+    "bytes, gzip": text(HEAD, ROWS, limits.BYTES, compressed=True),
     "bytes, xlsx": workbook(padding=limits.BYTES),
     "bytes, Parquet": parquet(
         lambda: pl.DataFrame({"id": pl.int_range(1100, eager=True)}).select(pl.col("id").cast(str) + "x" * 10**6)
@@ -111,20 +112,21 @@ def refusals(path: Path) -> bool:
         write(path)
         file = "-" if "standard input" in name else path
         command = ["predict", path, "unread.csv"] if name.startswith("model") else ["fit", file, "--response", "y"]
-        with open(path, "rb") as stream:
-            start = time.perf_counter()
+        with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as feeder:
+            start, used = time.perf_counter(), sum(os.times()[2:4])
             done = subprocess.run(
                 [sys.executable, "-m", "sofreg", *command],
-                stdin=stream,
+                stdin=feeder.stdout,
                 capture_output=True,
                 text=True,
                 check=False,
                 preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
             )
-            seconds = time.perf_counter() - start
+            seconds, used = time.perf_counter() - start, sum(os.times()[2:4]) - used
         refused = done.returncode == 2 and "more than the limit" in done.stderr
         passed &= refused and seconds < SECONDS
-        print(f"{name:26} {seconds:5.1f} s  {'refused' if refused else f'FAILED: {done.stderr[-300:]}'}", flush=True)
+        outcome = "refused" if refused else f"FAILED: {done.stderr[-300:]}"
+        print(f"{name:26} {seconds:5.1f} s ({used:3.1f} s of CPU)  {outcome}", flush=True)
     return passed
 
 

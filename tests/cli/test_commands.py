@@ -18,7 +18,7 @@ from sofreg._cli import app
 
 @pytest.fixture
 def data(run):
-    run("simulate -n 60 -m 6 --out data.csv")
+    run("simulate -n 60 -m 6 --response-noise 0.1 --out data.csv")
     return Path("data.csv")
 
 
@@ -36,7 +36,7 @@ def test_simulate_writes_the_librarys_sample(run):
     [
         ("", lambda: sofreg.FunctionalRegressor()),
         ("--periodic --domain 0:1 --jobs 1", lambda: sofreg.FunctionalRegressor((0, 1), True)),
-        ("--method threshold --domain value=-1:1", lambda: sofreg.BlockThresholdRegressor((-1, 1))),
+        ("--method threshold --domain value=0:1", lambda: sofreg.BlockThresholdRegressor((0, 1))),
         ("--method cutoff --cutoff 2", lambda: sofreg.CutoffRegressor(2)),
     ],
 )

@@ -3,6 +3,7 @@
 import datetime as dt
 import gzip
 import io
+import os
 import zipfile
 
 import pandas as pd
@@ -12,6 +13,7 @@ import xlsxwriter
 
 from sofreg import InputError, SofregWarning, read_table
 from sofreg._io.formats import delimited
+from sofreg._io.formats.native import quiet_on_failure
 
 pytestmark = pytest.mark.filterwarnings("error::sofreg.SofregWarning")
 
@@ -162,7 +164,7 @@ def test_a_code_page_is_guessed_aloud_or_named(read, encoding, name):
     assert read(content, encoding=encoding).ids[0] == name
 
 
-@pytest.mark.parametrize("ending", ["Total,,9,9,9", "Mean,1,2,3,4", "\nSource: the lab", "# end of file"])
+@pytest.mark.parametrize("ending", ["Total,,9,9,9", "Mean,1,2,3,4\nSD,1,2,3,4", "\nSource: the lab", "# end of file"])
 def test_closing_notes_and_totals_are_left_out_aloud(read, points, ending):
     with pytest.warns(SofregWarning, match="closing rows"):
         assert points(read(text(WIDE) + ending, response="y")) == POINTS
@@ -247,3 +249,47 @@ def test_a_formula_without_a_result_is_not_taken_for_a_gap(read, result, shown):
 def test_the_header_row_can_be_named(read, points):
     content = "run,3,of,7\nanimal code,1,2,3\na,4,5,6\n"
     assert points(read(content, header_row=2)) == {"a": [(1, 4), (2, 5), (3, 6)]}
+
+
+@pytest.mark.parametrize(
+    ("content", "last"),
+    [
+        ("id,1,2\nAnn,1,2\nMax,3,4\n", "Max"),
+        ("grade,id,1,2\naverage,a,1,2\ngood,b,1,2\naverage,c,3,4\n", "c"),
+        ("id,time,value\na,1,1\nTotal,1,3\nTotal,2,4\n", "Total"),
+        ("id,1,2\n# 1,1,2\n# 2,3,4\n", "# 2"),
+    ],
+)
+def test_a_last_subject_is_not_taken_for_a_footer(read, points, content, last):
+    assert points(read(content))[last] == [(1, 3), (2, 4)]
+
+
+@pytest.mark.parametrize("role", ["id", "time", "value", "y"])
+@pytest.mark.parametrize(
+    "column",
+    [
+        pl.Series([[1]]),
+        pl.Series([b"a"]),
+        pl.Series([2**31 - 1], dtype=pl.Int32).cast(pl.Date),
+        pl.Series([2**62]).cast(pl.Datetime("us")),
+    ],
+    ids=lambda column: str(column.dtype.base_type()),
+)
+def test_parquet_columns_that_fit_no_role_are_named(read, role, column):
+    out = io.BytesIO()
+    pl.DataFrame({"id": ["a"], "time": [1], "value": [2], "y": [3], role: column}).write_parquet(out)
+    with pytest.raises(InputError, match=f"the column '{role}' holds"):
+        read(out.getvalue(), response="y")
+
+
+def test_a_native_readers_complaints_are_dropped_and_other_output_is_kept(capfd):
+    def fail():
+        with quiet_on_failure():
+            os.write(2, b"backtrace")
+            raise InputError
+
+    with pytest.raises(InputError):
+        fail()
+    with quiet_on_failure():
+        os.write(2, b"progress")
+    assert capfd.readouterr().err == "progress"

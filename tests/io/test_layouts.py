@@ -104,6 +104,7 @@ def test_subjects_in_columns_need_the_flag(read, points, ids):
     ("content", "options", "ids"),
     [
         ("nm,a,b\ny,7,8\n1,1,2\n2,3,4\n", {"transpose": True, "response": "y"}, ["a", "b"]),
+        (",1100\na,0.5\nb,0.25\n", {}, ["a", "b"]),
         ("code,1,2\na,1,2\nsample,3,4\nb,5,6\n", {}, ["a", "sample", "b"]),
     ],
 )
@@ -181,3 +182,9 @@ def test_curves_from_one_file_may_later_come_in_several(read, points):
     assert (points(new, "a"), points(new, "b")) == ({"x": [(2, 4)]}, {"x": [(1, 5)]})
     with pytest.raises(InputError, match="takes the curves 'a', 'b', but the data has 1"):
         read("id,day,a\nx,2,4\n", like=training)
+
+
+def test_several_measurements_stacked_in_one_column_are_pointed_out(read):
+    rows = "".join(f"{i},{day},{test},{day}\n" for i in "ab" for day in (1, 2) for test in ("bili", "albumin"))
+    with pytest.warns(SofregWarning, match="differ in 'test' \\('bili', 'albumin'"):
+        read("id,day,test,value\n" + rows)

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 
 import polars as pl
 import pytest
@@ -19,14 +20,12 @@ def parquet():
     return out.getvalue()
 
 
-def workbook(far=None):
+def workbook():
     out = io.BytesIO()
     with xlsxwriter.Workbook(out) as book:
         sheet = book.add_worksheet()
         for i, line in enumerate(TEXT.split()):
             sheet.write_row(i, 0, line.split(","))
-        if far:
-            sheet.write(far, 1)
     return out.getvalue()
 
 
@@ -70,8 +69,12 @@ def test_a_stream_is_not_read_far_past_the_limit(monkeypatch):
 
 
 def test_one_stray_cell_cannot_blow_up_a_workbook(read):
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(FILES["xlsx"])) as old, zipfile.ZipFile(out, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'r="E401"', b'r="XFD1048576"'))
     with pytest.raises(InputError, match="cells between its corners"):
-        read(workbook(far="XFD1048576"))
+        read(out.getvalue())
 
 
 def test_one_long_row_cannot_blow_up_a_text_file(read):

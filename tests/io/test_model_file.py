@@ -29,7 +29,7 @@ PRESENT = SAVED / f"format-{model_file.FORMAT_VERSION}"
 
 @pytest.fixture(scope="module")
 def sample():
-    return PowerLawModel().sample(80, 6, random_state=0)
+    return PowerLawModel(response_noise=0.1).sample(80, 6, random_state=0)
 
 
 @pytest.fixture

@@ -88,6 +88,7 @@ def test_one_telling_date_settles_the_order_also_for_later_files(read):
         (("2024-01-01", "2024123"), "'2024123' is not a valid date"),
         (("2024-01-01 10:00", "2024-01-01 25:00"), "not a valid date"),
         (("2024-01-01 10:00Z", "2024-01-01 10:00"), "has no time zone"),
+        (("20240101", "20240132", "20240201"), "'20240132' is not a valid date"),
         (("08:30", "08:61"), "not a valid clock time"),
         (("08:30", "9"), "not a valid clock time"),
         (("1", "baseline"), "'baseline' is not a number"),
@@ -121,3 +122,8 @@ def test_a_first_visit_is_shared_by_all_curves_and_needs_no_value(read, points):
 def test_new_times_must_be_of_the_training_kind(read):
     with pytest.raises(InputError, match="are numbers, but the model was fitted on dates"):
         read(long("3"), like=read(long("2024-01-01")))
+
+
+@pytest.mark.parametrize("day", ["1899-12-30", "1899-12-31", "1900-01-01"])
+def test_the_dummy_date_before_a_clock_time_is_dropped(read, day):
+    assert read(long(f"{day} 08:30:00", f"{day} 10:00:00")).curves.times.tolist() == [8.5, 10]

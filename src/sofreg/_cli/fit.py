@@ -32,6 +32,6 @@ def fit(
     if out is not None:
         model.save(out)
     show(model.summary())
+    tell("The model was not saved; add --out MODEL to keep it." if out is None else f"Saved the model to {out}")
     if cv:
         show(cross_validated_error(model, table))
-    tell("The model was not saved; add --out MODEL to keep it." if out is None else f"Saved the model to {out}")

@@ -29,12 +29,14 @@ def predict(
 
     import numpy as np
 
-    from sofreg._cli.fitting import inputs_for
     from sofreg._io.csv_output import write_csv
     from sofreg._io.model_file import load_model
 
     fitted = load_model(model)
     table = reading.read(data, like=fitted)
+
+    from sofreg._cli.fitting import inputs_for  # late, so that a bad file is refused before scikit-learn loads
+
     inputs = inputs_for(fitted, table)
     columns = {"id": table.ids, "prediction": fitted.predict(inputs)}
     if hasattr(fitted, "predict_proba"):

@@ -12,9 +12,9 @@ LABEL_CHARACTERS = 1_000
 TOO_LARGE = "Leave out what the fit does not need, or split the table into a folder of Parquet files."
 TOO_WIDE = "Write it in long form, with one row per measurement."
 
-MODEL_BYTES = 1 << 29
+MODEL_BYTES = 1 << 28
 MODEL_HEADER_BYTES = 1 << 23
-MODEL_ARRAY_ENTRIES = 50_000_000
+MODEL_ARRAY_ENTRIES = 20_000_000
 
 
 def enforce(size: int, limit: int, what: str, where: str, remedy: str) -> None:

@@ -11,10 +11,11 @@ import polars as pl
 from sofreg._data.arrays import Ints
 from sofreg._data.errors import InputError
 from sofreg._io import limits
+from sofreg._io.formats.counting import enforce_cells, enforce_words
 from sofreg._io.formats.grid import Grid
 
 _SPACED_CELL = r'"(?:[^"]|"")*"|[^ \t\n]+'
-_LINE = re.compile(rb"\s*([^\n]{0,1000})[^\n]*")
+_LINE = re.compile(rb"\s*([^\n]{0,500})[^\n]*")
 _NUMERIC = re.compile(r"[+\-\u2212]?\.?\d[\d.:/+\-eETZ'\u00a0\u202f]*(,\d[\d.eE+\-]*|(,\d{2,3})+(\.\d*)?)?")
 _NEWLINE, _QUOTE = ord("\n"), ord('"')
 _CHUNK = 1 << 21
@@ -26,10 +27,10 @@ def read_delimited(data: bytes, where: str, delimiter: str | None) -> Grid:
         data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
     delimiter = delimiter or _find_delimiter(data)
     mark = delimiter
-    _enforce(data.count(b"\n"), 2, where)
     if delimiter == " ":
-        data, mark = _tabbed(data, where), "\t"
-    limits.enforce(data.count(mark.encode()) + data.count(b"\n"), limits.CELLS, "cells", where, limits.TOO_LARGE)
+        enforce_words(data, where)
+        data, mark = _tabbed(data), "\t"
+    enforce_cells(data, mark, where)
     widths = _row_widths(data, mark, where)
     if widths is None:
         data = _requoted(data, mark, where)
@@ -64,12 +65,8 @@ def _find_delimiter(data: bytes) -> str:
     return max(scores, key=lambda mark: scores[mark], default=",")
 
 
-def _tabbed(data: bytes, where: str) -> bytes:
+def _tabbed(data: bytes) -> bytes:
     """Replace each run of spaces between cells by one tab."""
-    text = np.frombuffer(data, np.uint8)
-    blanks = (text[start : start + _CHUNK + 1] <= ord(" ") for start in range(0, len(text), _CHUNK))
-    words = sum(int(np.count_nonzero(blank[:-1] < blank[1:])) for blank in blanks)
-    limits.enforce(words, limits.CELLS, "cells", where, limits.TOO_LARGE)
     lines = pl.Series([data.decode()[:-1]]).str.split("\n").explode()
     return lines.str.extract_all(_SPACED_CELL).list.join("\t").str.join("\n").item().encode() + b"\n"
 

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from sofreg._data.errors import InputError
 from sofreg._io import limits
+from sofreg._io.formats.counting import enforce_cells
 from sofreg._io.formats.decoding import as_utf8
 from sofreg._io.formats.delimited import read_delimited
 from sofreg._io.formats.grid import Grid
@@ -67,6 +68,7 @@ def read_grid(data: bytes, where: str, reading: Reading, sheet_option: str = "sh
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"{where} is {what}.")
+    enforce_cells(data, ",;|\t", where)  # before decoding makes copies
     return read_delimited(as_utf8(data, where, reading), where, reading.options.delimiter)
 
 

@@ -1,6 +1,7 @@
 """Read a Parquet file, once its footer has shown that it will fit."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from sofreg._data.errors import InputError
 from sofreg._io import limits
 from sofreg._io.formats.grid import Grid
+from sofreg._io.formats.native import quiet_on_failure
 
 
 def read_parquet(data: bytes, where: str) -> Grid:
@@ -21,7 +23,8 @@ def read_parquet(data: bytes, where: str) -> Grid:
     limits.enforce(rows * columns, limits.CELLS, "cells", where, limits.TOO_LARGE)
     limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
     try:
-        frame = pl.read_parquet(io.BytesIO(data))
+        with quiet_on_failure():
+            frame = pl.read_parquet(io.BytesIO(data))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(damaged) from error
     return Grid(where, frame.get_columns(), names=frame.columns)
@@ -34,7 +37,9 @@ def _sizes(data: bytes) -> tuple[int, int, int]:
         raise ValueError
     footer = _Thrift(data[-8 - length : -8])
     # The numbers are field ids of FileMetaData, RowGroup, ColumnChunk and ColumnMetaData in parquet.thrift.
-    metadata = footer.struct()
+    metadata = footer.struct(stop_at=lambda fields: len(fields.get(2, ())) > limits.COLUMNS + 1)
+    if 3 not in metadata and len(metadata[2]) > limits.COLUMNS + 1:
+        return 0, len(metadata[2]) - 1, 0
     groups = metadata[4]
     chunks = [chunk[3] for group in groups for chunk in group[1]]
     counts = [metadata[3], *(group[3] for group in groups), *(c[i] for c in chunks for i in (5, 6, 7))]
@@ -49,9 +54,10 @@ class _Thrift:
     def __init__(self, data: bytes) -> None:
         self.data, self.at = data, 0
 
-    def struct(self) -> dict[int, Any]:
-        fields, number = {}, 0
-        while head := self._byte():
+    def struct(self, stop_at: Callable[[dict[int, Any]], bool] | None = None) -> dict[int, Any]:
+        fields: dict[int, Any] = {}
+        number = 0
+        while not (stop_at and stop_at(fields)) and (head := self._byte()):
             number = number + (head >> 4) if head >> 4 else self._value(4)
             fields[number] = None if head & 15 in (1, 2) else self._value(head & 15)  # a flag has no body
         return fields

@@ -14,6 +14,7 @@ import polars as pl
 from sofreg._data.errors import InputError, some
 from sofreg._io import limits
 from sofreg._io.formats.grid import Grid
+from sofreg._io.formats.native import quiet_on_failure
 from sofreg._io.names import find_name
 from sofreg._io.options import flag
 from sofreg._io.reading import Reading
@@ -58,13 +59,21 @@ def read_workbook(data: bytes, where: str, reading: Reading, option: str) -> Gri
             name, survey = _choose(archive, where, reading, option)
             if archive.testzip() is not None:  # also proves that no part is longer than it claims
                 raise zipfile.BadZipFile
-        book = fastexcel.read_excel(data)
-        text, numbers = (
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars() for kind in ("string", "float")
-        )
+        with quiet_on_failure():
+            book = fastexcel.read_excel(data)
+            sheets = (book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind) for kind in ("string", "float"))
+            text, numbers = (sheet.to_polars() for sheet in sheets)
+            if text.is_empty():
+                raise InputError(f"{where}, sheet {name!r} is empty. It needs a header and at least one row.")
     except InputError:
         raise
-    except (*_DAMAGE, LookupError, fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
+    except (
+        *_DAMAGE,
+        LookupError,
+        fastexcel.FastExcelError,
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+    ) as error:
         raise InputError(f"{where} is a damaged or truncated workbook. Copy it again, or save it anew.") from error
     reading.found[option] = name
     columns = [_exact(*pair) for pair in zip(text.get_columns(), numbers.get_columns(), strict=True)]

@@ -16,7 +16,8 @@ from sofreg._io.options import flag
 from sofreg._io.reading import Reading
 from sofreg._io.tables.sheet import BLANKS, Sheet
 
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|sd|std|stdev|min|max|count)s?:?")
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median)s?:?")
+_AFTER_SUMMARY = re.compile(r"(sd|std|stdev|min|max|count|n):?")  # on their own, Max and SD may well be subjects
 _NUMBER = re.compile(r"[+\-]?[.,]?\d[\d.,eE+\-]*")
 
 
@@ -28,7 +29,7 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
         names, columns, rows = [name.strip(BLANKS) for name in grid.names], grid.columns, np.arange(height)
         sheet = Sheet(grid.source, reading, names, columns, rows + 1, positions)
     else:
-        rows = np.setdiff1d(np.arange(height), _rows_equal_to(grid.columns, [""] * len(grid.columns)), True)
+        rows = _without(grid.columns, np.arange(height), [""] * len(grid.columns))
         if not len(rows):
             raise InputError(f"{grid.source} is empty. It needs a header and at least one row.")
         header = _find_header(grid, rows, expected) if header_row is None else header_row - 1
@@ -56,20 +57,24 @@ def transpose(sheet: Sheet) -> Sheet:
 
 
 def _texts(columns: list[pl.Series], rows: Ints) -> list[list[str]]:
-    cells = pl.DataFrame(columns)[rows].rows()
+    """The cells of a few rows, in increasing order."""
+    if not len(rows):
+        return []
+    cells = pl.DataFrame(columns).slice(int(rows[0]), int(rows[-1] - rows[0]) + 1)[rows - rows[0]].rows()
     return [[(cell or "").strip(BLANKS) for cell in row] for row in cells]
 
 
-def _rows_equal_to(columns: list[pl.Series], texts: list[str]) -> Ints:
-    """Few rows survive the first column, so this costs about one column."""
-    rows = None
+def _without(columns: list[pl.Series], rows: Ints, texts: list[str]) -> Ints:
+    """`rows` less those that read `texts`. Few survive a rough test of one column, which is most of the cost."""
+    first, start = columns[0], texts[0]
+    rough = first.str.contains(start, literal=True) if start else (first < "!") | (first >= "\x7f")
+    same = rows[rough.fill_null(not start).to_numpy()[rows]]
     for column, text in zip(columns, texts, strict=True):
-        cells = column if rows is None else column.gather(rows)
-        same = np.flatnonzero((cells.str.strip_chars(BLANKS) == text).fill_null(not text).to_numpy())
-        rows = same if rows is None else rows[same]
-        if not len(rows):
+        if len(same) < 20:
+            same = same[np.array([row == texts for row in _texts(columns, same)], dtype=bool)]
             break
-    return np.empty(0, dtype=np.int64) if rows is None else rows
+        same = same[(column.gather(same).str.strip_chars(BLANKS) == text).fill_null(not text).to_numpy()]
+    return np.delete(rows, np.searchsorted(rows, same)) if len(same) else rows
 
 
 def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
@@ -78,14 +83,15 @@ def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
     filled = [sum(map(bool, row)) for row in top]
     usual = statistics.median_high(filled[len(top) // 2 :])
     # An unnamed index column leaves the first cell of a header empty.
-    full = [i for i, row in enumerate(top) if filled[i] + (not row[0]) > max(usual / 2, 1)]
+    size = [count + (not row[0]) for count, row in zip(filled, top, strict=True)]
+    full = [i for i in range(len(top)) if size[i] > max(usual / 2, 1)]
     if not full:
         raise InputError(
             f"{grid.source} has only one column; it starts with {''.join(top[0])[:60]!r}. "
             f"If something separates its cells, name that with {flag('delimiter')}."
         )
     best = full[0]
-    while best + 1 in full and filled[best + 1] > filled[best]:
+    while best + 1 in full and filled[best + 1] > size[best]:
         if filled[best + 1] < 2 * filled[best] and any(_NUMBER.fullmatch(cell) for cell in top[best + 1]):
             break
         best += 1
@@ -94,10 +100,14 @@ def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
         return len({c for c in top[i] if c and not _NUMBER.fullmatch(c) and (key(c) in expected or is_id(c))})
 
     # Below the header, a row of data may hold such a name too, as a transposed table's response does.
-    later = [i for i in full if any(map(is_id, top[i])) or not any(map(_NUMBER.fullmatch, top[i]))]
-    data = (i for i in full if i > best and i not in later and filled[i] >= usual)
-    end = next(data, len(top))
-    return int(rows[max([best, *(i for i in later if i < end)], key=known)])
+    rivals = [best]
+    for i in full:
+        words = [cell for cell in top[i] if cell and not _NUMBER.fullmatch(cell)]
+        if len(words) == filled[i] or any(map(is_id, words)):
+            rivals.append(i)
+        elif i > best and filled[i] >= usual:
+            break
+    return int(rows[max(rivals, key=known)])
 
 
 def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Ints) -> Sheet:
@@ -105,9 +115,9 @@ def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Int
     (names,) = _texts(grid.columns, np.array([header]))
     limits.enforce(max(map(len, names)), limits.LABEL_CHARACTERS, "characters in a header", grid.source, "Shorten it.")
     worded = any(name and not _NUMBER.fullmatch(name) for name in names)
-    if worded and len(again := _rows_equal_to(grid.columns, names)) > 1:
-        rows = np.setdiff1d(rows, again, True)
-        reading.note(f"the header is repeated on rows {some(again[again > header] + 1, 3)}")
+    if worded and len(fewer := _without(grid.columns, rows, names)) < len(rows):
+        reading.note(f"the header is repeated on rows {some(np.setdiff1d(rows, fewer, True) + 1, 3)}")
+        rows = fewer
     rows = _without_footer(grid, reading, rows)
     whole = len(rows) and rows[-1] - rows[0] == len(rows) - 1
     columns = [column.slice(int(rows[0]), len(rows)) if whole else column.gather(rows) for column in grid.columns]
@@ -123,16 +133,20 @@ def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Int
 def _without_footer(grid: Grid, reading: Reading, rows: Ints) -> Ints:
     """Drop the notes, and the totals or means, that close a spreadsheet."""
     tail = rows[-10:]
-    end = len(tail)
     texts = _texts(grid.columns, tail)
-    while end > 1:
-        cells = [cell for cell in texts[end - 1] if cell]
-        apart = (np.diff(tail[:end]) > 1)[-3:].any() and np.count_nonzero(np.diff(rows) > 1) <= 3
-        sentence = len(cells) == 1 and not _NUMBER.fullmatch(cells[0]) and len(cells[0].split()) > (1 if apart else 2)
-        if not (sentence or cells[0].startswith("# ") or _SUMMARY.fullmatch(key(cells[0]))):
+    end = len(tail)
+    for i in range(len(tail) - 1, 0, -1):
+        cells = [cell for cell in texts[i] if cell]
+        apart = (np.diff(tail[: i + 1]) > 1)[-3:].any() and np.count_nonzero(np.diff(rows) > 1) <= 3
+        sentence = len(cells) == 1 and len(cells[0].split()) > (1 if apart else 2)
+        note = (sentence or cells[0].startswith("# ")) and not any(map(_NUMBER.fullmatch, cells))
+        # A word that occurs higher up in its column is a category, or the subject of a long file.
+        column = grid.columns[texts[i].index(cells[0])]
+        if note or (_SUMMARY.fullmatch(key(cells[0])) and (column == column[int(tail[i])]).sum() == 1):
+            end = i
+        elif not _AFTER_SUMMARY.fullmatch(key(cells[0])):
             break
-        end -= 1
-    if end == len(tail) or texts[end - 1][0] == texts[end][0] != "":  # a subject of that name, in a long file
+    if end == len(tail):
         return rows
     starts = [next(cell for cell in row if cell)[:40] for row in texts[end:]]
     warn(f"{grid.source}: the closing rows {some(tail[end:] + 1)} ({some(starts)}) were left out as notes or totals.")

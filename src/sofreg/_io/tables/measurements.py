@@ -52,6 +52,8 @@ def read_curves(part: SubjectRows, roles: Roles, n: int) -> list[Measured]:
         if (untimed := ~np.isfinite(times) & ~np.isnan(values)).any():
             time_cells.refuse(untimed, f"gives no time to a value of {part.named(untimed)}. Add it or remove the row.")
         curves = _placed(Curves.from_long(subjects, times, values), n, sheet)
+        if roles.long:
+            _check_stacked(part, roles, curves, times)
         name, time = name_of(sheet, value), name_of(sheet, roles.time)
         measured.append(Measured(curves, kind, first_visit, name, f"{name!r} by {time!r}"))
     return measured
@@ -76,6 +78,27 @@ def _labelled_times(cells: Cells) -> tuple[Floats, TimeKind]:
         cells.sheet.reading.note(f"times from labels such as {labels[0]!r}")
         cells = Cells(times, cells.sheet, cells.place)
     return read_times(cells)
+
+
+def _check_stacked(part: SubjectRows, roles: Roles, curves: Curves, times: Floats) -> None:
+    """Several kinds of measurement in one column, told apart by another, would pass for repeated times."""
+    sheet, repeats = part.sheet, np.count_nonzero(curves.times[1:] == curves.times[:-1])
+    if repeats <= 0.2 * len(curves.times):
+        return
+    visits = pl.DataFrame({"subject": part.subjects, "time": times})
+    distinct = visits.n_unique()
+    for column in [c for c in range(len(sheet.names)) if c not in roles.columns][:20]:
+        if distinct < len(sheet) and sheet.columns[column].dtype in (pl.String, pl.Categorical, pl.Enum):
+            kinds = sheet.cells(column).text
+            if kinds.n_unique() <= min(100, len(sheet) / 2) and visits.with_columns(kind=kinds).n_unique() == len(
+                sheet
+            ):
+                warn(
+                    f"{sheet.source}: rows with one subject and time differ in {sheet.label(column)!r} "
+                    f"({some(kinds.unique(maintain_order=True), 3)}), and were read as repeats on one curve. "
+                    "If they measure different things, give each its own column or file."
+                )
+                return
 
 
 def _finite(part: SubjectRows, cells: Cells) -> Floats:

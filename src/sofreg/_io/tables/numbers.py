@@ -38,10 +38,11 @@ def looks_numeric(text: pl.Series) -> pl.Series:
 
 def _parse(cells: Cells) -> pl.Series:
     decimal = cells.sheet.reading.options.decimal
-    if cells.raw.dtype == pl.String and (decimal == "." or (not decimal and _marks(cells.raw.head(_SAMPLE)) == {"."})):
-        numbers = cells.raw.cast(pl.Float64, strict=False)  # all that a clean file needs
-        if numbers.null_count() == cells.raw.null_count():
-            return numbers
+    pointed = decimal == "." or (
+        cells.raw.dtype == pl.String and not decimal and _marks(cells.raw.head(_SAMPLE)) == {"."}
+    )
+    if pointed and cells.plain_numbers is not None:  # all that a clean file needs
+        return cells.plain_numbers
     text = cells.text
     numbers = text.cast(pl.Float64, strict=False)
     plain = numbers.null_count() == text.null_count()

@@ -92,7 +92,7 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
     values = [name for name in options.value if present(name)]
     if not values and like and all(present(curve.value) for curve in like):
         values = [str(curve.value) for curve in like]
-    repeats = id_column is not None and sheet.cells(id_column).raw.drop_nulls().is_duplicated().any()
+    repeats = bool(runs) and id_column is not None and sheet.cells(id_column).raw.drop_nulls().is_duplicated().any()
 
     time_column = sheet.find(time)
     if time is None and not sheet.transposed:

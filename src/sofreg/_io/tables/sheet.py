@@ -17,6 +17,14 @@ BLANKS = " \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _MISSING = ("", ".", "NA", "N/A", "NaN", "-NaN", "#N/A", "<NA>", "NaT", "NULL", "N.A.")
 MISSING = sorted({spelling for mark in _MISSING for spelling in (mark, mark.lower(), mark.upper(), mark.title())})
 
+# The years 1 to 9999 and the hours of a day, in the units in which Polars counts them.
+_DAYS, _MICROSECONDS = (-719_162, 2_932_896), 86_400 * 10**6
+_CALENDAR: dict[object, tuple[int, int]] = {
+    pl.Date: _DAYS,
+    pl.Datetime: (_DAYS[0] * _MICROSECONDS, (_DAYS[1] + 1) * _MICROSECONDS - 1),
+    pl.Time: (0, 1000 * _MICROSECONDS - 1),
+}
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -54,7 +62,7 @@ class Sheet:
         parts = [self._plain(column) for column in columns]
         if len({part.dtype for part in parts}) > 1:
             numeric = all(part.dtype.is_numeric() for part in parts)
-            parts = [part.cast(pl.Float64 if numeric else pl.String) for part in parts]
+            parts = [part.cast(pl.Float64) if numeric else Cells(part, self, place).trimmed for part in parts]
         return Cells(pl.concat(parts, rechunk=False), self, place)
 
     def headers(self, columns: list[int], texts: list[str]) -> "Cells":
@@ -71,6 +79,13 @@ class Sheet:
                 f"{self.source}: the column {self.label(column)!r} holds {series.dtype.base_type()} values. "
                 "It must hold one number, time or text in each row."
             )
+        if series.dtype.is_temporal() and series.dtype != pl.Duration:
+            series = series.dt.epoch("us").cast(pl.Datetime("us")) if series.dtype == pl.Datetime else series
+            low, high = _CALENDAR[series.dtype.base_type()]
+            if not series.to_physical().is_between(low, high).all():
+                raise InputError(
+                    f"{self.source}: the column {self.label(column)!r} holds impossible times. Correct them."
+                )
         return series
 
 
@@ -81,6 +96,14 @@ class Cells:
     raw: pl.Series
     sheet: Sheet
     place: Callable[[int], str]
+
+    @cached_property
+    def plain_numbers(self) -> pl.Series | None:
+        """The cells as floats, if each is empty or spelt as a program would."""
+        if self.raw.dtype != pl.String:
+            return None
+        numbers = self.raw.cast(pl.Float64, strict=False)
+        return numbers if numbers.null_count() == self.raw.null_count() else None
 
     @cached_property
     def trimmed(self) -> pl.Series:

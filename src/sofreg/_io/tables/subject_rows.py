@@ -47,10 +47,11 @@ def join_by_id(sheets: Sequence[Sheet], id_columns: Sequence[int | None]) -> lis
     ids, numbers = distinct.to_numpy(), pl.Series(np.arange(len(distinct)))
     if placeholders := distinct.filter(distinct.is_in(["NA", "NaN", "nan", "#N/A", ".", "NULL"])).to_list():
         warn(f"The ids {some(placeholders)} look like missing values. Each was read as the name of one subject.")
-    return [
-        SubjectRows(sheet, np.repeat(labels.replace_strict(distinct, numbers).to_numpy(), lengths), ids)
-        for sheet, (labels, lengths) in zip(sheets, runs, strict=True)
-    ]
+    parts = []
+    for sheet, (labels, lengths) in zip(sheets, runs, strict=True):
+        subjects = numbers if labels.equals(distinct) else labels.replace_strict(distinct, numbers)
+        parts.append(SubjectRows(sheet, np.repeat(subjects.to_numpy(), lengths), ids))
+    return parts
 
 
 def _id_runs(sheet: Sheet, column: int | None, joined: bool) -> tuple[pl.Series, Ints]:
@@ -88,7 +89,8 @@ def per_subject(
     if as_text is None:
         as_text = _is_text([cells for _, cells in found], remedy)
     entries = [_entries(name, part, cells, as_text) for part, cells in found]
-    merged, ids = pl.concat(entries).unique(maintain_order=True), parts[0].ids
+    merged = entries[0] if len(entries) == 1 else pl.concat(entries).unique(maintain_order=True)
+    ids = parts[0].ids
     if len(entries) > 1 and (clash := merged.filter(pl.col("subject").is_duplicated())).height:
         raise InputError(
             f"{' and '.join(part.sheet.source for part, _ in found)} disagree on {name!r} for subjects "
@@ -114,7 +116,7 @@ def _plain_truth(cells: Cells, as_number: bool) -> Cells:
 def _is_text(found: list[Cells], remedy: str) -> bool:
     if any(cells.raw.dtype.is_numeric() for cells in found):
         return False
-    if all(cells.raw.cast(pl.String).cast(pl.Float64, strict=False).count() == cells.raw.count() for cells in found):
+    if all(cells.plain_numbers is not None for cells in found):
         return False
     numeric = [looks_numeric(cells.text) for cells in found]
     if not any(marks.any() for marks in numeric):
@@ -143,6 +145,8 @@ def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool) -> pl.Da
     if as_text:
         _enforce_length(frame["entry"], part.sheet)
         frame = frame.with_columns(pl.col("entry").str.normalize("NFC"))
+    if (np.diff(frame["subject"].to_numpy()) > 0).all():
+        return frame
     frame = frame.unique(maintain_order=True)
     if (varying := frame.filter(pl.col("subject").is_duplicated())).height:
         subjects = varying["subject"].unique(maintain_order=True).to_numpy()

@@ -52,7 +52,7 @@ def read_times(cells: Cells) -> tuple[Floats, TimeKind]:
     kind = kind_of(first_text(cells) or "")
     if kind == "number":
         numbers = read_numbers(cells)
-        days = _compact_dates(numbers)
+        days = _compact_dates(numbers, cells)
         return (numbers, kind) if days is None else (days, "date")
     distinct = cells.text.drop_nulls().unique(maintain_order=True)
     seconds = _clock_seconds(distinct) if kind == "clock" else _date_seconds(distinct, cells)
@@ -61,8 +61,12 @@ def read_times(cells: Cells) -> tuple[Floats, TimeKind]:
         bad = cells.text.is_in(distinct.filter(seconds.is_null()).to_list())
         cells.refuse(bad, f"is not a valid {'clock time' if kind == 'clock' else 'date'}. Write it like {example}.")
     every = cells.text.replace_strict(distinct, seconds, default=None, return_dtype=pl.Float64).to_numpy()
-    if kind == "date" and np.nanmax(np.abs(every / _DAY - _EXCEL_DAY_ZERO - 15)) <= 16:
-        return (every - _EXCEL_DAY_ZERO * _DAY) / 3600, "clock"
+    if kind == "date":
+        first, last = np.nanmin(every) // _DAY, np.nanmax(every) // _DAY
+        if cells.sheet.delimiter is None and _EXCEL_DAY_ZERO <= first <= last <= _EXCEL_DAY_ZERO + 31:
+            return (every - _EXCEL_DAY_ZERO * _DAY) / 3600, "clock"
+        if first == last and abs(first - _EXCEL_DAY_ZERO) <= 1:  # the dummy dates of Access, Excel and Python
+            return (every - first * _DAY) / 3600, "clock"
     return every / (3600 if kind == "clock" else _DAY), kind
 
 
@@ -79,13 +83,17 @@ def _seconds(microseconds: pl.Series) -> Floats:
     return microseconds.cast(pl.Float64).to_numpy() / 1e6
 
 
-def _compact_dates(numbers: Floats) -> Floats | None:
+def _compact_dates(numbers: Floats, cells: Cells) -> Floats | None:
     """As a number, 20240201 would lie 70 days after 20240131."""
     known = numbers[~np.isnan(numbers)]
     if not len(known) or known.min() < 19000101 or known.max() > 21001231 or (known % 1).any():
         return None
     dates = pl.Series(numbers, nan_to_null=True).cast(pl.Int64).cast(pl.String).str.to_date("%Y%m%d", strict=False)
-    return dates.cast(pl.Float64).to_numpy() if dates.count() == len(known) else None
+    if dates.count() <= len(known) / 2:
+        return None
+    if dates.count() < len(known):
+        cells.refuse(dates.is_null().to_numpy() & ~np.isnan(numbers), "is not a valid date, as the others are.")
+    return dates.cast(pl.Float64).to_numpy()
 
 
 def _fields(text: pl.Series, pattern: str) -> pl.DataFrame:
