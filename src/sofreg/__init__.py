@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from sofreg._latent.regressor import FunctionalRegressor as FunctionalRegressor
     from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
     from sofreg._minimax.cutoff import CutoffRegressor as CutoffRegressor
+    from sofreg._studies.planning.forecast import expected_error as expected_error
+    from sofreg._studies.planning.forecast import expected_risk as expected_risk
+    from sofreg._studies.planning.search import plan_study as plan_study
     from sofreg._studies.power_law import PowerLawModel as PowerLawModel
 
 __version__ = "0.1.0"
@@ -29,7 +32,10 @@ _HOMES = {
     "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
+    "expected_error": "_studies.planning.forecast",
+    "expected_risk": "_studies.planning.forecast",
     "load_model": "_io.model_file",
+    "plan_study": "_studies.planning.search",
     "read_table": "_io.reader",
 }
 __all__ = list(_HOMES)

@@ -8,7 +8,9 @@ import sofreg
 from sofreg._cli.command import command
 from sofreg._cli.demo import demo
 from sofreg._cli.fit import fit
+from sofreg._cli.plan import plan
 from sofreg._cli.predict import predict
+from sofreg._cli.report import report
 from sofreg._cli.reproduce import reproduce
 from sofreg._cli.simulate import simulate
 
@@ -17,6 +19,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for function in (
     fit,
     predict,
+    report,
+    plan,
     simulate,
     reproduce,
     demo,

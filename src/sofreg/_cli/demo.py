@@ -1,15 +1,13 @@
 """`sofreg demo`."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from sofreg._cli.command import show, tell
+from sofreg._cli.figure_output import check_figure, save_figure
 from sofreg._cli.model_options import ModelOptions
-from sofreg._data.errors import InputError
-from sofreg._io.atomic import atomic_write, check_output
 
 
 class Example(StrEnum):
@@ -30,14 +28,9 @@ def demo(
     estimator: ModelOptions,
 ) -> None:
     """Fit a real example and plot its slope."""
-    kind = Path(out).suffix.lower().lstrip(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"--out must end in .png, .svg or .pdf, got {out!r}.")
-    check_output(out)
+    check_figure(out)
 
     from dataclasses import replace
-
-    from matplotlib.figure import Figure
 
     from sofreg import Predictors, datasets
     from sofreg._cli.fitting import cross_validated_error, fit_table
@@ -50,9 +43,6 @@ def demo(
     show(model.summary())
     show(cross_validated_error(model, table))
 
-    figure = Figure(figsize=(7, 4), dpi=150, layout="constrained")
-    axes = plot_slope(model, ax=figure.subplots())
-    axes.set(title=_LABELS[example][0], xlabel=_LABELS[example][1], ylabel="Slope")
-    with atomic_write(out) as stream:
-        figure.savefig(stream, format=kind)
+    title, xlabel = _LABELS[example]
+    save_figure(lambda ax: plot_slope(model, ax=ax).set(title=title, xlabel=xlabel, ylabel="Slope"), out)
     tell(f"Saved the slope plot to {out}")

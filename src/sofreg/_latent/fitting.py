@@ -43,7 +43,8 @@ def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> L
         weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
         covariance = posterior.covariance + curve_model_error(prepared, posterior, weights)
     columns = model.curves[0].grid if len(model.curves) == 1 else None
-    return LatentState(model, outcome, covariance, posterior.evidence, n, posterior.freedom, columns)
+    variance = float(n / weights.sum())
+    return LatentState(model, outcome, covariance, posterior.evidence, n, posterior.freedom, variance, columns)
 
 
 def _check_outcome(census: Census, family: str) -> Outcome:

@@ -10,7 +10,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._latent.families import FAMILIES
 from sofreg._latent.state import LatentState
-from sofreg._numerics.linalg import quadratic_forms
+from sofreg._numerics.linalg import psd_root, quadratic_forms
 
 _DRAWS = 4000
 _NORMAL = 1e9  # degrees of freedom at which Student's law is the normal one
@@ -55,9 +55,7 @@ def simultaneous_critical_value(state: LatentState, index: int, level: float) ->
     """The posterior quantile of the slope's largest standardised deviation over the whole domain."""
     pointwise = critical_value(state, level)
     basis, own = state.predictors.curves[index].basis, state.predictors.columns(index)
-    # The symmetric root is unique, unlike eigenvectors, so the band does not jump with rounding.
-    values, vectors = np.linalg.eigh(state.covariance[own, own])
-    paths = basis(np.linspace(0, 1, 4 * basis.size)) @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(state.covariance[own, own])
     paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
     rng, freedom = np.random.default_rng(0), _freedom(state)
     largest = np.abs(rng.standard_normal((_DRAWS, basis.size)) @ paths.T).max(axis=1)

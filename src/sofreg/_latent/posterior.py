@@ -5,18 +5,13 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from sofreg._data.arrays import Floats
 from sofreg._latent.association import AssociationEvidence
 from sofreg._latent.priors import Prior
+from sofreg._latent.ridge import PriorSpectrum, RidgePath, path_weights
 from sofreg._numerics.linalg import psd_root
-
-_LOG_SIGNALS = np.arange(-5.0, 25.0, 0.5)  # prior signal-to-noise ratio of the best-measured direction
-# No prior is the true law of a real slope, so the evidence between kinds counts half.
-_TEMPER = 0.5
-# A Beta prior on the share of the degrees of freedom spent: the evidence alone cannot reject interpolation.
-_THRIFT = 4.0
 
 
 @dataclass(frozen=True)
@@ -98,49 +93,25 @@ def average_posterior(
     )
 
 
-class _ScaleGrid:
-    """The ridge fits of one prior at every scale, from one eigendecomposition."""
-
-    def __init__(self, products: Floats, count: int, prior: Prior, unit_scale: bool) -> None:
-        total = max(products[-1, -1], 1e-24 * count)
-        values, vectors = np.linalg.eigh(prior.root.T @ products[:-1, :-1] @ prior.root)
-        # Variation between subjects below a millionth of the curves' own scale is rounding error.
-        largest = max(values[-1], 1e-12 * count * np.abs(prior.root).max() ** 2)
-        values = np.where(values > 1e-14 * largest, values, 0) * (values[-1] >= largest)
-        self.directions = prior.root @ vectors
-        pulls = np.where(values > 0, products[-1, :-1] @ self.directions, 0)
-        self.scales = np.exp(_LOG_SIGNALS) / largest
-        signal = self.scales[:, None] * values
-        self.variances = self.scales[:, None] / (1 + signal)
-        self.means = self.variances * pulls
-        self.freedom = (signal / (1 + signal)).sum(axis=1)
-        residual = np.maximum(total - self.means @ pulls, 1e-12 * total)
-        self.dispersions = np.ones(len(residual)) if unit_scale else residual / max(count - 2, 1)
-        self.log_weights = (
-            -0.5 * np.log1p(signal).sum(axis=1)
-            - 0.5 * (residual if unit_scale else count * np.log(residual))
-            + 0.5 * np.minimum(_LOG_SIGNALS, 0)
-            + _THRIFT * np.log(np.maximum(1 - self.freedom / count, 1e-9))
-        )
-        seen = np.flatnonzero(values > 1e-10 * largest)[::-1][: count - 1]
-        self.evidence = AssociationEvidence(
-            values[seen] / largest, pulls[seen] ** 2 / values[seen], None if unit_scale else float(total), count
-        )
-
-
 def _average_slope(products: Floats, count: int, priors: list[Prior], unit_scale: bool) -> _SlopeFit:
-    grids = [_ScaleGrid(products, count, prior, unit_scale) for prior in priors]
-    log_weights = np.array([grid.log_weights for grid in grids])
-    shares = softmax(_TEMPER * logsumexp(log_weights, axis=1) + [prior.log_weight for prior in priors])
-    within = softmax(log_weights, axis=1)
-    means = [grid.means @ grid.directions.T for grid in grids]
-    mean = np.einsum("p,ps,psk->k", shares, within, means)
+    spectra = [PriorSpectrum.of(products[:-1, :-1] / count, prior) for prior in priors]
+    paths = [RidgePath(spectrum, count, products[-1, :-1], products[-1, -1], unit_scale) for spectrum in spectra]
+    weights = path_weights(paths)
+    means = [path.variances * path.pulls @ path.spectrum.directions.T for path in paths]
+    mean = np.einsum("ps,psk->k", weights, means)
     covariance, prior_covariance = np.zeros((2, len(mean), len(mean)))
-    dispersion = freedom = 0.0
-    for grid, prior, share, weights, own in zip(grids, priors, shares, within, means, strict=True):
-        covariance += share * (grid.directions * ((weights * grid.dispersions) @ grid.variances)) @ grid.directions.T
-        covariance += share * ((own - mean).T * weights) @ (own - mean)
-        prior_covariance += share * np.exp(weights @ np.log(grid.scales)) * prior.root @ prior.root.T
-        dispersion += share * weights @ grid.dispersions
-        freedom += share * weights @ grid.freedom
-    return _SlopeFit(mean, covariance, dispersion, freedom, prior_covariance, grids[0].evidence)
+    for path, own, own_means in zip(paths, weights, means, strict=True):
+        directions, root = path.spectrum.directions, path.spectrum.prior.root
+        covariance += (directions * ((own * path.dispersions) @ path.variances)) @ directions.T
+        covariance += ((own_means - mean).T * own) @ (own_means - mean)
+        prior_covariance += own.sum() * np.exp(softmax(path.log_weights) @ np.log(path.scales)) * root @ root.T
+    dispersion = float(np.vdot(weights, [path.dispersions for path in paths]))
+    freedom = float(np.vdot(weights, [path.freedom for path in paths]))
+    return _SlopeFit(mean, covariance, dispersion, freedom, prior_covariance, _evidence(paths[0], count, unit_scale))
+
+
+def _evidence(path: RidgePath, count: int, unit_scale: bool) -> AssociationEvidence:
+    strengths, largest = path.spectrum.strengths, path.spectrum.largest
+    seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: count - 1]
+    squares = path.pulls[seen] ** 2 / (count * strengths[seen])
+    return AssociationEvidence(strengths[seen] / largest, squares, None if unit_scale else float(path.total), count)

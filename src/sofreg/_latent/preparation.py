@@ -22,7 +22,6 @@ from sofreg._latent.learning import Part, Sample, learn
 from sofreg._latent.scores import Scores
 from sofreg._numerics.basis import Basis
 
-_BASIS_SIZES = (64, 192)
 # Work is counted in design rows: one per point of a new time pattern, a tenth for a repeated one.
 _SEARCH_WORK = 4_000
 _SAMPLE_WORK = (30_000, 120_000)
@@ -143,14 +142,12 @@ def _default_domain(name: str, curves: Curves, times: Spread, periodic: bool) ->
 
 
 def _basis(curves: Curves, axis: Axis) -> Basis:
-    """Enough functions to resolve a typical subject's points, within fixed limits."""
     if not len(curves.times):
         raise InputError(
             f"No point of {axis.name!r} lies in the domain [{axis.start:g}, {axis.end:g}]. "
             "Give the domain in the units of the times, or leave it out."
         )
-    size = int(np.clip(16 * np.ceil(1.3 * np.median(curves.counts[curves.counts > 0]) / 16), *_BASIS_SIZES))
-    return Basis(size + axis.periodic, axis.periodic)
+    return Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
 
 
 def _check_coverage(curves: Curves, axis: Axis) -> Floats | None:

@@ -14,6 +14,8 @@ CURVATURE = _BEND.T @ _BEND  # zero for a power law, which is what the data fall
 _PENALTY = np.pad(CURVATURE, (0, 1))
 _RIDGE = 0.3 * np.eye(KNOTS + 1)
 _LONGEST_STEP = 2.0
+# A coarse grid cannot tell noise from fast waves, and too much noise inflates the slope without bound.
+_NOISE_PRICE = 10.0
 
 
 def knot_weights(basis: Basis) -> tuple[Floats, Floats]:
@@ -43,7 +45,7 @@ class Spectrum:
 
     @property
     def penalty(self) -> float:
-        return float(self.levels @ _PENALTY @ self.levels)
+        return float(self.levels @ _PENALTY @ self.levels) + _NOISE_PRICE * self.noise
 
     @property
     def derivatives(self) -> Floats:
@@ -93,7 +95,7 @@ class Spectrum:
         expected = self.derivatives @ (np.diag(gram) - self._explained)
         free = max(observations - self._explained_total, 1e-9)
         expected = np.append(expected, free - expected.sum()) * max(0.2, 1 - spent / free)
-        expected[-1] += points - observations
+        expected[-1] += points - observations + _NOISE_PRICE * self.noise
         gradient = self._observed - expected - _PENALTY @ self.levels
         # The information vanishes when a variance is far too large; its shortfall then stands in for it.
         hessian = self._information + np.diag(np.maximum(expected - self._observed, 0)) + _PENALTY + _RIDGE

@@ -65,6 +65,7 @@ class LatentState:
     evidence: tuple[AssociationEvidence, ...]
     n_subjects: int
     effective_parameters: float
+    working_variance: float  # of one training subject's outcome around its fit, on the linear predictor's scale
     column_times: Floats | None = None  # what the columns of a bare array stand for
     classes: tuple[str | int | float | bool, ...] = ()
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sofreg._data.arrays import Floats
 
 # Cosines are flat at the ends of their own interval, so theirs is wider than the domain.
 MARGIN = 0.125
+_SIZES = (64, 192)
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,11 @@ class Basis:
 
     size: int
     periodic: bool
+
+    @classmethod
+    def for_points(cls, points: float, periodic: bool) -> Self:
+        """Enough functions to resolve a subject with this many points, within fixed limits."""
+        return cls(int(np.clip(16 * np.ceil(1.3 * points / 16), *_SIZES)) + periodic, periodic)
 
     @property
     def frequencies(self) -> Floats:

@@ -29,9 +29,9 @@ def log_determinants(inverse_roots: Floats) -> Floats:
 
 
 def psd_root(matrix: Floats) -> Floats:
-    """An R with ``R R' = matrix``, reading rounding errors below zero as zero."""
+    """The symmetric square root, which unlike eigenvectors does not jump with rounding errors."""
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
 
 
 def quadratic_forms(rows: Floats, matrix: Floats) -> Floats:

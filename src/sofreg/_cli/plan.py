@@ -1,0 +1,81 @@
+"""`sofreg plan`."""
+
+import json
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Argument, Option
+
+import sofreg
+from sofreg._cli.command import show, tell
+from sofreg._cli.figure_output import check_figure, save_figure
+from sofreg._cli.simulate import Design
+from sofreg._data.errors import InputError
+
+
+class Objective(StrEnum):
+    risk = "risk"
+    error = "error"
+
+
+def plan(
+    pilot: Annotated[
+        str | None, Argument(metavar="[MODEL]", help="A model fitted to pilot data; without it, the paper's model.")
+    ] = None,
+    budget: Annotated[float | None, Option(metavar="X", help="The most that the study may cost.")] = None,
+    target: Annotated[float | None, Option(metavar="X", help="Find the cheapest design that reaches this.")] = None,
+    subject_cost: Annotated[float, Option(metavar="X", help="The cost of recruiting one subject.")] = 0.0,
+    measurement_cost: Annotated[float, Option(metavar="X", help="The cost of one point.")] = 1.0,
+    objective: Annotated[
+        Objective, Option(help="The slope's excess risk, or the squared error on new subjects with m points.")
+    ] = Objective.risk,
+    design: Annotated[Design | None, Option(help="Consider only random times, or only a shared grid.")] = None,
+    max_points: Annotated[int, Option(metavar="M", help="The most points per subject.")] = 100,
+    max_subjects: Annotated[int, Option(metavar="N", help="The most subjects.")] = 1_000_000,
+    curve: Annotated[str | None, Option(metavar="NAME", help="The curve to plan, if the pilot has several.")] = None,
+    alpha: Annotated[float | None, Option(metavar="X", help="The smoothness of the curves. [default: 1]")] = None,
+    smoothness: Annotated[float | None, Option(metavar="X", help="The smoothness of the slope. [default: 0.5]")] = None,
+    measurement_noise: Annotated[float | None, Option(metavar="SD", help="On each point. [default: 0.1]")] = None,
+    response_noise: Annotated[float | None, Option(metavar="SD", help="On the response. [default: 0.5]")] = None,
+    confirm: Annotated[int, Option(metavar="N", help="Check the plan by fitting N simulated studies.")] = 0,
+    jobs: Annotated[int, Option(metavar="N", help="Processes for --confirm; -1 is all cores.")] = -1,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the risk map with the budget line.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+) -> None:
+    """Choose how many subjects, how many points each, and at which times."""
+    given = {
+        "alpha": alpha,
+        "smoothness": smoothness,
+        "measurement_noise": measurement_noise,
+        "response_noise": response_noise,
+    }
+    assumed = {name: value for name, value in given.items() if value is not None}
+    if pilot is not None and assumed:
+        raise InputError(f"--{next(iter(assumed)).replace('_', '-')} and a pilot say the same thing. Give only one.")
+    if budget is None and target is None:
+        raise InputError("Give --budget, --target, or both.")
+    if plot is not None:
+        check_figure(plot, [] if pilot is None else [pilot])
+    source = sofreg.PowerLawModel(**assumed) if pilot is None else sofreg.load_model(pilot)  # type: ignore[arg-type]
+    if pilot is None:
+        tell(f"Assuming {source}")
+    elif curve is None and len(names := getattr(source, "curve_names_", ())) > 1:
+        raise InputError(f"The pilot has the curves {list(names)}. Name one with --curve.")
+    result = sofreg.plan_study(
+        source,
+        budget,
+        subject_cost,
+        measurement_cost,
+        target=target,
+        objective=objective.value,
+        design=None if design is None else design.value,
+        max_points=max_points,
+        max_subjects=max_subjects,
+        name=curve,
+        confirm=confirm,
+        n_jobs=jobs,
+    )
+    show(json.dumps(result.to_dict(), indent=2) if as_json else result)
+    if plot is not None:
+        save_figure(result.plot, plot)
+        tell(f"Saved the risk map to {plot}")
