@@ -72,13 +72,14 @@ def test_slope_and_bands_are_the_models(two_curves, name):
     assert_allclose(slope, model.slope(t, name))
     for band, simultaneous in zip(ax.collections, (False, True), strict=True):
         assert_allclose(edges(band)[1:], model.slope_band(t, 0.8, simultaneous, name))
-    assert {"80% pointwise band", "80% simultaneous band", "on the log odds of well"} <= set(shown_text(ax))
+    assert {"80% pointwise band", "80% simultaneous band", "on the log odds of class well"} <= set(shown_text(ax))
 
 
 @pytest.mark.parametrize("model", [BlockThresholdRegressor(), CutoffRegressor(1)])
 def test_the_papers_slopes_have_no_band(sample, model):
-    ax = plots.plot_slope(model.fit(*sample))
+    ax = plots.plot_slope(model.fit(*PowerLawModel().sample(1000, 8, random_state=0)))
     t, slope = ax.lines[0].get_data()
+    assert slope.any()
     assert_allclose(slope, model.slope(t))
     assert not ax.collections
     with pytest.raises(InputError, match="has no bands"):
@@ -124,15 +125,17 @@ def test_coverage_pools_irregular_times(sample):
 
 @pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
 def test_predictions_and_residuals_are_out_of_fold(sample, regressor):
-    curves, y = sample[0][:40], sample[1][:40]
-    named = Curves(curves.times, curves.values, curves.offsets, np.arange(100, 140))
+    curves, y = sample[0][:41], sample[1][:41]
+    named = Curves(curves.times, curves.values, curves.offsets, np.arange(100, 141))
     expected = cross_val_predict(regressor, named, y, cv=KFold(5, shuffle=True, random_state=0))
     shuffled = pd.Series(y, index=pd.Index(named.ids, name="id"))[::-1]
     assert_allclose(plots.plot_predictions(regressor, named, shuffled).collections[0].get_offsets().T, [expected, y])
     ax = plots.plot_residuals(regressor, named, y, predicted=expected)
     assert_allclose(ax.collections[0].get_offsets().T, [expected, y - expected])
-    low = expected <= np.median(expected)
-    assert_allclose(ax.lines[0].get_ydata(), [(y - expected)[low].mean(), (y - expected)[~low].mean()])
+    thirds = pd.Series(y - expected).groupby(pd.qcut(expected, 3, labels=False))
+    assert_allclose(ax.lines[0].get_ydata(), thirds.mean())
+    reach = [np.ptp(bar[:, 1]) / 2 for bar in ax.collections[1].get_segments()]
+    assert_allclose(reach, 2 * thirds.sem(ddof=0))
 
 
 def test_a_plain_array_keeps_the_estimators_own_times():
@@ -156,7 +159,7 @@ def test_calibration_has_each_groups_share_and_wilsons_interval(sample):
     assert_allclose(ax.lines[0].get_data(), [[0.1, 0.5, 0.8], [0, 22 / 40, 30 / 40]])
     expected = [binomtest(k, 40).proportion_ci(method="wilson") for k in (0, 22, 30)]
     assert_allclose([bar[:, 1] for bar in ax.collections[0].get_segments()], expected, atol=1e-6)
-    assert ax.get_xlabel() == "Predicted probability of yes"
+    assert ax.get_xlabel() == "Predicted probability of class yes"
     weights = np.where(y == "yes", 3, 1)
     ax = plots.plot_residuals(FunctionalClassifier(), sample[0], y, predicted=p, sample_weight=weights)
     assert_allclose(ax.lines[0].get_ydata(), [-0.1, 66 / 84 - 0.5, 90 / 100 - 0.8])
@@ -231,6 +234,10 @@ def test_users_text_stays_text_in_every_plot(sample, text, shown):
         (lambda m, X, y: plots.plot_predictions(m, X, y, predicted=np.full(120, 2)), "no probability"),
         (lambda m, X, y: plots.plot_residuals(m, X, y, sample_weight=np.zeros(120)), "sample_weight"),
         (lambda m, X, y: plots.plot_residuals(CutoffRegressor(1), X, np.arange(120)), "one curve"),
+        (
+            lambda m, X, y: plots.plot_residuals(CutoffRegressor(1, domain=(5, 6)), X.curves["pulse"], np.arange(120)),
+            "fitted to only 96 of the subjects",
+        ),
     ],
 )
 def test_bad_arguments_are_explained_and_leave_no_figure(two_curves, call, message):

@@ -9,7 +9,7 @@ from sofreg._data.errors import InputError
 from sofreg._io.safe_text import printable
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct with any common colour blindness
-_LONGEST = 32
+_LONGEST = 24
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -65,7 +65,7 @@ def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
     ax.vlines(groups.predicted, centre - half, centre + half, color=BLUE, linewidth=1)
     line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
     legend(ax, [(dots, "Group of subjects, 95% interval"), (line, "Perfect calibration")])
-    label(ax, f"Predicted probability of {short(held.event)}", "Observed share")
+    label(ax, f"Predicted probability of class {short(held.event)}", "Observed share")
     return ax
 
 
@@ -76,7 +76,7 @@ def draw_residuals(held: HeldOut, ax: Axes) -> Axes:
     groups = _group(held, residuals)
     variance = groups.variance
     if held.family == "binomial":
-        x, variance = f"Predicted probability of {short(held.event)}", groups.predicted * (1 - groups.predicted)
+        x, variance = f"Predicted probability of class {short(held.event)}", groups.predicted * (1 - groups.predicted)
     else:
         note = _draw_subjects(held.predicted, residuals, ax)
     reach = 2 * np.sqrt(np.maximum(variance, 0) / groups.size)
@@ -106,7 +106,7 @@ class _Groups(NamedTuple):
 
 def _group(held: HeldOut, values: Floats) -> _Groups:
     """Weighted moments of `values` among subjects with similar predictions. Ties stay in one group."""
-    count = int(np.clip(len(values) // 20, 2, 10))
+    count = int(np.clip(len(values) // 20, 3, 10))  # three are the fewest that can show a bend
     cuts = np.quantile(held.predicted, np.arange(1, count) / count)
     group = np.unique(np.searchsorted(cuts, held.predicted), return_inverse=True)[1]
     total = np.bincount(group, held.weights)

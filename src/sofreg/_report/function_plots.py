@@ -53,7 +53,7 @@ def _scale(model: Any) -> str:
     if not isinstance(model, LatentEstimator):
         return ""
     if model.state_.classes:
-        return f"on the log odds of {short(model.state_.classes[1])}"
+        return f"on the log odds of class {short(model.state_.classes[1])}"
     return "on the log of the mean count" if model.state_.outcome.family == "poisson" else ""
 
 
@@ -83,8 +83,8 @@ def plot_reconstruction(
     (line,) = ax.plot(t, curve, color=BLUE)
     band = ax.fill_between(t, curve - reach, curve + reach, color=BLUE, alpha=0.25, linewidth=0)
     (mean,) = ax.plot(t, model.mean_function(t, name), color=GREY, linestyle="--", linewidth=1)
-    dense = len(points.times) > 50
-    dots = ax.scatter(points.times, points.values, s=6 if dense else 28, color=ORANGE, linewidths=0, zorder=3)
+    size, layer = (14, 1.5) if len(points.times) > 50 else (28, 3)  # many points would hide the line
+    dots = ax.scatter(points.times, points.values, s=size, color=ORANGE, linewidths=0, zorder=layer)
     dots.set_rasterized(len(points.times) > 2000)
     legend(ax, [(dots, "Measured"), ((band, line), f"Inferred, {100 * level:g}% band"), (mean, "Mean curve")])
     label(ax, "Time", value_label(name), "" if subject._ids is None else f"subject {short(id_texts(subject.ids)[0])}")

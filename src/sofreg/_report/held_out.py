@@ -89,8 +89,11 @@ def _folds(ids: NDArray[Any], y: NDArray[Any], classify: bool) -> list[list[NDAr
 def _fit_and_predict(model: Any, train: Any, y: NDArray[Any], test: Any, extra: dict[str, Any]) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
-        fitted = clone(model).fit(train, y, **extra)
-        return np.asarray(fitted.predict_proba(test)[:, 1] if is_classifier(model) else fitted.predict(test))
+        try:
+            fitted = clone(model).fit(train, y, **extra)
+            return np.asarray(fitted.predict_proba(test)[:, 1] if is_classifier(model) else fitted.predict(test))
+        except InputError as error:  # its message is about these subjects, and may be untrue of the whole data
+            raise InputError(f"In a fold that was fitted to only {len(y)} of the subjects: {error}") from None
 
 
 def _second_class(y: NDArray[Any]) -> Any:

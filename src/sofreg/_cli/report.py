@@ -1,0 +1,81 @@
+"""`sofreg report`."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from typer import Option
+
+from sofreg._cli.command import tell
+from sofreg._cli.data_options import DataFiles, DataOptions
+from sofreg._cli.model_options import Method, ModelOptions
+from sofreg._data.errors import InputError, SofregWarning, warn
+from sofreg._io.atomic import atomic_write, check_output
+
+
+def report(
+    data: DataFiles,
+    *,
+    out: Annotated[str, Option(metavar="FILE", help="The page, or - for standard output.")] = "sofreg-report.html",
+    reading: DataOptions,
+    estimator: ModelOptions,
+) -> None:
+    """Fit a model and write the whole analysis as one HTML page.
+
+    The page shows how the data was read, the cross-validated error, the model's tables and plots,
+    any warnings, and whether more subjects or more points would help most. It needs no network.
+    """
+    if out != "-":
+        check_output(out, reading.inputs(data))
+    with _noting_warnings() as said:
+        table = reading.read(data)
+
+        from sofreg._cli.fitting import fit_table, inputs_for, response_for
+        from sofreg._report.advice import advise
+        from sofreg._report.held_out import hold_out
+        from sofreg._report.page import render_page
+
+        model = fit_table(estimator.build(table), table)
+        y, held, advice = response_for(model, table), None, None
+        tell("Fitted the model; cross-validating it")
+        with _optional("cross-validated error"):
+            held = hold_out(model, inputs_for(model, table), y, table.weights)
+        if estimator.method is Method.default:
+            with _optional("advice on subjects and points"):
+                advice = advise(model)
+    page = render_page(model, table, y, held, advice, said).encode()
+    if out == "-":
+        sys.stdout.buffer.write(page)
+        sys.stdout.buffer.flush()
+        return
+    with atomic_write(out) as stream:
+        stream.write(page)
+    tell(f"Saved the report to {out}")
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Collect the distinct warnings, which still reach the terminal."""
+    said: list[str] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+        if str(message) not in said:
+            said.append(str(message))
+        show(message, *args, **kwargs)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SofregWarning)  # the page's readers did not choose PYTHONWARNINGS
+        warnings.showwarning = note
+        yield said
+
+
+@contextmanager
+def _optional(part: str) -> Iterator[None]:
+    """Data that can be fitted gets a report, even if it is too little for one part of it."""
+    try:
+        yield
+    except InputError as error:
+        warn(f"The report has no {part}. {error}")

@@ -1,0 +1,38 @@
+"""Tables of the data as it was read."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sofreg._data.predictors import Predictors
+from sofreg._report.summary import Section
+
+_LEVELS = 8
+
+
+def curve_table(predictors: Predictors) -> Section:
+    rows = []
+    for name, curves in predictors.curves.items():
+        counts = curves.counts[curves.counts > 0]
+        points = f"{counts[0]:,}" if np.ptp(counts) == 0 else f"{counts.min():,} to {counts.max():,}"
+        rows.append((name, f"{len(counts):,}", points, _span(curves.times, 6), _span(curves.values, 4)))
+    return Section("Curves as read", ("Curve", "subjects", "points each", "times", "values"), tuple(rows))
+
+
+def column_table(columns: list[tuple[str, str, NDArray[Any]]]) -> Section:
+    """One row for each (name, role, values). Anything but floats counts as categories."""
+    rows = tuple((name, role, _describe(values)) for name, role, values in columns)
+    return Section("Other columns as read", ("Column", "role", "values"), rows)
+
+
+def _span(values: NDArray[Any], digits: int) -> str:
+    return f"{values.min():.{digits}g} to {values.max():.{digits}g}"
+
+
+def _describe(values: NDArray[Any]) -> str:
+    if values.dtype.kind == "f":
+        return f"{_span(values, 4)}, mean {values.mean():.4g}, sd {values.std(ddof=1):.3g}"
+    levels, counts = np.unique(values, return_counts=True)
+    shown = ", ".join(f"{level} ({count:,})" for level, count in zip(levels[:_LEVELS], counts, strict=False))
+    return shown + f" and {len(levels) - _LEVELS:,} more" * (len(levels) > _LEVELS)

@@ -1,0 +1,75 @@
+"""Assemble the HTML report."""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from numpy.typing import NDArray
+
+import sofreg
+from sofreg._io.safe_text import printable
+from sofreg._io.table import Table
+from sofreg._latent.estimator import LatentEstimator
+from sofreg._report import figures
+from sofreg._report.advice import WORTHWHILE, Advice
+from sofreg._report.data_tables import column_table, curve_table
+from sofreg._report.held_out import FOLDS, HeldOut
+
+_CLEAR_GAIN = 0.02  # a smaller one comes and goes with the choice of folds
+
+
+def render_page(
+    model: Any, table: Table, y: NDArray[Any], held: HeldOut | None, advice: Advice | None, warnings: list[str]
+) -> str:
+    """The page for `model`, which was fitted to `table` with the response `y`."""
+    predictors, layout = table.predictors, table._layout
+    columns = [(str(layout.response), "outcome", y)]
+    columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
+    columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
+    latent = isinstance(model, LatentEstimator)
+    return _template().render(
+        version=sofreg.__version__,
+        response=layout.response,
+        predictors=[*predictors.curves, *predictors.covariates],
+        subjects=f"{len(table):,}",
+        description=table.description,
+        warnings=warnings,
+        data_tables=[curve_table(predictors), column_table(columns)],
+        data_pictures={curve.name: figures.data_pictures(table, y, curve) for curve in layout.curves},
+        accuracy=None if held is None else accuracy(held),
+        error_pictures=[] if held is None else figures.error_pictures(held),
+        folds=FOLDS,
+        weighted=table.weights is not None,
+        family=model.state_.outcome.family if latent else "gaussian",
+        model_tables=model.summary()._sections,
+        default_estimator=latent,
+        model_pictures={curve.name: figures.model_pictures(model, table, curve) for curve in layout.curves},
+        advice=advice,
+        worthwhile=f"{WORTHWHILE:.0%}",
+    )
+
+
+def accuracy(held: HeldOut) -> dict[str, str]:
+    """The two cross-validated errors, and a sentence that compares them."""
+    ours, plain = held.error(held.predicted), held.error(held.baseline)
+    rival = "giving everyone the classes' overall shares" if held.family == "binomial" else "predicting the mean"
+    if ours >= plain or np.ptp(held.observed) == 0:
+        verdict = f"The model does no better than {rival}."
+    elif ours > (1 - _CLEAR_GAIN) * plain:
+        verdict = f"The model does barely better than {rival}."
+    else:
+        verdict = f"The model's error is {min(1 - ours / plain, 0.99):.0%} lower than that of {rival}."
+    return {"measure": held.measure, "model": f"{ours:.4g}", "baseline": f"{plain:.4g}", "verdict": verdict}
+
+
+def _template() -> Any:
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        # Escaping leaves control characters and the marks that reorder a line. Markup is the template's own.
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
+    )
+    return environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
