@@ -44,7 +44,7 @@ FILES = {
     [
         (["BYTES"], 5000, "bytes"),
         (["CELLS", "WORKBOOK_CELLS"], 1999, "cells"),
-        (["COLUMNS"], 4, "columns"),
+        (["COLUMNS", "WORKBOOK_COLUMNS"], 4, "columns"),
         (["POINTS_PER_CURVE"], 3, "points in one curve"),
         (["LABEL_CHARACTERS"], 9, "characters"),
     ],

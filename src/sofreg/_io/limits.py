@@ -6,6 +6,7 @@ BYTES = 1 << 30  # of one table, after decompression
 CELLS = 200_000_000
 WORKBOOK_CELLS = 50_000_000  # the reader holds the whole rectangle, empty cells included
 COLUMNS = 100_000
+WORKBOOK_COLUMNS = 16_384  # as in Excel
 POINTS_PER_CURVE = 1_000_000
 LABEL_CHARACTERS = 1_000
 

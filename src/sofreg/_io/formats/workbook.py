@@ -86,6 +86,8 @@ def read_workbook(data: bytes, where: str, reading: Reading, option: str) -> Gri
 def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     """The reader's text rounds numbers to nine decimals; put back what it lost."""
     text, numbers = text.cast(pl.String), numbers.cast(pl.Float64)
+    if not numbers.count():
+        return text
     rounded = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
     return numbers.cast(pl.String).zip_with(rounded, text)
 
@@ -141,7 +143,7 @@ def _survey(archive: zipfile.ZipFile, path: str, where: str) -> _Survey:
         elif re.search(rb"<(\w+:)?c[ >]", xml) and b' r="A' not in xml and not columns:  # positions left implicit
             columns = {1, max(len(re.findall(rb"<(?:\w+:)?c[ >/]", row)) for row in xml.split(b"row>"))}
         cells = (rows or counted) * (max(columns, default=0) - min(columns, default=0) + 1)
-        limits.enforce(max(columns, default=0), limits.COLUMNS, "columns", where, limits.TOO_WIDE)
+        limits.enforce(max(columns, default=0), limits.WORKBOOK_COLUMNS, "columns", where, "Save it anew.")
         remedy = "Delete stray cells far from the table, or save it as CSV."
         limits.enforce(cells, limits.WORKBOOK_CELLS, "cells between its corners", where, remedy)
         if b't="e"' in xml or b"<f" in xml:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from sofreg._data.arrays import Ints
+from sofreg._data.arrays import Bools, Ints
 from sofreg._data.errors import InputError, some, warn
 from sofreg._io import limits
 from sofreg._io.formats.grid import Grid
@@ -64,16 +64,23 @@ def _texts(columns: list[pl.Series], rows: Ints) -> list[list[str]]:
     return [[(cell or "").strip(BLANKS) for cell in row] for row in cells]
 
 
+def _filled(column: pl.Series) -> Bools:
+    if not column.count():
+        return np.zeros(len(column), dtype=bool)
+    return (column.str.strip_chars(BLANKS) != "").fill_null(False).to_numpy()
+
+
 def _without(columns: list[pl.Series], rows: Ints, texts: list[str]) -> Ints:
     """`rows` less those that read `texts`. Few survive a rough test of one column, which is most of the cost."""
     first, start = columns[0], texts[0]
     rough = first.str.contains(start, literal=True) if start else (first < "!") | (first >= "\x7f")
     same = rows[rough.fill_null(not start).to_numpy()[rows]]
-    for column, text in zip(columns, texts, strict=True):
-        if len(same) < 20:
-            same = same[np.array([row == texts for row in _texts(columns, same)], dtype=bool)]
-            break
-        same = same[(column.gather(same).str.strip_chars(BLANKS) == text).fill_null(not text).to_numpy()]
+    done = 0
+    while len(same) and done < len(columns):
+        block = slice(done, done + 1 + 100_000 // len(same))
+        cells = pl.concat(pl.DataFrame(columns[block])[same].get_columns()).rechunk().str.strip_chars(BLANKS)
+        wanted = pl.Series(texts[block]).gather(np.arange(len(cells)) // len(same))
+        same, done = same[(cells.fill_null("") == wanted).to_numpy().reshape(-1, len(same)).all(axis=0)], block.stop
     return np.delete(rows, np.searchsorted(rows, same)) if len(same) else rows
 
 
@@ -123,7 +130,7 @@ def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Int
     columns = [column.slice(int(rows[0]), len(rows)) if whole else column.gather(rows) for column in grid.columns]
     if grid.widths is not None and len(rows):
         names = _check_widths(grid, names, columns, header, rows)
-    keep = [i for i, name in enumerate(names) if name or (columns[i].str.strip_chars(BLANKS) != "").any()]
+    keep = [i for i, name in enumerate(names) if name or _filled(columns[i]).any()]
     names, columns = [names[i] for i in keep], [columns[i] for i in keep]
     if unnamed := [positions[i] for i, name in zip(keep[1:], names[1:], strict=True) if not name]:
         warn(f"{grid.source}: columns {some(unnamed)} have cells but no header, and were not read.")
@@ -159,12 +166,12 @@ def _check_widths(grid: Grid, names: list[str], columns: list[pl.Series], header
     assert grid.widths is not None
     width, widths = int(grid.widths[header]), grid.widths[rows]
     if (widths == width + 1).all() and grid.delimiter != "," and names[width - 1]:
-        has_last = (columns[width].str.strip_chars(BLANKS) != "").any()
+        has_last = _filled(columns[width]).any()
         if has_last and columns[0].n_unique() == len(rows):  # R's write.table gives its row names no header
             return ["", *names[:-1]]
     span = max(i for i, name in enumerate(names) if name) + 1
     for column in columns[span:]:
-        beyond = (column.str.strip_chars(BLANKS) != "").fill_null(False).to_numpy() & (widths > width)
+        beyond = _filled(column) & (widths > width)
         if beyond.any():
             first = int(beyond.argmax())
             raise InputError(

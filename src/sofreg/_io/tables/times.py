@@ -21,6 +21,7 @@ _DATE = (
     rf"(?P<a>[0-9]{{1,4}}|{_MONTH})(?:st|nd|rd|th)?[-/. ]{{0,2}}(?P<b>[0-9]{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
     rf"(?:[-/., ]{{0,2}}(?P<c>[0-9]{{1,4}}))?(?:(?:t|,? +){_CLOCK} ?{_ZONE})?"
 )
+_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-2][0-9]:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,6})?"
 _SEPARATED = rf"(?i){_MONTH}|[0-9][-/.] ?[0-9]+[-/.] ?[0-9]|^[0-9]{{4}}-[0-9]{{2}}$"
 _DATE_START = re.compile(
     rf"[0-9]{{4}}-[01][0-9]$|(?:[0-9]{{4}}|[0-9]{{1,2}})([-/.]) ?[0-9]{{1,2}}\1 ?(?:[0-9]{{4}}|[0-9]{{1,2}})(?![0-9.])|"
@@ -120,9 +121,11 @@ def _clock_seconds(text: pl.Series) -> pl.Series:
 
 def _date_seconds(text: pl.Series, cells: Cells) -> pl.Series:
     """Seconds since 1970, or null for what is not a date."""
-    if text.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?$").all():
-        stamps = text.str.replace("T", " ", literal=True).str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
-        return pl.Series(_seconds(stamps.dt.epoch("us")), nan_to_null=True)  # the common case, much faster
+    for zone, directive in (("", ""), ("(Z|[+-][01][0-9]:[0-5][0-9])", "%#z")):  # the common cases, much faster
+        if text.str.contains(f"^{_ISO}{zone}$").all():
+            spaced = text.str.replace("T", " ", literal=True)
+            stamps = spaced.str.to_datetime(f"%Y-%m-%d %H:%M:%S%.f{directive}", strict=False)
+            return pl.Series(_seconds(stamps.dt.epoch("us")), nan_to_null=True)
     fields = _fields(text.set(~text.str.contains(_SEPARATED), None), _DATE)
     zoned = fields["zone"].is_not_null() | fields["sign"].is_not_null()
     if zoned.any() and (local := ~zoned & fields["a"].is_not_null()).any():
