@@ -25,11 +25,12 @@ PROFILES = ((1, 0.5), (1, 1.5), (1, 4), (0.6, 0.1), (0.6, 0.7), (0.6, 1))
 # The theorems need a radius above the true norm, which is up to 1.6 on the standardised scale.
 # Under the common design it is given per grid point, and the grids start at 6 points.
 GRIDS = {
-    "independent": ((0.25, 0.5), (3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
-    "common": ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2)),
+    ("independent", "prediction"): ((0.25, 0.5), (3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
+    ("independent", "estimation"): ((0.25, 0.5), (1, 2, 3, 4, 6), (0.5, 1, 1.5, 2), (2, 16)),
+    ("common", "prediction"): ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2)),
+    # Here no such radius beats the zero slope on the coarsest grids, so tighter ones are tried.
+    ("common", "estimation"): ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 8, 1 / 6, 1 / 4)),
 }
-# Under L2 loss no such radius beats the zero slope on the coarsest grids, so tighter ones are tried.
-TIGHT_RADII = (1 / 8, 1 / 6, 1 / 4)
 TOLERANCE = 1.05
 
 
@@ -51,9 +52,8 @@ def choose(repetitions):
     agrees = True
     print("Risk over that of the zero slope: geometric mean over the cells, and worst cell")
     for (design, loss, split), default in DEFAULTS.items():
-        *others, radii = GRIDS[design]
-        radii = TIGHT_RADII if (design, loss) == ("common", "estimation") else radii
-        rng, candidates, ratios = np.random.default_rng(1), [Constants(*row) for row in product(*others, radii)], []
+        rng, ratios = np.random.default_rng(1), []
+        candidates = [Constants(*row) for row in product(*GRIDS[design, loss])]
         for profile, n, m in product(PROFILES, (200, 1000, 5000), (6, 8, 12, 40)):
             truth = PowerLawModel(*profile)
             samples = (truth.sample(n, m, design, rng) for _ in range(repetitions))
