@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sofreg._data.errors import SofregWarning as SofregWarning
     from sofreg._data.predictors import Predictors as Predictors
     from sofreg._io.model_file import load_model as load_model
+    from sofreg._io.partitioned.data import Partitioned as Partitioned
     from sofreg._io.reader import read_table as read_table
     from sofreg._latent.classifier import FunctionalClassifier as FunctionalClassifier
     from sofreg._latent.regressor import FunctionalRegressor as FunctionalRegressor
@@ -29,6 +30,7 @@ _HOMES = {
     "FunctionalClassifier": "_latent.classifier",
     "FunctionalRegressor": "_latent.regressor",
     "InputError": "_data.errors",
+    "Partitioned": "_io.partitioned.data",
     "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",

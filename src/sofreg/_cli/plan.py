@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import sofreg
+from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._cli.figure_output import check_figure, save_figure
 from sofreg._cli.simulate import Design
@@ -39,6 +40,7 @@ def plan(
     response_noise: Annotated[float | None, Option(metavar="SD", help="On the response. [default: 0.5]")] = None,
     confirm: Annotated[int, Option(metavar="N", help="Check the plan by fitting N simulated studies.")] = 0,
     jobs: Annotated[int, Option(metavar="N", help="Processes for --confirm; -1 is all cores.")] = -1,
+    scheduler: Scheduler = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Draw the risk map with the budget line.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
@@ -54,6 +56,10 @@ def plan(
         raise InputError(f"--{next(iter(assumed)).replace('_', '-')} and a pilot say the same thing. Give only one.")
     if budget is None and target is None:
         raise InputError("Give --budget, --target, or both.")
+    if scheduler is not None and not confirm:
+        raise InputError("--scheduler runs the simulations of --confirm N. Add that, or leave it out.")
+    if scheduler is not None and jobs != -1:
+        raise InputError("--jobs counts processes on this machine, and --scheduler names a cluster. Give one.")
     if plot is not None:
         check_figure(plot, [] if pilot is None else [pilot])
     source = sofreg.PowerLawModel(**assumed) if pilot is None else sofreg.load_model(pilot)  # type: ignore[arg-type]
@@ -61,20 +67,21 @@ def plan(
         tell(f"Assuming {source}")
     elif curve is None and len(names := getattr(source, "curve_names_", ())) > 1:
         raise InputError(f"The pilot has the curves {list(names)}. Name one with --curve.")
-    result = sofreg.plan_study(
-        source,
-        budget,
-        subject_cost,
-        measurement_cost,
-        target=target,
-        objective=objective.value,
-        design=None if design is None else design.value,
-        max_points=max_points,
-        max_subjects=max_subjects,
-        name=curve,
-        confirm=confirm,
-        n_jobs=jobs,
-    )
+    with simulating_on(scheduler):
+        result = sofreg.plan_study(
+            source,
+            budget,
+            subject_cost,
+            measurement_cost,
+            target=target,
+            objective=objective.value,
+            design=None if design is None else design.value,
+            max_points=max_points,
+            max_subjects=max_subjects,
+            name=curve,
+            confirm=confirm,
+            n_jobs=jobs,
+        )
     show(json.dumps(result.to_dict(), indent=2) if as_json else result)
     if plot is not None:
         save_figure(result.plot, plot)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._data.errors import InputError, some
 from sofreg._io.atomic import check_output
@@ -18,6 +19,7 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="Run a fifth of the paper's repetitions.")] = False,
     data: Annotated[str | None, Option(metavar="FILE", help="The wheat spectra, with a column 'protein'.")] = None,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Worker processes; by default one per core.")] = None,
+    scheduler: Scheduler = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same results.")] = 0,
     list_only: Annotated[bool, Option("--list", help="Name the experiments and exit.")] = False,
 ) -> None:
@@ -32,6 +34,8 @@ def reproduce(
     if list_only:
         show("\n".join(EXPERIMENTS))
         return
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs counts processes on this machine, and --scheduler names a cluster. Give one.")
     chosen, folder = list(dict.fromkeys(names or EXPERIMENTS)), Path(out)
     if unknown := [name for name in chosen if name not in EXPERIMENTS]:
         raise InputError(f"There is no experiment {some(unknown)}. Choose from {', '.join(EXPERIMENTS)}.")
@@ -52,7 +56,8 @@ def reproduce(
     for path in (journal, *(path for pair in files.values() for path in pair)):
         check_output(path, [data] if data else [])
     setting = Setting(_QUICK_SHARE if quick else 1.0, seed, journal, jobs or -1, Path(data) if data else None)
-    for number, name in enumerate(chosen, 1):
-        tell(f"[{number}/{len(chosen)}] {name}")
-        run_experiment(name, setting, *files[name])
-        show("\n".join(map(str, files[name])))
+    with simulating_on(scheduler):
+        for number, name in enumerate(chosen, 1):
+            tell(f"[{number}/{len(chosen)}] {name}")
+            run_experiment(name, setting, *files[name])
+            show("\n".join(map(str, files[name])))

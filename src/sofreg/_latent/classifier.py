@@ -16,6 +16,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import per_subject
 from sofreg._data.subjects import Batch, Subjects
+from sofreg._io.partitioned.data import Partitioned
 from sofreg._latent.estimator import LatentEstimator
 from sofreg._latent.families import flattening
 from sofreg._latent.fitting import fit_latent
@@ -51,8 +52,10 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         self.periodic = periodic
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to `X` and one of two labels per subject; see `FunctionalRegressor.fit`."""
+        if isinstance(X, Partitioned):
+            return X._fit(self, y, sample_weight)
         predictors, column_times = training_predictors(X, self.domain, self.periodic)
         self._fit_subjects(self._in_memory(predictors, per_subject(y, predictors), sample_weight))
         return self._keep(self.state_, column_times)
@@ -64,15 +67,21 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
 
     def decision_function(self, X: Any) -> Floats:
         """The log odds of ``classes_[1]`` for each subject, given the points it has."""
+        if isinstance(X, Partitioned):
+            return X._predict(self, "decision_function")
         eta, hidden, error = self._linear_predictor(X, with_error=True)
         return eta * flattening(hidden + error)
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each of `classes_`, shape (n, 2)."""
+        if isinstance(X, Partitioned):
+            return X._predict(self, "predict_proba")
         return np.asarray(expit(np.outer(self.decision_function(X), [-1, 1])))
 
     def predict(self, X: Any) -> NDArray[Any]:
         """The more probable label of each subject."""
+        if isinstance(X, Partitioned):
+            return X._predict(self, "predict")
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
 
     @property

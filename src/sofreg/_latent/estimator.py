@@ -18,6 +18,7 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import Batch, InMemory, batch_slices, on_threads
+from sofreg._io.partitioned.data import Partitioned
 from sofreg._latent import inference
 from sofreg._latent.association import AssociationResult
 from sofreg._latent.curve_model import CurveModel
@@ -93,6 +94,8 @@ class LatentEstimator(BaseEstimator):
     ) -> tuple[Floats, Floats]: ...
     def reconstruct(self, X: Any, t: ArrayLike, name: str | None = None, *, return_std: bool = False) -> Any:
         """Each subject's noise-free curve at the times `t`, shape (n, len(t)), and its standard deviation if asked."""
+        if isinstance(X, Partitioned):
+            raise InputError("reconstruct does not take Partitioned data. Read the subjects you want into memory.")
         model, curve = self._state.predictors, self._curve(name)
         values = curve.basis(curve.axis.positions(t)[0].ravel())
         directions = np.zeros((model.width, len(values)))
@@ -183,13 +186,17 @@ class LatentEstimator(BaseEstimator):
             return compute(scores), Notices.of(model, part, scores)
 
         results, notices = zip(*on_threads(one, batch_slices(predictors), self.n_jobs), strict=True)
-        reduce(add, notices).issue(model, "Their predictions were held within the usual range and are less certain")
+        self._issue(reduce(add, notices))
         return np.concatenate(results)
+
+    def _issue(self, notices: Notices) -> None:
+        """A cluster's workers replace this method, so as to hand their notices back to the caller."""
+        notices.issue(self._state.predictors, "Their predictions were held within the usual range and are less certain")
 
     def _linear_predictor(self, X: Any, with_error: bool) -> tuple[Floats, Floats, Floats]:
         """Its value, the variance from the unseen part of the curves, and that from the coefficients if asked."""
         model, outcome = self._state.predictors, self._state.outcome
-        covariance = model.to_features(model.to_features(self._state.covariance).T)
+        covariance = model.to_features(model.to_features(self._state.prediction_covariance).T)
 
         def compute(scores: Scores) -> Floats:
             eta, variance = outcome.linear_predictor(model, scores)

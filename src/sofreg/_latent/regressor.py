@@ -11,6 +11,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import as_response
 from sofreg._data.subjects import Subjects
+from sofreg._io.partitioned.data import Partitioned
 from sofreg._latent import inference
 from sofreg._latent.estimator import LatentEstimator
 from sofreg._latent.families import FAMILIES, count_interval
@@ -64,13 +65,16 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         self.family = family
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to `X` and one response per subject.
 
         `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
         an n x m array whose columns are spread evenly over the domain. `sample_weight` gives the
         responses' relative precisions; only ratios matter, and zero leaves a subject out.
+        `Partitioned` data names its own response and weights, and is passed alone.
         """
+        if isinstance(X, Partitioned):
+            return X._fit(self, y, sample_weight)
         predictors, column_times = training_predictors(X, self.domain, self.periodic)
         self._fit_subjects(self._in_memory(predictors, as_response(y, predictors), sample_weight))
         return self._keep(self.state_, column_times)
@@ -84,6 +88,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
 
     def predict(self, X: Any) -> Floats:
         """The expected response of each subject, given the points it has."""
+        if isinstance(X, Partitioned):
+            return X._predict(self, "predict")
         outcome = self._state.outcome
         eta, hidden, _ = self._linear_predictor(X, with_error=False)
         return outcome.center + outcome.scale * FAMILIES[outcome.family].mean(eta, hidden)
@@ -94,6 +100,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         It is wider for a subject whose points say less about its curve.
         """
         outcome, reach = self._state.outcome, inference.critical_value(self._state, level)
+        if isinstance(X, Partitioned):
+            return X._predict(self, "predict_interval", level)
         eta, hidden, error = self._linear_predictor(X, with_error=True)
         variance = outcome.noise_variance + hidden + error
         if outcome.family == "poisson":

@@ -16,6 +16,7 @@ from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_curves, as_domain, as_response, is_bare_array
 from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
+from sofreg._io.partitioned.data import Partitioned
 from sofreg._minimax import prediction
 from sofreg._minimax.assumptions import check_assumptions
 from sofreg._minimax.layout import Layout, find_layout
@@ -57,12 +58,15 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _estimate(self, subjects: Subjects, layout: Layout) -> tuple[Spectrum, FourierFit]: ...
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
+    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
         """Fit to the curves `X` and one response per subject.
 
         `X` is a `Curves`, a frame whose headers are the times, a scikit-fda object, or an n x m
         array, whose columns divide the domain into m equal steps from its start.
+        `Partitioned` data names its own response, and is passed alone.
         """
+        if isinstance(X, Partitioned):
+            return X._fit(self, y)
         curves, domain, columns = as_curves(X), self.domain, None
         y = as_response(y, curves)
         if is_bare_array(X):
@@ -93,6 +97,8 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         times the slope. A time within a tenth of the domain beyond an end is read as that end.
         Points further out are left out with a warning, or refused if they are the majority.
         """
+        if isinstance(X, Partitioned):
+            return X._predict(self, "predict")
         state, curves = self._state, as_curves(X)
         if is_bare_array(X):
             width = np.asarray(X).shape[1]
