@@ -17,7 +17,7 @@ def random_model(rng, size, periodic, rank):
     root = 0.1 * rng.normal(size=(size, size))
     axis = Axis("x", 0.0, 1.0, periodic, 0.0, 1.0)
     effects, loadings = rng.normal(size=(size, 2)), rng.normal(size=(size, rank))
-    return CurveModel(axis, effects, loadings, rng.random(size), root @ root.T, 0.2, 1.0, None)
+    return CurveModel(axis, effects, loadings, np.diag(rng.random(size)), root @ root.T, 0.2, 1.0, None)
 
 
 def random_curves(rng, n):
@@ -36,7 +36,7 @@ def test_scores_match_dense_conditioning(seed, n, rank):
     variance, unseen = scores.variance(directions), np.column_stack(scores.unseen(directions[:, 0]))
 
     effects, loadings = np.vstack([m.effects for m in models]), np.vstack([m.loadings for m in models])
-    prior = block_diag(*(m.residual_covariance for m in models)) + loadings @ loadings.T
+    prior = block_diag(*(m.predictive_covariance for m in models)) + loadings @ loadings.T
     total, information = np.zeros((2, 11, 11))
     for i in range(n):
         design = block_diag(*(m.basis(c[i].times) for m, c in zip(models, curves, strict=True)))
@@ -59,8 +59,8 @@ def test_padding_and_compression_keep_the_log_determinant(seed):
     rng = np.random.default_rng(seed)
     model, curves = random_model(rng, 6, False, 0), random_curves(rng, 12)
     designs = [model.basis(one.times) for one in curves]
-    dense = sum(np.linalg.slogdet(a * model.spectrum @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
-    assert_allclose(sum(b.whiten(model.spectrum, 0.2)[1] for b in make_blocks(curves, model.basis)), dense, atol=1e-8)
+    dense = sum(np.linalg.slogdet(a @ model.residual_covariance @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
+    assert_allclose(sum(b.whiten(np.diag(model.residual_covariance), 0.2)[1] for b in make_blocks(curves, model.basis)), dense, atol=1e-8)
 
 
 def test_a_time_pattern_is_factorised_once():

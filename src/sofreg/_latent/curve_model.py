@@ -20,16 +20,16 @@ class CurveModel:
     axis: Axis
     effects: Floats  # (K, 1 + covariates)
     loadings: Floats  # (K, factors)
-    spectrum: Floats  # (K,) the residual's variances
+    residual_covariance: Floats  # (K, K)
     estimation_covariance: Floats  # (K, K) the error in effects and loadings, as a new subject meets it
     noise_variance: float
     mean_points: float  # per training subject
     grid: Floats | None  # the times that all training subjects shared, if they did
 
     def __post_init__(self) -> None:
-        size = self.spectrum.size
+        size = len(self.residual_covariance)
         shapes_fit = (
-            self.spectrum.shape == (size,)
+            self.residual_covariance.shape == (size, size)
             and self.effects.ndim == self.loadings.ndim == 2
             and len(self.effects) == len(self.loadings) == size
             and self.estimation_covariance.shape == (size, size)
@@ -37,22 +37,23 @@ class CurveModel:
         )
         if not shapes_fit or size < 3 or (self.axis.periodic and size % 2 == 0):
             raise ValueError(f"the arrays of curve {self.axis.name!r} do not fit together")
-        if not (self.noise_variance > 0 and (self.spectrum >= 0).all()):
+        if not (self.noise_variance > 0 and (np.diag(self.residual_covariance) >= 0).all()):
             raise ValueError(f"curve {self.axis.name!r} has a variance that is not positive")
 
     @property
     def basis(self) -> Basis:
-        return Basis(len(self.spectrum), self.axis.periodic)
+        return Basis(len(self.effects), self.axis.periodic)
 
     @property
-    def residual_covariance(self) -> Floats:
-        return np.diag(self.spectrum) + self.estimation_covariance
+    def predictive_covariance(self) -> Floats:
+        """Of a new subject's coefficients, given its covariates and factors."""
+        return self.residual_covariance + self.estimation_covariance
 
     @property
     def covariance(self) -> Floats:
         """Of the coefficients over the whole population, covariates included."""
         directions = np.column_stack([self.effects[:, 1:], self.loadings])
-        return np.asarray(np.diag(self.spectrum) + directions @ directions.T)
+        return np.asarray(self.residual_covariance + directions @ directions.T)
 
     def principal_components(self) -> tuple[Floats, Floats]:
         """Eigenvalues on the unit interval, largest first, and the eigenfunctions' coefficients as columns."""

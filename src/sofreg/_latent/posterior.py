@@ -13,6 +13,9 @@ from sofreg._latent.priors import Prior
 from sofreg._latent.ridge import PriorSpectrum, RidgePath, path_weights
 from sofreg._numerics.linalg import psd_root
 
+_ROUGH_ODDS = 0.03
+_KEPT_SHARE = 0.9
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -36,6 +39,7 @@ class Posterior:
 
     mean: Floats
     covariance: Floats
+    band_covariance: Floats
     dispersion: float
     freedom: float  # effective number of coefficients
     evidence: tuple[AssociationEvidence, ...]
@@ -45,6 +49,7 @@ class Posterior:
 class _SlopeFit:
     mean: Floats
     covariance: Floats
+    band_covariance: Floats
     dispersion: float
     freedom: float
     prior_covariance: Floats
@@ -52,11 +57,12 @@ class _SlopeFit:
 
 
 def average_posterior(
-    moments: Moments, priors: list[list[Prior]], known_precision: Floats, unit_scale: bool
+    moments: Moments, priors: list[list[Prior]], known_precision: Floats, unit_scale: bool, flat: int | None = None
 ) -> Posterior:
     """Average over each curve's priors in turn, with the other curves at their own averaged priors.
 
     With `unit_scale` the weights are inverse variances; otherwise a common variance is integrated out.
+    `flat` is how many known columns have no real prior, if not all.
     """
     fixed, sizes = len(known_precision), [len(own[0].root) for own in priors]
     edges = np.cumsum([fixed, *sizes])
@@ -73,20 +79,22 @@ def average_posterior(
             spread, cross = others @ inverse @ others.T, moments.products[np.ix_(~mine, mine)]
             effect = spread @ cross
             reduced = moments.products[np.ix_(mine, mine)] - cross.T @ effect
-            fit = _average_slope(reduced, moments.count - fixed, own, unit_scale)
+            fit = _average_slope(reduced, moments.count - (flat or fixed), own, unit_scale)
             if len(priors) > 1:
                 roots[i] = psd_root(fit.prior_covariance)
             # Given this slope, the other coefficients are Gaussian with a mean that is linear in it.
             lift, mean, rest = np.zeros((edges[-1], sizes[i])), np.zeros(edges[-1]), ~mine[:-1]
             lift[~rest], lift[rest], mean[rest] = np.eye(sizes[i]), -effect[:, :-1], effect[:, -1]
-            covariance = lift @ fit.covariance @ lift.T
-            covariance[np.ix_(rest, rest)] += fit.dispersion * spread
+            covariance = lift @ np.array([fit.covariance, fit.band_covariance]) @ lift.T
+            covariance[:, *np.ix_(rest, rest)] += fit.dispersion * spread
             joint.append((mean + lift @ fit.mean, covariance, fit.freedom + np.vdot(inverse, information), fit))
     means, covariances, freedoms, fits = zip(*joint, strict=True)
     scatter = np.array(means) - np.mean(means, axis=0)
+    covariance, band_covariance = np.mean(covariances, axis=0) + scatter.T @ scatter / len(fits)
     return Posterior(
         np.mean(means, axis=0),
-        np.mean(covariances, axis=0) + scatter.T @ scatter / len(fits),
+        covariance,
+        band_covariance,
         float(np.mean([fit.dispersion for fit in fits])),
         float(np.mean(freedoms)),
         tuple(fit.evidence for fit in fits),
@@ -99,15 +107,31 @@ def _average_slope(products: Floats, count: int, priors: list[Prior], unit_scale
     weights = path_weights(paths)
     means = [path.variances * path.pulls @ path.spectrum.directions.T for path in paths]
     mean = np.einsum("ps,psk->k", weights, means)
-    covariance, prior_covariance = np.zeros((2, len(mean), len(mean)))
-    for path, own, own_means in zip(paths, weights, means, strict=True):
+    shares, within = weights.sum(axis=1), [softmax(path.log_weights) for path in paths]
+    covariances, prior_covariance = [], np.zeros((len(mean), len(mean)))
+    for path, share, own, own_means in zip(paths, shares, within, means, strict=True):
         directions, root = path.spectrum.directions, path.spectrum.prior.root
-        covariance += (directions * ((own * path.dispersions) @ path.variances)) @ directions.T
-        covariance += ((own_means - mean).T * own) @ (own_means - mean)
-        prior_covariance += own.sum() * np.exp(softmax(path.log_weights) @ np.log(path.scales)) * root @ root.T
+        spread = (directions * ((own * path.dispersions) @ path.variances)) @ directions.T
+        covariances.append(spread + ((own_means - mean).T * own) @ (own_means - mean))
+        prior_covariance += share * np.exp(own @ np.log(path.scales)) * root @ root.T
+    covariance, band = np.tensordot(shares, covariances, 1), _band_covariance(np.array(covariances), shares, priors)
     dispersion = float(np.vdot(weights, [path.dispersions for path in paths]))
     freedom = float(np.vdot(weights, [path.freedom for path in paths]))
-    return _SlopeFit(mean, covariance, dispersion, freedom, prior_covariance, _evidence(paths[0], count, unit_scale))
+    return _SlopeFit(
+        mean, covariance, band, dispersion, freedom, prior_covariance, _evidence(paths[0], count, unit_scale)
+    )
+
+
+def _band_covariance(covariances: Floats, shares: Floats, priors: list[Prior]) -> Floats:
+    """Take the slope to be continuous unless the data say otherwise.
+
+    A prior of rough slopes is harmless to the mean but has no bound at a point, so even a small share
+    of it would set the whole band. Such priors need more evidence here, and the widest tenth is cut.
+    """
+    shares = shares * [1.0 if prior.continuous else _ROUGH_ODDS for prior in priors]
+    order = np.argsort(np.trace(covariances, axis1=1, axis2=2))
+    kept = np.diff(np.minimum(np.cumsum(shares[order]) / shares.sum(), _KEPT_SHARE), prepend=0) / _KEPT_SHARE
+    return np.asarray(np.tensordot(kept, covariances[order], 1))
 
 
 def _evidence(path: RidgePath, count: int, unit_scale: bool) -> AssociationEvidence:

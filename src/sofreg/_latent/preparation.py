@@ -15,6 +15,7 @@ from sofreg._data.subjects import Batch, Subjects
 from sofreg._latent.axis import Axis
 from sofreg._latent.blocks import pattern_leaders
 from sofreg._latent.census import Census, Spread
+from sofreg._latent.conditioning import Bend
 from sofreg._latent.covariates import MOST_COLUMNS, Covariate, known_columns, whitening
 from sofreg._latent.curve_model import CurveModel
 from sofreg._latent.features import PredictorModel
@@ -28,6 +29,7 @@ _SAMPLE_WORK = (30_000, 120_000)
 _SAMPLE_SUBJECTS = 30_000
 _SAMPLE_POINTS = 2_000_000
 _FEWEST_SUBJECTS = 120
+_BENDING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Prepared:
     hidden_covariances: list[Floats]  # per curve, the average S_i
     shape_covariances: list[Floats]  # per curve, J x K x K
     spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, knots x K
+    bends: list[list[tuple[Floats, Floats]]]  # per curve, see Bend.uncertainty
 
 
 def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> Prepared:
@@ -71,20 +74,27 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
         errors, mean_points = part.shapes.uncertainty().sum(axis=0), census.times[axis.name].count / n
         spectrum = part.spectrum
         models.append(
-            CurveModel(axis, effects, loadings, spectrum.variances, errors, spectrum.noise, mean_points, grid)
+            CurveModel(axis, effects, loadings, np.diag(spectrum.variances), errors, spectrum.noise, mean_points, grid)
         )
     scores = Scores(models, curves, known, None, final.blocks)
-    return _with_uncertainty(PredictorModel(tuple(models), covariates, rotation, scores.spread), batch, scores, parts)
+    bends = [Bend(model) for model in models] if covariates else []
+    for _ in range(_BENDING_ROUNDS if bends else 0):
+        models = [bend.step(scores, i) for i, bend in enumerate(bends)]
+        scores = Scores(models, curves, known, None, final.blocks)
+    model = PredictorModel(tuple(models), covariates, rotation, scores.spread)
+    return _with_uncertainty(model, batch, scores, parts, [bend.uncertainty for bend in bends] or [[]] * len(parts))
 
 
-def _with_uncertainty(model: PredictorModel, sample: Batch, scores: Scores, parts: list[Part]) -> Prepared:
+def _with_uncertainty(
+    model: PredictorModel, sample: Batch, scores: Scores, parts: list[Part], bends: list[list[tuple[Floats, Floats]]]
+) -> Prepared:
     """The iteration treats the factors as observed; honest errors come from the marginal likelihood's information."""
     hidden, informations = zip(*map(scores.averages, range(len(parts))), strict=True)
     unknown = np.diagonal(scores.factors.covariance.sum(axis=0))
     counts = np.append(np.full(model.fixed, len(sample)), len(sample) - unknown)[:, None, None]
     shapes = [part.shapes.uncertainty(counts * own) for part, own in zip(parts, informations, strict=True)]
     spectra = [np.linalg.cholesky(part.spectrum.uncertainty).T @ part.spectrum.derivatives for part in parts]
-    return Prepared(model, sample, scores, list(hidden), shapes, spectra)
+    return Prepared(model, sample, scores, list(hidden), shapes, spectra, bends)
 
 
 def _code_covariates(subjects: Subjects, census: Census) -> tuple[tuple[Covariate, ...], Floats]:

@@ -6,9 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from sofreg._data.arrays import Floats
+from sofreg._latent.curve_model import CurveModel
 from sofreg._numerics.basis import MARGIN, Basis
 
 _DECAYS = (1, 0, 2, 3)  # the first is also the kernel of the association test
+_MIMIC_SIZE = 2.0  # in standard deviations of the response
+_MOST_CONFOUNDED = 3
 _PLACES = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -18,6 +21,7 @@ class Prior:
 
     root: Floats
     log_weight: float
+    continuous: bool = False  # whether its slopes are
 
 
 def slope_priors(basis: Basis, feature_covariance: Floats) -> list[Prior]:
@@ -30,10 +34,25 @@ def slope_priors(basis: Basis, feature_covariance: Floats) -> list[Prior]:
     return [*_fixed_priors(basis), Prior(vectors * (np.maximum(values, 0) + floor) ** -0.25, 0.0)]
 
 
+def confounded_slopes(curve: CurveModel, n: int) -> Floats:
+    """As columns, the slopes whose integrals would mimic the covariates, each as large as that mimicry is good.
+
+    Shrinking these would hand their effect to the covariates, so they get a wide prior of their own.
+    """
+    if curve.effects.shape[1] == 1:
+        return np.empty((curve.basis.size, 0))
+    smooth = _fixed_priors(curve.basis)[0].root
+    reach = curve.basis.gram @ smooth
+    values, vectors = np.linalg.eigh(reach.T @ curve.covariance @ reach)
+    pulls, spread = vectors.T @ reach.T @ curve.effects[:, 1:], values.clip(0) + max(values[-1], 1e-12) / n
+    mimics = np.linalg.svd(pulls / np.sqrt(spread)[:, None], full_matrices=False)[2][:_MOST_CONFOUNDED].T
+    return np.asarray(_MIMIC_SIZE * smooth @ vectors @ (pulls @ mimics / spread[:, None]))
+
+
 @lru_cache(maxsize=8)
 def _fixed_priors(basis: Basis) -> tuple[Prior, ...]:
     steps = 1 + basis.frequencies
-    priors = [Prior(np.diag(steps**-decay), -1.0 if decay == 0 else 0.0) for decay in _DECAYS]
+    priors = [Prior(np.diag(steps**-decay), -1.0 if decay == 0 else 0.0, decay >= 1) for decay in _DECAYS]
     margin = 0 if basis.periodic else MARGIN
     t = (np.arange(2 * basis.size) + 0.5) / (2 * basis.size) * (1 + 2 * margin) - margin
     values, places = basis(t), _PLACES[:-1] if basis.periodic else _PLACES

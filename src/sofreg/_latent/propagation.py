@@ -20,16 +20,18 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
     through_factors = np.column_stack(unseen) @ np.concatenate([curve.loadings for curve in model.curves])
     regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
     spread = np.zeros(posterior.covariance.shape)
-    for missed, pulls, shapes, spectrum in zip(
-        unseen, scores.pulls, prepared.shape_covariances, prepared.spectrum_roots, strict=True
-    ):
-        response = columns.T @ ((missed * pulls) @ spectrum.T)
-        spread += response @ response.T
-        for j, covariance in enumerate(shapes):
-            moves = regressors[:, j, None] * missed
-            if j >= model.fixed:
-                moves += through_factors[:, j - model.fixed, None] * pulls
-            response = columns.T @ moves
-            spread += response @ covariance @ response.T
+
+    def add(moves: Floats, covariance: Floats) -> None:
+        response = columns.T @ moves
+        spread[:] += response @ covariance @ response.T
+
+    for i, (missed, pulls) in enumerate(zip(unseen, scores.pulls, strict=True)):
+        spectrum = prepared.spectrum_roots[i]
+        add((missed * pulls) @ spectrum.T, np.eye(len(spectrum)))
+        for j, covariance in enumerate(prepared.shape_covariances[i]):
+            through = through_factors[:, j - model.fixed, None] * pulls if j >= model.fixed else 0
+            add(regressors[:, j, None] * missed + through, covariance)
+        for direction, covariance in prepared.bends[i]:
+            add((pulls @ direction)[:, None] * missed + (missed @ direction)[:, None] * pulls, covariance)
     gain = model.to_features(posterior.covariance).T
     return np.asarray(gain @ spread @ gain.T)

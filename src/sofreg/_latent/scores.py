@@ -31,7 +31,7 @@ class Scores:
     ) -> None:
         """`curves` are standardised; `spread` calibrates the outlier limit, and None takes it from these subjects."""
         self._models, self.known = models, known
-        self._covariances = [model.residual_covariance for model in models]
+        self._covariances = [model.predictive_covariance for model in models]
         self._cuts = np.cumsum([model.basis.size for model in models])[:-1]
         padded = with_spare(known)
         evidence = FactorEvidence(padded, models[0].loadings.shape[1])

@@ -62,6 +62,7 @@ class LatentState:
     predictors: PredictorModel
     outcome: Outcome
     covariance: Floats  # of the outcome's coefficients, the curve model's own error included
+    prediction_covariance: Floats  # without that error, which moves scores and coefficients in opposite ways
     evidence: tuple[AssociationEvidence, ...]
     n_subjects: int
     effective_parameters: float
@@ -71,7 +72,9 @@ class LatentState:
 
     def __post_init__(self) -> None:
         width = self.predictors.width
-        if self.outcome.coefficients.shape != (width,) or self.covariance.shape != (width, width):
+        if self.outcome.coefficients.shape != (width,) or {self.covariance.shape, self.prediction_covariance.shape} != {
+            (width, width)
+        }:
             raise ValueError("the coefficients do not fit the predictors")
         if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in (0, 2):
             raise ValueError("the tests or the classes do not fit the model")

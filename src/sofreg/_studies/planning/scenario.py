@@ -71,7 +71,7 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
 def _from_pilot(state: LatentState, index: int) -> Scenario:
     curve, own, rng = state.predictors.curves[index], state.predictors.columns(index), np.random.default_rng(0)
     basis, axis = curve.basis, curve.axis
-    covariance = np.diag(curve.spectrum) + curve.loadings @ curve.loadings.T  # given the covariates
+    covariance = curve.residual_covariance + curve.loadings @ curve.loadings.T  # given the covariates
     draws = rng.standard_normal((PILOT_SLOPES // 2, basis.size)) @ psd_root(state.covariance[own, own])
     # The posterior is a mixture over prior scales, so its draws vary in size more than Gaussian ones do.
     draws *= np.sqrt(-np.log((np.arange(len(draws)) + 0.5) / len(draws)))[:, None]
