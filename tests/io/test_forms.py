@@ -4,6 +4,7 @@ import datetime as dt
 import gzip
 import io
 import os
+import warnings
 import zipfile
 
 import pandas as pd
@@ -293,3 +294,39 @@ def test_a_native_readers_complaints_are_dropped_and_other_output_is_kept(capfd)
     with quiet_on_failure():
         os.write(2, b"progress")
     assert capfd.readouterr().err == "progress"
+
+
+def test_a_header_that_is_one_cell_short_is_not_shifted_in_silence(read, points):
+    with pytest.warns(SofregWarning, match="read as a row name"):
+        assert points(read("id\t1\t2\n1\ta\t5\t6\n2\tb\t7\t8\n")) == {"a": [(1, 5), (2, 6)], "b": [(1, 7), (2, 8)]}
+
+
+def test_numbers_above_the_header_are_not_skipped_in_silence(read, points):
+    with pytest.warns(SofregWarning, match="numbers on rows 1 were not used"):
+        assert points(read("a,3,4\nid,1,2\nb,5,6\n")) == {"b": [(1, 5), (2, 6)]}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"data_page_version": "2.0"}, {"use_dictionary": False, "compression": None}, {"row_group_size": 700}, {}],
+    ids=str,
+)
+def test_parquet_with_many_pages_passes_the_checks(read, options):
+    frame = pd.DataFrame(
+        {"id": [f"s{i // 5}" for i in range(3000)], "time": range(3000), "value": 1.5, "more": [[1, 2]] * 3000}
+    )
+    content = frame.to_parquet(data_page_size=200, write_batch_size=100, **options)
+    assert read(content).curves.times.tolist() == list(range(3000))
+
+
+def test_no_damaged_byte_of_a_parquet_file_ends_the_process(read):
+    out = io.BytesIO()
+    pl.DataFrame({"id": [True, False], "time": [1, 2], "value": [1.5, None]}).write_parquet(out, statistics=False)
+    content, refused = out.getvalue(), 0
+    for at in range(4, len(content) - int.from_bytes(content[-8:-4], "little")):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                read(content[:at] + b"\x01" + content[at + 1 :])  # as a count, this byte means -1
+        except InputError:
+            refused += 1
+    assert refused > 20

@@ -24,6 +24,7 @@ def wide(*headers):
         (["-1", "-.5", "1e1"], [-1, -0.5, 10]),
         (["0,5", "1,25"], [0.5, 1.25]),
         (["08:30", "9:00", "23:45"], [8.5, 9, 23.75]),
+        (["X08.30", "X09.00", "X23.45"], [8.5, 9, 23.75]),
         (["1970-01-02", "1970-02-01"], [1, 31]),
         (["visit_1970-01-02", "visit_1970-02-01"], [1, 31]),
         *(([f"{stem}{i}" for i in range(1, 13)], range(1, 13)) for stem in ("cca.", "cca-", "cd4_", "cd4.")),
@@ -35,7 +36,7 @@ def test_headers_that_are_times(read, points, headers, times):
 
 
 @pytest.mark.parametrize("curve", [["1", "2", "3", "4", "5"], [f"day_{i}" for i in range(1, 6)]])
-@pytest.mark.parametrize("others", [["age2"], ["cd4", "cd8"], ["il2", "il4", "il6"]])
+@pytest.mark.parametrize("others", [["age2"], ["cd4", "cd8"], ["il2", "il4", "il6"], ["x1", "x2"], ["h2"]])
 def test_covariates_with_digits_stay_out_of_the_curve(read, curve, others):
     table = read(wide(*others, *curve))
     assert table.curves.times.tolist() == [1, 2, 3, 4, 5]
@@ -58,6 +59,8 @@ def test_covariates_with_digits_never_become_a_curve_in_silence(read):
         (["about 1100", "1102", "1104", "1106"], "'about 1100' lie among"),
         (["30 min", "1 h", "2 h", "4 h"], "'30 min' lie among"),
         (["1", "2", "3", "4", "5", "2019"], "'2019' was read as a point"),
+        (["X1", "X1100", "X1102", "X1104"], "'X1' was read as a point"),
+        (["x1", "x2", "x3"], "were taken for the points"),
         (["1", "2", "2", "3"], "'2' repeat a time"),
         (["22:00", "23:00", "00:00", "01:00"], "pass midnight"),
     ],

@@ -39,7 +39,7 @@ def read_delimited(data: bytes, where: str, delimiter: str | None) -> Grid:
     # A header of our own makes room for the widest row; the file's header is found later.
     header = mark.join(f"c{i}" for i in range(widths.max())).encode() + b"\n"
     cells = pl.read_csv(header + data, separator=mark, infer_schema=False)
-    return Grid(where, cells.get_columns(), delimiter=delimiter, widths=widths)
+    return Grid(where, cells.get_columns(), delimiter=delimiter, quoted=data.startswith(b'"'), widths=widths)
 
 
 def _enforce(rows: int, columns: int, where: str) -> None:

@@ -16,4 +16,5 @@ class Grid:
     names: list[str] | None = None  # only where the format keeps the header apart
     first_column: int = 1
     delimiter: str | None = None
+    quoted: bool = False  # whether the first cell of a text file is
     widths: Ints | None = None  # of each row of a text file

@@ -1,58 +1,83 @@
-"""Read a Parquet file, once its footer has shown that it will fit."""
+"""Read a Parquet file, once its own bookkeeping has shown that it will fit.
+
+Polars reports no decompressed size, and it aborts the process when a damaged count makes it ask for too much
+memory. So the footer and page headers are checked here; the numbers are their field ids in parquet.thrift.
+"""
 
 import io
 from collections.abc import Callable
 from typing import Any
 
 import polars as pl
+from polars.exceptions import PanicException, PolarsError
 
 from sofreg._data.errors import InputError
 from sofreg._io import limits
 from sofreg._io.formats.grid import Grid
 from sofreg._io.formats.native import quiet_on_failure
 
+_DAMAGE = (ValueError, LookupError, TypeError, RecursionError, OSError, PolarsError, PanicException)
+
 
 def read_parquet(data: bytes, where: str) -> Grid:
     """The file's columns, with their types."""
-    damaged = f"{where} is a damaged or truncated Parquet file. Copy it again, or export the table anew."
     try:
-        rows, columns, size = _sizes(data)
-    except (ValueError, LookupError, TypeError, RecursionError):
-        raise InputError(damaged) from None
-    limits.enforce(columns, limits.COLUMNS, "columns", where, limits.TOO_WIDE)
-    limits.enforce(rows * columns, limits.CELLS, "cells", where, limits.TOO_LARGE)
-    limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
-    try:
+        chunks = _chunks(data, where)
+        _enforce_bytes(sum(chunk[6] for chunk in chunks), where)
+        _enforce_bytes(sum(_page_bytes(data, chunk) for chunk in chunks), where)
         with quiet_on_failure():
             frame = pl.read_parquet(io.BytesIO(data))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(damaged) from error
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"{where} is a damaged or truncated Parquet file. Copy it again, or export the table anew."
+        ) from error
     return Grid(where, frame.get_columns(), names=frame.columns)
 
 
-def _sizes(data: bytes) -> tuple[int, int, int]:
-    """Rows, columns and decompressed bytes. Polars does not report the last, so the footer is read here."""
+def _enforce_bytes(size: int, where: str) -> None:
+    limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
+
+
+def _chunks(data: bytes, where: str) -> list[dict[int, Any]]:
+    """The ColumnMetaData of each column in each row group, if the table is within the limits."""
     length = int.from_bytes(data[-8:-4], "little")
     if not data.endswith(b"PAR1") or length > len(data) - 12:
         raise ValueError
-    footer = _Thrift(data[-8 - length : -8])
-    # The numbers are field ids of FileMetaData, RowGroup, ColumnChunk and ColumnMetaData in parquet.thrift.
+    footer = _Thrift(data, len(data) - 8 - length)
     metadata = footer.struct(stop_at=lambda fields: len(fields.get(2, ())) > limits.COLUMNS + 1)
-    if 3 not in metadata and len(metadata[2]) > limits.COLUMNS + 1:
-        return 0, len(metadata[2]) - 1, 0
-    groups = metadata[4]
+    columns = len(metadata[2]) - 1
+    limits.enforce(columns, limits.COLUMNS, "columns", where, limits.TOO_WIDE)
+    rows, groups = metadata[3], metadata[4]
     chunks = [chunk[3] for group in groups for chunk in group[1]]
-    counts = [metadata[3], *(group[3] for group in groups), *(c[i] for c in chunks for i in (5, 6, 7))]
-    if min(counts) < 0 or metadata[3] != sum(group[3] for group in groups):
+    counts = [rows, *(group[3] for group in groups), *(chunk[i] for chunk in chunks for i in (5, 6, 7, 9))]
+    if min(counts) < 0 or rows != sum(group[3] for group in groups):
         raise ValueError
-    return metadata[3], len(metadata[2]) - 1, sum(chunk[6] for chunk in chunks)
+    limits.enforce(
+        max(rows * columns, sum(chunk[5] for chunk in chunks)), limits.CELLS, "cells", where, limits.TOO_LARGE
+    )
+    return chunks
+
+
+def _page_bytes(data: bytes, chunk: dict[int, Any]) -> int:
+    """The decompressed size of a chunk by its PageHeaders, whose counts must agree with the footer's."""
+    pages = _Thrift(data, min((start for start in (chunk[9], chunk.get(11, 0)) if start > 0), default=0))
+    unread, size = chunk[5], 0
+    while unread:
+        page = pages.struct()
+        values = page.get(5, page.get(8, {1: 0}))[1]
+        if not (0 <= values <= unread and 0 <= page.get(7, {1: 0})[1] <= page[2] and page[3] >= 0):
+            raise ValueError
+        unread, size, pages.at = unread - values, size + page[2], pages.at + page[3]
+    return size
 
 
 class _Thrift:
     """As much of Thrift's compact protocol as it takes to pick integers out of nested structures."""
 
-    def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, 0
+    def __init__(self, data: bytes, at: int) -> None:
+        self.data, self.at = data, at
 
     def struct(self, stop_at: Callable[[dict[int, Any]], bool] | None = None) -> dict[int, Any]:
         fields: dict[int, Any] = {}

@@ -114,7 +114,13 @@ def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
             rivals.append(i)
         elif i > best and filled[i] >= usual:
             break
-    return int(rows[max(rivals, key=known)])
+    best = max(rivals, key=known)
+    if skipped := [rows[i] + 1 for i in full if i < best and sum(bool(_NUMBER.fullmatch(c)) for c in top[i]) > 1]:
+        warn(
+            f"{grid.source}: row {rows[best] + 1} was read as the header, so the numbers on rows {some(skipped)} were "
+            f"not used. If the header is another row, name it with {flag('header_row')}."
+        )
+    return int(rows[best])
 
 
 def _below(grid: Grid, reading: Reading, header: int, rows: Ints, positions: Ints) -> Sheet:
@@ -168,6 +174,11 @@ def _check_widths(grid: Grid, names: list[str], columns: list[pl.Series], header
     if (widths == width + 1).all() and grid.delimiter != "," and names[width - 1]:
         has_last = _filled(columns[width]).any()
         if has_last and columns[0].n_unique() == len(rows):  # R's write.table gives its row names no header
+            if not grid.quoted:  # as R would have it by default
+                warn(
+                    f"{grid.source}: every row has one cell more than the header. The first was read as a row name, "
+                    f"and the second as {names[0]!r}. If that is wrong, add the missing header."
+                )
             return ["", *names[:-1]]
     span = max(i for i, name in enumerate(names) if name) + 1
     for column in columns[span:]:

@@ -131,7 +131,7 @@ def _check_grid(sheet: Sheet, run: Run, grid: Floats, kind: TimeKind) -> None:
     if (gaps == 0).any():
         repeated = some(names[i] for i in np.flatnonzero(gaps == 0))
         warn(f"{sheet.source}: the headers {repeated} repeat a time, and were read as repeated measurements.")
-    for end in (0, -1) if len(gaps) > 3 else ():
+    for end in (0, -1) if len(gaps) > 2 else ():
         if gaps[end] > 0.75 * gaps.sum() and gaps[end] > 20 * np.sort(gaps)[-2]:
             warn(
                 f"{sheet.source}: the column {names[end]!r} was read as a point of the curve, far from all others. "

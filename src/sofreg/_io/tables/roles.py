@@ -106,10 +106,12 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
     if time_column is not None:
         return _long(sheet, id_column, time_column, values, free, taken)
 
+    if id_column is None:
+        _check_orientation(sheet, free)
     chosen = [_required_run(name, runs, sheet) for name in values] or [_guess_run(sheet, runs, time)]
     roles = Roles(id_column, None if time is None else _required_run(time, runs, sheet), chosen)
     if id_column is None:
-        _check_orientation(sheet, free, chosen[0])
+        _check_header(sheet, free, chosen[0])
         roles = Roles(row_labels(sheet, taken | roles.columns), roles.time, chosen)
     _check_neighbours(sheet, free, roles, chosen)
     return roles
@@ -209,14 +211,18 @@ def _guess_value(sheet: Sheet, ids: int, others: list[int]) -> int:
     return found[0]
 
 
-def _check_orientation(sheet: Sheet, free: dict[int, str], run: Run) -> None:
-    """With no column of ids, the headers may well be subjects, or a first row of data."""
+def _check_orientation(sheet: Sheet, free: dict[int, str]) -> None:
+    """With no column of ids, the headers may well be subjects."""
     first = next((name for name in sheet.names if not is_index(name)), "")
     if is_time(first) and first in free.values():
         raise InputError(
             f"{sheet.source} starts with the column {first!r}, so each subject may have a column. If so, add "
             f"{flag('transpose', True)}; if that column names the subjects, add {flag('id', first)}."
         )
+
+
+def _check_header(sheet: Sheet, free: dict[int, str], run: Run) -> None:
+    """With no name that was asked for, a header of numbers may well be the first row of data."""
     times = pl.Series(run.times).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     ordered = times.null_count() or any(times.is_sorted(descending=d) for d in (False, True))
     named = len(free) < len(sheet.names) - is_index(sheet.names[0])

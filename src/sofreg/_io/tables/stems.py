@@ -11,6 +11,7 @@ from sofreg._io.tables.times import kind_of
 _PLAIN = str.maketrans(TYPOGRAPHY)
 _NUMBER = r"-?[0-9]+(?:[.,:][0-9]+)*(?:[eE][+-]?[0-9]+)?"
 _LABEL = re.compile(rf"(.*?)({_NUMBER})((?:[^0-9]*cm\^?-1)?[^0-9]*)", re.DOTALL)
+_R_CLOCK = re.compile(r"[0-2][0-9](\.[0-5][0-9]){1,2}")  # R turns 08:30 into X08.30
 _BARE = re.compile(rf"[+-]?[.,]?{_NUMBER}|{SPACED_NUMBER}")
 
 
@@ -21,11 +22,7 @@ class Run:
     stem: str  # the text around the time, empty for bare numbers
     columns: list[int]
     times: list[str]
-
-    @property
-    def certain(self) -> bool:
-        """Whether the headers say that they are times, as day_3 does and cd4 does not."""
-        return is_axis(self.stem)
+    certain: bool = False  # whether the headers say that they are times, as day_3 does and cd4 does not
 
 
 def find_runs(names: dict[int, str]) -> list[Run]:
@@ -37,7 +34,7 @@ def find_runs(names: dict[int, str]) -> list[Run]:
             # R writes -5 as X.5, which must not join X5.
             group = before if before == "X." else key(before)
             groups[group, key(after) + kind_of(time)].append((column, f"{before} {after}".strip(" _.-()[]"), time))
-    runs = [run for members in groups.values() for run in _runs(members)]
+    runs = [run for (before, _), members in groups.items() for run in _runs(members, before)]
     return sorted(runs, key=lambda run: -len(run.columns))
 
 
@@ -54,7 +51,7 @@ def _split(name: str) -> tuple[str, str, str] | None:
     return (found[1], found[2], found[3]) if found else None
 
 
-def _runs(members: list[tuple[int, str, str]]) -> list[Run]:
+def _runs(members: list[tuple[int, str, str]], before: str) -> list[Run]:
     columns, stem, times = [m[0] for m in members], members[0][1], [m[2] for m in members]
     if stem and not is_axis(stem):
         if all(time.startswith("-") for time in times):  # cca-1, cca-2: a hyphen, not a sign
@@ -68,7 +65,10 @@ def _runs(members: list[tuple[int, str, str]]) -> list[Run]:
                 return [Run(stem + n, [c for c, _ in part], [t for _, t in part]) for n, part in parts.items()]
     elif stem and all(time.startswith("-") for time in times) and _counts_up([time[1:] for time in times]):
         times = [time[1:] for time in times]  # day-1, day-2
-    return [Run(stem, columns, times)]
+    elif before == "x" and all(map(_R_CLOCK.fullmatch, times)) and any(re.match("0[0-9]", time) for time in times):
+        times = [time.replace(".", ":") for time in times]
+    generic = len(before) == 1 and before != "t" and all(len(time) == 1 for time in times)  # x1, x2, x3
+    return [Run(stem, columns, times, certain=is_axis(stem) and not generic)]
 
 
 def _counts_up(times: list[str]) -> bool:
