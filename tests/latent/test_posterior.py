@@ -18,7 +18,7 @@ def test_the_average_matches_a_mixture_of_dense_regressions(unit_scale):
     y, weights = features[:, 0] + known[:, 1] + rng.normal(size=n), rng.uniform(0.5, 2, n)
     priors = [Prior(np.eye(size), 0.0), Prior(rng.normal(size=(size, size)), -1.0)]
     moments = Moments.of(np.column_stack([known, features, y]), weights)
-    posterior = average_posterior(moments, [priors], np.zeros(2), unit_scale)
+    posterior = average_posterior(moments, [priors], [2 * np.eye(size)], np.zeros(2), unit_scale)
 
     known, features, y = known * np.sqrt(weights)[:, None], features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
     contrasts, design = null_space(known.T).T, np.column_stack([known, features])
@@ -35,7 +35,9 @@ def test_the_average_matches_a_mixture_of_dense_regressions(unit_scale):
             precision = design.T @ design
             precision[2:, 2:] += np.linalg.inv(scale * prior.root @ prior.root.T)
             means.append(np.linalg.solve(precision, design.T @ y))
-            covariances.append(np.linalg.inv(precision) * (1 if unit_scale else residual / (n - 4)))
+            dispersion = 1 if unit_scale else residual / (n - 4)
+            covariances.append(np.linalg.inv(precision) * dispersion)
+            logs[-1] -= 2 * np.log(max(2 * means[-1][2:] @ means[-1][2:] / dispersion, 1)) ** 2
     logs, means = np.reshape(logs, (2, -1)), np.array(means)
     shares = (softmax(logsumexp(logs, axis=1) / 2 + [0, -1])[:, None] * softmax(logs, axis=1)).ravel()
     mean = shares @ means

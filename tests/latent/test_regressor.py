@@ -162,3 +162,13 @@ def test_a_plain_array_keeps_the_times_of_the_fit(truth):
 )
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
+
+
+def test_variation_between_grid_points_counts_as_signal_when_the_outcome_depends_on_it():
+    rng = np.random.default_rng(0)
+    daily = rng.normal(size=(600, 1)) + rng.normal(size=(600, 12))
+    y = daily[:, 5] - daily[:, 6] + 0.3 * rng.normal(size=600)
+    model = FunctionalRegressor().fit(Curves.from_grid(daily, np.arange(12)), y)
+    assert 0.7 < model.slope(5) < 3
+    assert model.response_noise_ < 0.35
+    assert model.measurement_noise_ < 0.3

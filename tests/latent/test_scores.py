@@ -60,7 +60,11 @@ def test_padding_and_compression_keep_the_log_determinant(seed):
     model, curves = random_model(rng, 6, False, 0), random_curves(rng, 12)
     designs = [model.basis(one.times) for one in curves]
     dense = sum(np.linalg.slogdet(a @ model.residual_covariance @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
-    assert_allclose(sum(b.whiten(np.diag(model.residual_covariance), 0.2)[1] for b in make_blocks(curves, model.basis)), dense, atol=1e-8)
+    assert_allclose(
+        sum(b.whiten(np.diag(model.residual_covariance), 0.2)[1] for b in make_blocks(curves, model.basis)),
+        dense,
+        atol=1e-8,
+    )
 
 
 def test_a_time_pattern_is_factorised_once():

@@ -22,7 +22,7 @@ _LABELS = {
 
 
 def demo(
-    example: Annotated[Example, Argument(help="Dense spectra of meat, or irregular clinic visits.")] = Example.tecator,
+    example: Annotated[Example, Argument(help="Dense spectra of meat, or irregular clinic visits.")] = Example.pbc,
     *,
     out: Annotated[str, Option(metavar="FILE", help="The slope plot: .png, .svg or .pdf.")] = "sofreg-demo.png",
     estimator: ModelOptions,

@@ -12,6 +12,7 @@ from sofreg._latent.census import Census
 from sofreg._latent.features import PredictorModel
 from sofreg._latent.notices import Notices
 from sofreg._latent.posterior import Moments
+from sofreg._latent.nugget import noise_as_signal
 from sofreg._latent.preparation import prepare
 from sofreg._latent.propagation import curve_model_error
 from sofreg._latent.regression import Fitted, Regression
@@ -23,9 +24,11 @@ def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> L
         census = subjects.map_reduce(Census.of)
         outcome = _check_outcome(census, family)
         prepared = prepare(subjects, census, domain, periodic)
-        model, n = prepared.model, census.y.count
         regression = Regression(prepared, outcome, census)
-        regression.fit_sample()
+        # A slope that must hide more variance than the outcome has left is reading the "noise".
+        if regression.outcome.hidden_share < 1 and (reread := noise_as_signal(prepared)):
+            prepared, regression = reread, Regression(reread, outcome, census)
+        model, n = prepared.model, census.y.count
         notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
         for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
             total = subjects.map_reduce(partial(_summarise, model, regression.outcome, census.weights.mean))

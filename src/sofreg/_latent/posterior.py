@@ -11,8 +11,9 @@ from sofreg._data.arrays import Floats
 from sofreg._latent.association import AssociationEvidence
 from sofreg._latent.priors import Prior
 from sofreg._latent.ridge import PriorSpectrum, RidgePath, path_weights
-from sofreg._numerics.linalg import psd_root
+from sofreg._numerics.linalg import psd_root, quadratic_forms
 
+_HIDING_PRICE = 2.0
 _ROUGH_ODDS = 0.03
 _KEPT_SHARE = 0.9
 
@@ -57,11 +58,17 @@ class _SlopeFit:
 
 
 def average_posterior(
-    moments: Moments, priors: list[list[Prior]], known_precision: Floats, unit_scale: bool, flat: int | None = None
+    moments: Moments,
+    priors: list[list[Prior]],
+    hidden: list[Floats],
+    known_precision: Floats,
+    unit_scale: bool,
+    flat: int | None = None,
 ) -> Posterior:
     """Average over each curve's priors in turn, with the other curves at their own averaged priors.
 
     With `unit_scale` the weights are inverse variances; otherwise a common variance is integrated out.
+    For each curve, ``b' hidden b`` is the variance that its points miss of slope b, times the mean weight.
     `flat` is how many known columns have no real prior, if not all.
     """
     fixed, sizes = len(known_precision), [len(own[0].root) for own in priors]
@@ -79,7 +86,7 @@ def average_posterior(
             spread, cross = others @ inverse @ others.T, moments.products[np.ix_(~mine, mine)]
             effect = spread @ cross
             reduced = moments.products[np.ix_(mine, mine)] - cross.T @ effect
-            fit = _average_slope(reduced, moments.count - (flat or fixed), own, unit_scale)
+            fit = _average_slope(reduced, moments.count - (flat or fixed), own, hidden[i], unit_scale)
             if len(priors) > 1:
                 roots[i] = psd_root(fit.prior_covariance)
             # Given this slope, the other coefficients are Gaussian with a mean that is linear in it.
@@ -101,11 +108,15 @@ def average_posterior(
     )
 
 
-def _average_slope(products: Floats, count: int, priors: list[Prior], unit_scale: bool) -> _SlopeFit:
+def _average_slope(products: Floats, count: int, priors: list[Prior], hidden: Floats, unit_scale: bool) -> _SlopeFit:
     spectra = [PriorSpectrum.of(products[:-1, :-1] / count, prior) for prior in priors]
     paths = [RidgePath(spectrum, count, products[-1, :-1], products[-1, -1], unit_scale) for spectrum in spectra]
-    weights = path_weights(paths)
     means = [path.variances * path.pulls @ path.spectrum.directions.T for path in paths]
+    for path, own_means in zip(paths, means, strict=True):
+        # What the points miss is part of the residual, so a slope that hides more than all of it is implausible.
+        excess = np.maximum(quadratic_forms(own_means, hidden) / path.dispersions, 1)
+        path.log_weights -= _HIDING_PRICE * np.log(excess) ** 2
+    weights = path_weights(paths)
     mean = np.einsum("ps,psk->k", weights, means)
     shares, within = weights.sum(axis=1), [softmax(path.log_weights) for path in paths]
     covariances, prior_covariance = [], np.zeros((len(mean), len(mean)))

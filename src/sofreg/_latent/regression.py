@@ -45,7 +45,7 @@ class Fitted:
 
 
 class Regression:
-    """Iteratively reweighted fits of the outcome, with the variances estimated on the sample."""
+    """Iteratively reweighted fits of the outcome, first on the sample, where the variances are also estimated."""
 
     def __init__(self, prepared: Prepared, outcome: Outcome, census: Census) -> None:
         self.model, self.scores = prepared.model, prepared.scores
@@ -53,22 +53,25 @@ class Regression:
         self._refit = partial(
             Fitted, self.model, mean_weight=census.weights.mean, batch=prepared.sample, scores=self.scores
         )
-        spreads = [self._feature_covariance(i, hidden) for i, hidden in enumerate(prepared.hidden_covariances)]
+        grams = [curve.basis.gram for curve in self.model.curves]
+        self._hidden = [gram @ own @ gram for gram, own in zip(grams, prepared.hidden_covariances, strict=True)]
+        spreads = [self._seen_covariance(i) + hidden for i, hidden in enumerate(self._hidden)]
         self._priors = [slope_priors(curve.basis, own) for curve, own in zip(self.model.curves, spreads, strict=True)]
         self._confounded = block_diag(*(confounded_slopes(curve, census.y.count) for curve in self.model.curves))
         start = np.zeros(self.model.width)
         start[0] = self.family.link((census.y.mean - outcome.center) / outcome.scale)
         self.outcome = replace(outcome, coefficients=start)
         self.fitted = self._refit(outcome=self.outcome)
+        self._fit_sample()
 
-    def _feature_covariance(self, i: int, hidden: Floats) -> Floats:
+    def _seen_covariance(self, i: int) -> Floats:
         curve, own = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
         gram, seen = curve.basis.gram, np.cov(own.T, bias=True, aweights=self.scores.trust**2)
         if np.vdot(seen, gram) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        return np.asarray(gram @ (seen + hidden) @ gram)
+        return np.asarray(gram @ seen @ gram)
 
-    def fit_sample(self) -> None:
+    def _fit_sample(self) -> None:
         for done in range(self.family.sample_rounds):
             before = self.fitted.eta
             self.step(self.fitted.moments(self.outcome), pilot=not (done or self.family.unit_scale))
@@ -107,12 +110,13 @@ class Regression:
         """Fit with the slopes `extra` added as known columns that have a standard normal prior."""
         fixed, count, width = self.model.fixed, extra.shape[1], self.model.width
         precision = np.concatenate([[0], np.full(fixed - 1, self.family.covariate_precision), np.ones(count)]) + 1e-12
+        hidden = [own * self._moments.products[0, 0] / self._moments.count for own in self._hidden]
         if not count:
-            return average_posterior(self._moments, priors, precision, self.family.unit_scale)
+            return average_posterior(self._moments, priors, hidden, precision, self.family.unit_scale)
         identity = np.eye(width + 1)
         lift = np.column_stack([identity[:, :fixed], np.pad(extra, ((fixed, 1), (0, 0))), identity[:, fixed:]])
         wide = replace(self._moments, products=lift.T @ self._moments.products @ lift)
-        fit, back = average_posterior(wide, priors, precision, self.family.unit_scale, fixed), lift[:-1, :-1]
+        fit, back = average_posterior(wide, priors, hidden, precision, self.family.unit_scale, fixed), lift[:-1, :-1]
         return replace(
             fit,
             mean=back @ fit.mean,
