@@ -57,7 +57,8 @@ class Watch(threading.Thread):
         start, used = time.perf_counter(), sum(self.seconds.values())
         result = work()
         wall, cpu = time.perf_counter() - start, sum(self.seconds.values()) - used
-        print(f"{label:34}{wall:7.1f} s elapsed {cpu:7.1f} s of processor time", flush=True)
+        peaks = "".join(f"{self.peaks[process.pid] / 1e9:6.2f}" for process in self.processes)
+        print(f"{label:30}{wall:10.1f}{cpu:13.1f}   {peaks}", flush=True)
         return result
 
 
@@ -83,14 +84,13 @@ def main() -> None:
             watch.processes = [psutil.Process(), *map(psutil.Process, pids)]
             watch.start()
             time.sleep(0.2)
+            print(f"{'':30} elapsed s  processor s   peak GB so far: caller with scheduler, then each worker")
             watch.timed("group the rows by subject", lambda: data._shuffled(data._columns()))
             models = [FunctionalRegressor(domain=(0, 1)), BlockThresholdRegressor(domain=(0, 1))]
             for model in models:
                 watch.timed(f"fit {type(model).__name__}", lambda model=model: model.fit(data))
             rows = watch.timed("predict with the default", lambda: len(models[0].predict(data)))
             restarted = sum(nanny.pid not in pids for nanny in cluster.workers.values())
-        workers, own = ", ".join(f"{watch.peaks[pid] / 1e9:.2f}" for pid in pids), watch.peaks[psutil.Process().pid]
-        print(f"peak memory: workers {workers} GB, caller and scheduler {own / 1e9:.2f} GB")
         print(f"{rows:,} predictions; {restarted} workers restarted")
         for model in models:
             print(f"{type(model).__name__}: excess prediction risk {TRUTH.prediction_risk(model):.3g}")

@@ -60,6 +60,27 @@ def test_an_empty_address_is_not_taken_for_the_local_cluster():
         pass
 
 
+def test_a_cluster_that_has_stopped(study, folder, run):
+    import dask
+
+    from sofreg._io.partitioned.cluster import local_cluster
+
+    folder(study(n=20))
+    with local_cluster(0, processes=False, protocol="tcp://") as cluster:
+        address = cluster.scheduler_address
+    with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        assert "Cannot reach a Dask scheduler" in run(f"fit data --response y --scheduler {address}", status=2).stderr
+
+
+def test_cancelled_work_is_an_error_that_commands_report_plainly(client):
+    from sofreg._io.partitioned.progress import in_order
+
+    futures = client.map(time.sleep, [0.2])
+    client.cancel(futures)
+    with pytest.raises(OSError, match="cancelled the work"):
+        list(in_order(futures, "Working"))
+
+
 def test_simulations_run_on_the_cluster_with_the_same_result(run, client):
     def finished():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

@@ -11,7 +11,7 @@ import pytest
 
 from sofreg import Curves, FunctionalRegressor, Partitioned
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
 
 def test_a_fit_survives_killed_workers_and_the_cluster_ends_with_it(study, folder, tmp_path, monkeypatch):
@@ -39,7 +39,8 @@ def test_a_fit_survives_killed_workers_and_the_cluster_ends_with_it(study, folde
         dying("sofreg._io.partitioned.shuffle", "tidy", tmp_path / "shuffle"),
         dying("sofreg._io.partitioned.subjects", "_summarise", tmp_path / "pass"),
     ]
-    with Partitioned(folder(frame), response="y") as data:
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})  # with a dead peer; the default is 30 s
+    with impatient, Partitioned(folder(frame), response="y") as data:
         data._workers = 2
         model = FunctionalRegressor().fit(data)
         predictions = model.predict(data).compute().set_index("id")["prediction"]

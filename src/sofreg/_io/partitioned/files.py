@@ -125,7 +125,8 @@ def _parquet_files(root: Path, name: str) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"Cannot list {error.filename!r}: {error.strerror}. Check its permissions.")
 
-    found, others = [], []
+    found: list[Path] = []
+    others: list[Path] = []
     for folder, below, files in os.walk(root, onerror=refuse, followlinks=True):
         # Writers keep their markers and unfinished work under such names.
         below[:] = [part for part in below if "=" in part or not part.startswith((".", "_"))]

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from time import monotonic
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 _QUIET_SECONDS = 1.0  # shorter work shows no bar
+_LOOK_SECONDS = 0.25
 _LINE_SECONDS = 15.0  # between lines, where standard error is a file
 
 
@@ -18,12 +20,13 @@ def in_order(futures: Sequence[Any], label: str, earlier: Callable[[], int] = in
     console, total = Console(stderr=True), steps + len(futures)
     progress = Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
     bar, start = progress.add_task(label, total=total), monotonic()
-    said = start
+    said, due = start, start + _QUIET_SECONDS
 
     def show() -> None:
-        nonlocal said
-        if monotonic() - start < _QUIET_SECONDS:
+        nonlocal said, due
+        if monotonic() < due:
             return
+        due = monotonic() + _LOOK_SECONDS
         done = min(earlier(), steps) + sum(future.done() for future in futures)
         text = label if done or futures[0].client.nthreads() else "Waiting for workers"
         if console.is_terminal:
@@ -45,10 +48,12 @@ def _result(future: Any, show: Callable[[], None]) -> Any:
     while True:
         show()
         try:
-            return future.result(timeout=0.25)
+            return future.result(timeout=_LOOK_SECONDS)
         except TimeoutError as error:
             if future.status == "error" and isinstance(future.exception(), type(error)):
                 raise  # the task's own, not ours
+        except CancelledError as error:
+            raise ConnectionError("The cluster stopped, or cancelled the work. Check it and run again.") from error
         except KilledWorker as error:
             raise ChildProcessError(
                 "Several workers died on the same piece of work, most likely for lack of memory. "
