@@ -8,7 +8,7 @@ import numpy as np
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
-from sofreg._numerics.linalg import inverse_cholesky, log_determinants
+from sofreg._numerics.linalg import whiten
 
 _BLOCK_ROWS = 2048  # keeps a block's design in the processor's cache
 
@@ -48,17 +48,12 @@ class Block:
 
         Also returns the sum of the subjects' log determinants. `damping` multiplies each subject's values.
         """
-        order = self.design.shape[1]
-        spread = self.design * covariance if covariance.ndim == 1 else self.times(covariance)
-        total = spread @ self.design.mT
-        total[:, range(order), range(order)] += noise
-        roots = inverse_cholesky(total)
-        values, leftover = self.values @ roots.mT, self.leftover / noise
+        design, values, logs = whiten(self.design, covariance, noise, self.values)
+        leftover = self.leftover / noise
         if damping is not None:
             values, leftover = values * damping[self.rows][..., None], leftover * damping[self.rows] ** 2
-        log_determinant = self.members @ (log_determinants(roots) + (self.points - order) * np.log(noise))
-        white = Block(self.rows, self.members, self.points, np.matmul(roots, self.design, out=spread), values, leftover)
-        return white, float(log_determinant)
+        log_determinant = self.members @ (logs + (self.points - design.shape[1]) * np.log(noise))
+        return Block(self.rows, self.members, self.points, design, values, leftover), float(log_determinant)
 
 
 def pattern_leaders(curves: Curves) -> Ints:

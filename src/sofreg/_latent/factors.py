@@ -34,7 +34,7 @@ class FactorEvidence:
 
     def add(self, block: Block, seen_shapes: Floats, blur: Floats | None = None) -> None:
         """Add a whitened block; `blur` is the loadings' own posterior variance per observation."""
-        fixed, loadings = np.split(seen_shapes, [self.known.shape[1]], axis=-1)
+        fixed, loadings = seen_shapes[..., : self.known.shape[1]], seen_shapes[..., self.known.shape[1] :]
         if not loadings.size:
             return
         information = loadings.mT @ loadings

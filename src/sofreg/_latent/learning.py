@@ -60,7 +60,7 @@ class Learner:
         self._adopt(sample, sample.energy)
 
     def _adopt(self, sample: Sample, distances: Floats) -> None:
-        self.sample, self.deviance, self._stale = sample, np.inf, False
+        self.sample, self.deviance, self._stale, self._settled = sample, np.inf, False, False
         self._damp(distances)
 
     def _damp(self, distances: Floats) -> None:
@@ -82,6 +82,8 @@ class Learner:
         """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
         current = self
         for _ in range(rounds):
+            if current._settled:
+                break
             trial = current._snapshot()
             trial._round()
             gain = current.deviance - trial.deviance
@@ -89,9 +91,7 @@ class Learner:
                 for part, tried in zip(current.parts, trial.parts, strict=True):
                     part.spectrum.tighten(tried.spectrum)
                 continue
-            current = trial
-            if abs(gain) < _TOLERANCE:
-                break
+            current, trial._settled = trial, abs(gain) < _TOLERANCE
         return current
 
     def grown(self, count: int) -> Self:
@@ -105,7 +105,7 @@ class Learner:
         for part, own in zip(twin.parts, np.split(loadings, np.cumsum([len(r) for r in roots])[:-1]), strict=True):
             part.shapes.extend(own)
             part.spectrum.loosen()
-        twin.rank, twin.deviance = self.rank + count, np.inf
+        twin.rank, twin.deviance, twin._settled = self.rank + count, np.inf, False
         return twin
 
     def _round(self) -> None:

@@ -7,7 +7,7 @@ from sofreg._data.arrays import Floats
 from sofreg._numerics.compiled import kernel
 
 _SMALL = 32  # past this order LAPACK's blocking beats a plain loop
-_WORTH_COMPILING = 1500  # rows in the whole stack
+_WORTH_COMPILING = 1000  # rows in the whole stack
 
 
 def inverse_cholesky(matrices: Floats) -> Floats:
@@ -21,6 +21,27 @@ def inverse_cholesky(matrices: Floats) -> Floats:
     if not _fill_inverse_cholesky(np.ascontiguousarray(matrices), roots):
         raise np.linalg.LinAlgError("Matrix is not positive definite")
     return roots
+
+
+def whiten(design: Floats, covariance: Floats, noise: float, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """With ``L L' = design covariance design' + noise I`` for each design in a stack, apply the inverse of L.
+
+    `design` is (P, d, K), `covariance` (K, K) or its diagonal, and `values` (P, s, d).
+    Returns the new design and values, and the log determinants.
+    """
+    count, order, size = design.shape
+    dense = covariance.ndim == 2
+    spread = (design.reshape(-1, size) @ covariance).reshape(design.shape) if dense else design
+    if order <= _SMALL and count * order >= _WORTH_COMPILING and values.shape[1] == 1:
+        white, values, logs = np.empty(design.shape), values.copy(), np.empty(count)
+        _whiten_each(design, spread, np.ones(size) if dense else covariance, noise, white, values, logs)
+        if not np.isfinite(logs).all():
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        return white, values, logs
+    total = (spread if dense else design * covariance) @ design.mT
+    total.reshape(count, -1)[:, :: order + 1] += noise
+    roots = inverse_cholesky(total)
+    return roots @ design, values @ roots.mT, log_determinants(roots)
 
 
 def log_determinants(inverse_roots: Floats) -> Floats:
@@ -70,3 +91,37 @@ def _fill_inverse_cholesky(matrices: Floats, roots: Floats) -> bool:
                     out[i, k] += weight * out[j, k]
             out[i, i] = scale
     return True
+
+
+@kernel
+def _whiten_each(
+    design: Floats, spread: Floats, weights: Floats, noise: float, white: Floats, values: Floats, logs: Floats
+) -> None:
+    """Builds, factorises and solves row by row, while one subject's rows are in the first-level cache."""
+    count, order, size = design.shape
+    root, row = np.empty((order, order)), np.empty(size)
+    for p in range(count):
+        logs[p] = 0.0
+        for i in range(order):
+            for k in range(size):
+                row[k] = spread[p, i, k] * weights[k]
+            for j in range(i + 1):
+                total = 0.0
+                for k in range(size):
+                    total += row[k] * design[p, j, k]
+                for k in range(j):
+                    total -= root[i, k] * root[j, k]
+                # The diagonal holds reciprocals.
+                root[i, j] = total * root[j, j] if j < i else 1 / np.sqrt(total + noise)
+            for k in range(size):
+                row[k] = design[p, i, k]
+            for j in range(i):
+                factor = root[i, j]
+                values[p, 0, i] -= factor * values[p, 0, j]
+                for k in range(size):
+                    row[k] -= factor * white[p, j, k]
+            scale = root[i, i]
+            values[p, 0, i] *= scale
+            for k in range(size):
+                white[p, i, k] = scale * row[k]
+            logs[p] -= 2 * np.log(scale)
