@@ -56,6 +56,12 @@ def test_rows_are_selected_like_an_array(key):
     assert_array_equal(curves[key].ids, curves.ids[expected])
 
 
+@pytest.mark.parametrize("key", [3, -4, [0, 5], [True, False], "a", (0, 1)])
+def test_a_selection_that_does_not_fit_is_an_index_error(key):
+    with pytest.raises(IndexError):
+        Curves.from_grid(np.ones((3, 2)))[key]
+
+
 def test_splits_and_pickles():
     curves = Curves.from_grid(np.arange(20.0).reshape(10, 2))
     train, _, y, _ = train_test_split(curves, np.arange(10), random_state=0)

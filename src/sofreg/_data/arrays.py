@@ -68,4 +68,8 @@ def row_numbers(key: Any, length: int) -> Ints:
     rows = np.atleast_1d(np.asarray(key))
     if isinstance(key, tuple) or rows.ndim != 1 or (rows.size and rows.dtype.kind not in "biu"):
         raise IndexError("Select subjects by position: an integer, a slice, a mask or an array of integers.")
-    return np.arange(length)[rows] if rows.size else np.empty(0, dtype=np.int64)
+    if rows.dtype.kind == "b" and len(rows) == length:
+        return np.flatnonzero(rows)
+    if rows.dtype.kind == "b" or (rows.size and not -length <= int(rows.min()) <= int(rows.max()) < length):
+        raise IndexError(f"The selection does not fit the {length} subjects.")
+    return np.where(rows < 0, rows.astype(np.int64) + length, rows).astype(np.int64)
