@@ -67,12 +67,15 @@ def main() -> None:
     parser.add_argument("--measurements", type=float, default=1e8)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--memory", default="2GB", help="the limit of each worker")
+    parser.add_argument("--data", type=Path, help="keep the files in this folder, and use them again if it exists")
     parser.add_argument("--compare", action="store_true")
     options = parser.parse_args()
     subjects, watch = int(options.measurements) // POINTS, Watch()
     with tempfile.TemporaryDirectory() as name:
-        (folder := Path(name, "data")).mkdir()
-        write(folder, subjects)
+        if not (folder := options.data or Path(name, "data")).exists():
+            folder.mkdir()
+            write(folder, subjects)
+        subjects = sum(pq.read_metadata(path).num_rows for path in folder.iterdir()) // POINTS
         size = sum(path.stat().st_size for path in folder.iterdir())
         print(f"{subjects * POINTS:,} measurements of {subjects:,} subjects in {FILES} files, {size / 1e9:.2f} GB")
         with (

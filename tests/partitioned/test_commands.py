@@ -81,6 +81,18 @@ def test_cancelled_work_is_an_error_that_commands_report_plainly(client):
         list(in_order(futures, "Working"))
 
 
+def test_no_wait_for_a_result_has_a_time_limit(study, folder, run, monkeypatch):
+    """Dask's limit can race with the result, and a long run waits often enough to lose."""
+    from distributed import Future
+
+    limits, result = [], Future.result
+    monkeypatch.setattr(Future, "result", lambda self, timeout=None: limits.append(timeout) or result(self, timeout))
+    folder(study(n=20))
+    run("fit data --response y --out model")
+    run("predict model data --out predictions.csv")
+    assert set(limits) == {None}
+
+
 def test_simulations_run_on_the_cluster_with_the_same_result(run, client):
     def finished():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

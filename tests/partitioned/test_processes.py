@@ -45,9 +45,11 @@ def test_a_fit_survives_killed_workers_and_the_cluster_ends_with_it(study, folde
         model = FunctionalRegressor().fit(data)
         predictions = model.predict(data).compute().set_index("id")["prediction"]
         workers = [psutil.Process(pid) for pid in distributed.default_client().run(os.getpid).values()]
+        allocators = [worker.environ().get("MALLOC_MMAP_THRESHOLD_") for worker in workers]
         sockets = [socket for process in (psutil.Process(), *workers) for socket in process.net_connections()]
     assert all(mark.exists() for mark in marks)
     np.testing.assert_allclose(model.slope_band(t), expected.slope_band(t), rtol=1e-6, atol=1e-8)
     np.testing.assert_allclose(predictions[curves.ids], expected.predict(curves), rtol=1e-6, atol=1e-8)
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    assert all(allocators)  # restarted workers too
     assert not any(worker.is_running() for worker in workers)

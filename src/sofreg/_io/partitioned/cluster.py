@@ -11,6 +11,9 @@ from typing import Any
 from sofreg._data.errors import InputError
 from sofreg._io.options import flag
 
+# Dask has glibc return freed memory at once, so that each temporary array is paged in anew, at a high cost.
+_KEEP_FREED_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 128 << 20, "MALLOC_MMAP_THRESHOLD_": 32 << 20}
+
 
 @dataclass
 class _Shared:
@@ -68,17 +71,20 @@ def connect(scheduler: str | None = None, workers: int | None = None) -> Iterato
 
 def local_cluster(workers: int, **options: Any) -> Any:
     """Single-threaded worker processes that only this machine can reach."""
+    import dask
     from distributed import LocalCluster
 
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",  # Dask serves its health checks here even without a dashboard
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,  # a task's error is raised here; workers would print its traceback as well
-        **options,
-    )
+    setting = "distributed.nanny.pre-spawn-environ"
+    with dask.config.set({setting: dask.config.get(setting) | _KEEP_FREED_MEMORY}):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # Dask serves its health checks here even without a dashboard
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,  # a task's error is raised here; workers would print its traceback as well
+            **options,
+        )
 
 
 def _start_local(stack: ExitStack, workers: int | None) -> Any:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from distributed import KilledWorker
@@ -45,17 +45,18 @@ def in_order(futures: Sequence[Any], label: str, earlier: Callable[[], int] = in
 
 
 def _result(future: Any, show: Callable[[], None]) -> Any:
-    while True:
+    # Not result(timeout=...): when the result arrives just as the time runs out, Dask can fail with an internal error.
+    pause = 0.001
+    while not future.done():
         show()
-        try:
-            return future.result(timeout=_LOOK_SECONDS)
-        except TimeoutError as error:
-            if future.status == "error" and isinstance(future.exception(), type(error)):
-                raise  # the task's own, not ours
-        except CancelledError as error:
-            raise ConnectionError("The cluster stopped, or cancelled the work. Check it and run again.") from error
-        except KilledWorker as error:
-            raise ChildProcessError(
-                "Several workers died on the same piece of work, most likely for lack of memory. "
-                "Give each worker more, or use fewer workers."
-            ) from error
+        sleep(pause)
+        pause = min(2 * pause, 0.05)
+    try:
+        return future.result()
+    except CancelledError as error:
+        raise ConnectionError("The cluster stopped, or cancelled the work. Check it and run again.") from error
+    except KilledWorker as error:
+        raise ChildProcessError(
+            "Several workers died on the same piece of work, most likely for lack of memory. "
+            "Give each worker more, or use fewer workers."
+        ) from error
