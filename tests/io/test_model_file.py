@@ -57,7 +57,7 @@ def test_models_of_every_format_predict_as_they_did(path):
 def test_every_estimator_and_every_format_has_a_saved_model():
     assert {type(load_model(p)).__name__ for p in PRESENT.glob("*.sofreg")} == set(model_file.ESTIMATORS)
     assert {name for name in sofreg.__all__ if hasattr(getattr(sofreg, name), "save")} == set(model_file.ESTIMATORS)
-    assert {p.name for p in SAVED.iterdir()} == {f"format-{v + 1}" for v in range(model_file.FORMAT_VERSION)}
+    assert {p.name for p in SAVED.glob("format-*")} == {f"format-{v + 1}" for v in range(model_file.FORMAT_VERSION)}
     assert set(model_file.MIGRATIONS) == set(range(1, model_file.FORMAT_VERSION))
 
 

@@ -88,6 +88,11 @@ def _drain(stream: IO[Any], where: str) -> bytes:
 def _gunzip(data: bytes, where: str) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            # The trailer's size may be damaged, so skip ahead to make sure; that is quicker than keeping it all.
+            if int.from_bytes(data[-4:], "little") > limits.BYTES:
+                while stream.read(1 << 18):
+                    _enforce(stream.tell(), where)
+                stream.rewind()
             return _drain(stream, where)  # type: ignore[arg-type]
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{where} is a damaged or truncated gzip file ({error}). Copy it again.") from None
