@@ -172,3 +172,22 @@ def test_variation_between_grid_points_counts_as_signal_when_the_outcome_depends
     assert 0.7 < model.slope(5) < 3
     assert model.response_noise_ < 0.35
     assert model.measurement_noise_ < 0.3
+
+
+@pytest.mark.filterwarnings("error::sofreg.SofregWarning")
+@pytest.mark.parametrize("repeats", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_true_noise_on_a_grid_stays_noise_even_if_the_response_has_none(truth, seed, repeats):
+    curves, y = truth.draw(150, 6, seed, noise=0, response_noise=0, grid=True)
+    table = np.tile(curves.values.reshape(150, 6), repeats)
+    table += 0.05 * np.random.default_rng(seed).normal(size=table.shape)
+    model = FunctionalRegressor().fit(Curves.from_grid(table, np.tile(np.arange(6), repeats)), y)
+    assert model.measurement_noise_ == pytest.approx(0.05, rel=0.25)
+
+
+def test_many_subjects_correct_a_covariance_that_the_model_cannot_express():
+    truth = PowerLawModel()
+    curves, y = truth.sample(8000, 10, random_state=0)
+    wrong, right = (FunctionalRegressor((0, 1), periodic).fit(curves, y) for periodic in (False, True))
+    assert_allclose(wrong.eigenvalues_[:7], truth.eigenvalues[:7], rtol=0.1)
+    assert truth.prediction_risk(wrong) < 1.4 * truth.prediction_risk(right)

@@ -78,14 +78,14 @@ class InMemory:
         return on_threads(lambda rows: job(self.everyone[rows]), batch_slices(self.everyone.predictors), self.n_jobs)
 
 
-def batch_slices(predictors: Predictors) -> list[slice]:
+def batch_slices(predictors: Predictors, subjects: int | None = None) -> list[slice]:
     """Cut the subjects into runs that are bounded in both subjects and points."""
     n = len(predictors)
     points = np.sum([curves.offsets for curves in predictors.curves.values()], axis=0)
     cuts = [0]
     while len(cuts) == 1 or cuts[-1] < n:
         by_points = int(np.searchsorted(points, points[cuts[-1]] + BATCH_POINTS))
-        cuts.append(min(n, cuts[-1] + BATCH_SUBJECTS, by_points))
+        cuts.append(min(n, cuts[-1] + (subjects or BATCH_SUBJECTS), by_points))
     return [slice(*pair) for pair in pairwise(cuts)]
 
 

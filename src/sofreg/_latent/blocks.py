@@ -10,7 +10,7 @@ from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import whiten
 
-_BLOCK_ROWS = 2048  # keeps a block's design in the processor's cache
+_BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from sofreg._latent.association import AssociationResult
 from sofreg._latent.curve_model import CurveModel
 from sofreg._latent.matching import new_predictors
 from sofreg._latent.notices import Notices
-from sofreg._latent.scores import Scores
+from sofreg._latent.scores import SUBJECTS_AT_ONCE, Scores
 from sofreg._latent.state import LatentState
 from sofreg._numerics.linalg import quadratic_forms
 
@@ -185,7 +185,7 @@ class LatentEstimator(BaseEstimator):
             scores = model.score(part)
             return compute(scores), Notices.of(model, part, scores)
 
-        results, notices = zip(*on_threads(one, batch_slices(predictors), self.n_jobs), strict=True)
+        results, notices = zip(*on_threads(one, batch_slices(predictors, SUBJECTS_AT_ONCE), self.n_jobs), strict=True)
         self._issue(reduce(add, notices))
         return np.concatenate(results)
 

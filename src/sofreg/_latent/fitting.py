@@ -1,13 +1,14 @@
 """The default estimator's fit: learn the predictors on a sample, then regress in passes over everyone."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any, Self
 
 import numpy as np
 
 from sofreg._data.errors import InputError, warn
-from sofreg._data.subjects import Batch, Subjects, serial_blas
+from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._latent.census import Census
 from sofreg._latent.features import PredictorModel
 from sofreg._latent.notices import Notices
@@ -16,7 +17,10 @@ from sofreg._latent.nugget import noise_as_signal
 from sofreg._latent.preparation import prepare
 from sofreg._latent.propagation import curve_model_error
 from sofreg._latent.regression import Fitted, Regression
+from sofreg._latent.scores import SUBJECTS_AT_ONCE
 from sofreg._latent.state import LatentState, Outcome
+
+_CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
 
 def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> LatentState:
@@ -25,9 +29,11 @@ def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> L
         outcome = _check_outcome(census, family)
         prepared = prepare(subjects, census, domain, periodic)
         regression = Regression(prepared, outcome, census)
-        # A slope that must hide more variance than the outcome has left is reading the "noise".
-        if regression.outcome.hidden_share < 1 and (reread := noise_as_signal(prepared)):
-            prepared, regression = reread, Regression(reread, outcome, census)
+        # A slope that must hide more variance than the outcome has left may be reading the "noise".
+        if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
+            other = Regression(reread, outcome, census)
+            if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
+                prepared, regression = reread, other
         model, n = prepared.model, census.y.count
         notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
         for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
@@ -69,6 +75,9 @@ class _Summary:
 
 
 def _summarise(model: PredictorModel, outcome: Outcome, mean_weight: float, batch: Batch) -> _Summary:
-    scores = model.score(batch.predictors)
-    moments = Fitted(model, outcome, mean_weight, batch, scores).moments(outcome)
-    return _Summary(moments, Notices.of(model, batch.predictors, scores))
+    def summary(part: Batch) -> _Summary:
+        scores = model.score(part.predictors)
+        moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
+        return _Summary(moments, Notices.of(model, part.predictors, scores))
+
+    return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))

@@ -18,7 +18,7 @@ from sofreg._numerics.basis import Basis
 _STATIONARY_ROUNDS = 8
 _ROUNDS_PER_GROWTH = 3
 _SETTLING_ROUNDS = 10
-_REFINING_ROUNDS = 3
+_FINAL_ROUNDS = 2
 _MOST_FACTORS = 6  # for one curve; each further curve allows two more
 _FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
 _FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
@@ -200,6 +200,6 @@ def learn(search: Sample, final: Sample) -> list[Part]:
             break
     if final is search:
         return best.run(_SETTLING_ROUNDS).parts
-    best = best.run(_REFINING_ROUNDS)
+    best = best.run(_ROUNDS_PER_GROWTH)
     best.move_to(final)
-    return best.run(_REFINING_ROUNDS).parts
+    return best.run(_FINAL_ROUNDS).parts

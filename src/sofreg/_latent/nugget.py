@@ -26,7 +26,8 @@ def noise_as_signal(prepared: Prepared) -> Prepared | None:
 
 
 def _in_doubt(curve: CurveModel) -> bool:
-    return curve.grid is not None and 1.25 * len(curve.grid) < curve.basis.size
+    """Repeated times measure the noise directly, and a grid finer than the basis has no room for it."""
+    return curve.grid is not None and curve.mean_points <= len(curve.grid) < curve.basis.size / 1.25
 
 
 def _reread(curve: CurveModel) -> CurveModel:

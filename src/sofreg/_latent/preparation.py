@@ -12,6 +12,7 @@ from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import as_domain
 from sofreg._data.subjects import Batch, Subjects
+from sofreg._latent import refinement
 from sofreg._latent.axis import Axis
 from sofreg._latent.blocks import pattern_leaders
 from sofreg._latent.census import Census, Spread
@@ -20,6 +21,7 @@ from sofreg._latent.covariates import MOST_COLUMNS, Covariate, known_columns, wh
 from sofreg._latent.curve_model import CurveModel
 from sofreg._latent.features import PredictorModel
 from sofreg._latent.learning import Part, Sample, learn
+from sofreg._latent.refinement import Refinement
 from sofreg._latent.scores import Scores
 from sofreg._numerics.basis import Basis
 
@@ -30,6 +32,7 @@ _SAMPLE_SUBJECTS = 30_000
 _SAMPLE_POINTS = 2_000_000
 _FEWEST_SUBJECTS = 120
 _BENDING_ROUNDS = 3
+_REFINING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Prepared:
     shape_covariances: list[Floats]  # per curve, J x K x K
     spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, knots x K
     bends: list[list[tuple[Floats, Floats]]]  # per curve, see Bend.uncertainty
+    refinements: list[Refinement | None]
 
 
 def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> Prepared:
@@ -59,8 +63,8 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
     grids = [_check_coverage(one, axis) for one, axis in zip(curves, axes, strict=True)]
 
     work = np.cumsum(sum(_work(one, basis) for one, basis in zip(curves, bases, strict=True)))
-    budget = float(np.clip(work[-1] * n / len(batch) / 12, *_SAMPLE_WORK))
-    final_size, search_size = (_affordable(work, curves, limit) for limit in (budget, max(_SEARCH_WORK, budget / 6)))
+    budget = float(np.clip(50 * np.sqrt(work[-1] * n / len(batch)), *_SAMPLE_WORK))
+    final_size, search_size = (_affordable(work, curves, limit) for limit in (budget, max(_SEARCH_WORK, budget / 12)))
     batch, curves = batch[:final_size], [one[:final_size] for one in curves]
     known = known_columns(covariates, batch.predictors) @ rotation
     final = search = Sample(curves, bases, known)
@@ -77,16 +81,31 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
             CurveModel(axis, effects, loadings, np.diag(spectrum.variances), errors, spectrum.noise, mean_points, grid)
         )
     scores = Scores(models, curves, known, None, final.blocks)
+    refinements: list[Refinement | None] = [None] * len(models)
+    for _ in range(_REFINING_ROUNDS if len(batch) >= refinement.FEWEST_SUBJECTS else 0):
+        steps = [refinement.refine(model, scores, i) for i, model in enumerate(models)]
+        if not any(steps):
+            break
+        refinements = [step or last for step, last in zip(steps, refinements, strict=True)]
+        models = [step.model if step else model for step, model in zip(steps, models, strict=True)]
+        scores = Scores(models, curves, known, None, final.blocks)
     bends = [Bend(model) for model in models] if covariates else []
     for _ in range(_BENDING_ROUNDS if bends else 0):
         models = [bend.step(scores, i) for i, bend in enumerate(bends)]
         scores = Scores(models, curves, known, None, final.blocks)
     model = PredictorModel(tuple(models), covariates, rotation, scores.spread)
-    return _with_uncertainty(model, batch, scores, parts, [bend.uncertainty for bend in bends] or [[]] * len(parts))
+    return _with_uncertainty(
+        model, batch, scores, parts, [bend.uncertainty for bend in bends] or [[]] * len(parts), refinements
+    )
 
 
 def _with_uncertainty(
-    model: PredictorModel, sample: Batch, scores: Scores, parts: list[Part], bends: list[list[tuple[Floats, Floats]]]
+    model: PredictorModel,
+    sample: Batch,
+    scores: Scores,
+    parts: list[Part],
+    bends: list[list[tuple[Floats, Floats]]],
+    refinements: list[Refinement | None],
 ) -> Prepared:
     """The iteration treats the factors as observed; honest errors come from the marginal likelihood's information."""
     hidden, informations = zip(*map(scores.averages, range(len(parts))), strict=True)
@@ -94,7 +113,7 @@ def _with_uncertainty(
     counts = np.append(np.full(model.fixed, len(sample)), len(sample) - unknown)[:, None, None]
     shapes = [part.shapes.uncertainty(counts * own) for part, own in zip(parts, informations, strict=True)]
     spectra = [np.linalg.cholesky(part.spectrum.uncertainty).T @ part.spectrum.derivatives for part in parts]
-    return Prepared(model, sample, scores, list(hidden), shapes, spectra, bends)
+    return Prepared(model, sample, scores, list(hidden), shapes, spectra, bends, refinements)
 
 
 def _code_covariates(subjects: Subjects, census: Census) -> tuple[tuple[Covariate, ...], Floats]:

@@ -31,6 +31,8 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
         for j, covariance in enumerate(prepared.shape_covariances[i]):
             through = through_factors[:, j - model.fixed, None] * pulls if j >= model.fixed else 0
             add(regressors[:, j, None] * missed + through, covariance)
+        if refinement := prepared.refinements[i]:
+            add(refinement.moves(missed, pulls), refinement.covariance)
         for direction, covariance in prepared.bends[i]:
             add((pulls @ direction)[:, None] * missed + (missed @ direction)[:, None] * pulls, covariance)
     gain = model.to_features(posterior.covariance).T

@@ -10,6 +10,8 @@ from sofreg._latent.blocks import Block, make_blocks
 from sofreg._latent.curve_model import CurveModel
 from sofreg._latent.factors import FactorEvidence, OutlierRule, with_spare
 
+SUBJECTS_AT_ONCE = 2048  # more spill out of the cache, and fewer leave the threads waiting for each other
+
 
 class Scores:
     """The conditional law of n subjects' coefficients, all curves side by side, without forming any S_i.
