@@ -19,6 +19,7 @@ _STATIONARY_ROUNDS = 8
 _ROUNDS_PER_GROWTH = 3
 _SETTLING_ROUNDS = 10
 _FINAL_ROUNDS = 2
+_DENSE_ROUNDS = (3, 5)  # without and with factors
 _MOST_FACTORS = 6  # for one curve; each further curve allows two more
 _FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
 _FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
@@ -36,6 +37,7 @@ class Sample:
         self.observations = [
             int(np.minimum(one.counts, basis.size).sum()) for one, basis in zip(curves, bases, strict=True)
         ]
+        self.dense = all(np.median(one.counts) > basis.size for one, basis in zip(curves, bases, strict=True))
         self.outliers = OutlierRule(np.sum([one.counts for one in curves], axis=0))
         self.energy = np.zeros(self.n + 1)
         for block in (block for blocks in self.blocks for block in blocks):
@@ -187,8 +189,12 @@ class Learner:
 
 def learn(search: Sample, final: Sample) -> list[Part]:
     """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
-    best = Learner(search).run(_STATIONARY_ROUNDS)
     most = min(_MOST_FACTORS + 2 * (len(search.bases) - 1), (search.n - search.known.shape[1]) // 3)
+    if final is search and search.dense and most > 0:
+        # Principal components of densely seen curves are nearly the answer, so there is nothing to search for.
+        plain = Learner(search).run(_DENSE_ROUNDS[0])
+        return min(plain, plain.grown(most).run(_DENSE_ROUNDS[1]), key=lambda fit: fit.deviance).parts
+    best = Learner(search).run(_STATIONARY_ROUNDS)
     while best.rank < most:
         trial = best.grown(min(2, most - best.rank)).run(_ROUNDS_PER_GROWTH)
         if 0 < trial.deviance - best.deviance < _FACTOR_PRICE * np.log(search.n):

@@ -121,10 +121,10 @@ def _average_slope(products: Floats, count: int, priors: list[Prior], hidden: Fl
     shares, within = weights.sum(axis=1), [softmax(path.log_weights) for path in paths]
     covariances, prior_covariance = [], np.zeros((len(mean), len(mean)))
     for path, share, own, own_means in zip(paths, shares, within, means, strict=True):
-        directions, root = path.spectrum.directions, path.spectrum.prior.root
+        directions = path.spectrum.directions
         spread = (directions * ((own * path.dispersions) @ path.variances)) @ directions.T
         covariances.append(spread + ((own_means - mean).T * own) @ (own_means - mean))
-        prior_covariance += share * np.exp(own @ np.log(path.scales)) * root @ root.T
+        prior_covariance += share * np.exp(own @ np.log(path.scales)) * path.spectrum.prior.covariance
     covariance, band = np.tensordot(shares, covariances, 1), _band_covariance(np.array(covariances), shares, priors)
     dispersion = float(np.vdot(weights, [path.dispersions for path in paths]))
     freedom = float(np.vdot(weights, [path.freedom for path in paths]))

@@ -1,7 +1,7 @@
 """The kinds of slope that the posterior averages over."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class Prior:
     root: Floats
     log_weight: float
     continuous: bool = False  # whether its slopes are
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.T
 
 
 def slope_priors(basis: Basis, feature_covariance: Floats) -> list[Prior]:

@@ -11,7 +11,7 @@ from sofreg._numerics.compiled import kernel
 
 # Cosines are flat at the ends of their own interval, so theirs is wider than the domain.
 MARGIN = 0.125
-_SIZES = (64, 192)
+_SIZES = (64, 160)
 _WORTH_COMPILING = 1000  # times, in more than one row: a shared grid then never loads the compiler
 _RUN = 16
 
