@@ -3,13 +3,13 @@
 python benchmarks/calibration.py coverage | test | covariate | real | dti  [--runs N] [--data FOLDER]
 """
 
-import argparse
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import peers
+from parts import run_part
 from real_data import folds, read_wide, tasks
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegressionCV
@@ -37,7 +37,8 @@ class Case:
     effect: float = 1.0
 
     def __str__(self):
-        return f"{'periodic' if self.periodic else 'non-periodic'}{', heavy tails' * self.heavy} | {self.design} | {self.m}"
+        kind = "periodic" if self.periodic else "non-periodic"
+        return f"{kind}{', heavy tails' * self.heavy} | {self.design} | {self.m}"
 
     def shapes(self, t):
         """The curves are these functions times independent standard normal scores."""
@@ -176,14 +177,4 @@ def dti(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, test, covariate, real, dti)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--runs", type=int)
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--data", help="the folder of public data")
-    arguments = parser.parse_args()
-    if arguments.part == "dti" and not arguments.data:
-        parser.error("dti needs --data")
-    warnings.simplefilter("ignore")
-    parts[arguments.part](arguments)
+    run_part(__doc__, [coverage, test, covariate, real, dti], need_data=[dti])

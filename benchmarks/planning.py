@@ -3,12 +3,12 @@
 python benchmarks/planning.py forecasts | plans | pilots | medfly  [--runs N] [--data FOLDER]
 """
 
-import argparse
 import warnings
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from parts import run_part
 from real_data import read_wide, thin
 from scipy.stats import spearmanr
 
@@ -30,7 +30,7 @@ def forecasts(options):
     print("| alpha, s | design | n | m = 4 | m = 12 | m = 40 |\n" + "|---" * 6 + "|")
     for truth, design, n in product(TRUTHS, DESIGNS, (200, 1000, 5000)):
         cells = [(truth, n, m, design) for m in (4, 12, 40)]
-        runs = monte_carlo(risk_trial, cells, options.runs or 60, n_jobs=options.jobs)
+        runs = monte_carlo(risk_trial, cells, options.runs or 50, n_jobs=options.jobs)
         ratios += [expected_risk(*cell) / own.mean() for cell, own in zip(cells, runs, strict=True)]
         row = " | ".join(f"{ratio:.2f}" for ratio in ratios[-3:])
         print(f"| {truth.alpha}, {truth.smoothness} | {design} | {n} | {row} |", flush=True)
@@ -41,7 +41,7 @@ def forecasts(options):
 
 def plans(options):
     """Screen the affordable designs by simulation, then compare the three best with the plan on fresh runs."""
-    runs = options.runs or 300
+    runs = options.runs or 200
     for truth in TRUTHS:
         plan = plan_study(truth, 10_000, 10, 1, max_points=40)
         cells = [(truth, row.n, row.m, row.design) for row in plan.candidates]
@@ -53,7 +53,7 @@ def plans(options):
         means = risks.mean(axis=1)
         print(
             f"({truth.alpha}, {truth.smoothness}): planned {final[0][1:]}, best {final[means.argmin()][1:]}, "
-            f"risk ratio {means[0] / means.min():.2f} (standard error of a risk {risks[0].std() / means[0] / runs**0.5:.0%})",
+            f"risk ratio {means[0] / means.min():.2f} (standard error {risks[0].std() / means[0] / runs**0.5:.0%})",
             flush=True,
         )
 
@@ -96,14 +96,4 @@ def medfly(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (forecasts, plans, pilots, medfly)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--runs", type=int)
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--data", help="the folder of public data")
-    arguments = parser.parse_args()
-    if arguments.part == "medfly" and not arguments.data:
-        parser.error("medfly needs --data")
-    warnings.simplefilter("ignore")
-    parts[arguments.part](arguments)
+    run_part(__doc__, [forecasts, plans, pilots, medfly], need_data=[medfly])

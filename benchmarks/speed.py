@@ -3,20 +3,19 @@
 python benchmarks/speed.py ridge | mgcv | spectra | scaling | memory | startup | kernels | sample  [--data FOLDER]
 """
 
-import argparse
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import peers
+from parts import run_part
 from real_data import read_wide
 from sklearn.linear_model import RidgeCV
 
@@ -175,12 +174,4 @@ def sample(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ridge, mgcv, spectra, scaling, memory, startup, kernels, sample)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("--data", help="the folder of public data")
-    arguments = parser.parse_args()
-    if arguments.part in ("spectra", "startup") and not arguments.data:
-        parser.error(f"{arguments.part} needs --data")
-    warnings.simplefilter("ignore")
-    parts[arguments.part](arguments)
+    run_part(__doc__, [ridge, mgcv, spectra, scaling, memory, startup, kernels, sample], need_data=[spectra, startup])

@@ -12,8 +12,8 @@ from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._latent.census import Census
 from sofreg._latent.features import PredictorModel
 from sofreg._latent.notices import Notices
-from sofreg._latent.posterior import Moments
 from sofreg._latent.nugget import noise_as_signal
+from sofreg._latent.posterior import Moments
 from sofreg._latent.preparation import prepare
 from sofreg._latent.propagation import curve_model_error
 from sofreg._latent.regression import Fitted, Regression
