@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sofreg._io.model_file import load_model as load_model
     from sofreg._io.partitioned.data import Partitioned as Partitioned
     from sofreg._io.reader import read_table as read_table
+    from sofreg._io.table import Table as Table
     from sofreg._latent.classifier import FunctionalClassifier as FunctionalClassifier
     from sofreg._latent.regressor import FunctionalRegressor as FunctionalRegressor
     from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
@@ -34,6 +35,7 @@ _HOMES = {
     "PowerLawModel": "_studies.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
+    "Table": "_io.table",
     "expected_error": "_studies.planning.forecast",
     "expected_risk": "_studies.planning.forecast",
     "load_model": "_io.model_file",

@@ -1,5 +1,7 @@
 """Covariates, several curves, other families and weights, from the command line."""
 
+import io
+
 import numpy as np
 import polars as pl
 import pytest
@@ -100,3 +102,38 @@ def test_both_dti_tracts_with_their_gaps(run, predict, public_data):
     assert load_model("m").curve_names_ == ["dti_cca", "dti_rcst"]
     assert len(found) == 142
     assert (found["prediction"] == case).mean() > case.mean() > 0.5
+
+
+@pytest.mark.parametrize("stem", ["", "day_"])
+def test_one_file_never_stands_in_for_two_curves(run, stem):
+    for name, values in (("a", A), ("b", B)):
+        wide = pl.DataFrame(values, schema=[f"{stem}{t}" for t in range(4)])
+        wide.insert_column(0, SUBJECTS["id"]).write_csv(f"{name}.csv")
+    run("fit a.csv b.csv --responses subjects.csv --response y --out m")
+    assert "takes the curves 'a', 'b', but the data has 1" in run("predict m b.csv", status=2).stderr
+
+
+def test_whole_number_classes_are_written_alike_from_python(run, predict):
+    FunctionalClassifier().fit(X.curves["a"], SUBJECTS["case"].cast(float)).save("m")
+    assert predict("m a.csv").columns[2:] == ["probability_0", "probability_1"]
+    assert predict("m a.csv")["prediction"].dtype.is_integer()
+    assert "--level has no effect" in run("predict m a.csv --level 0.9").stderr
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+def test_the_slope_of_each_curve_is_written_with_its_band(run, simultaneous):
+    run("fit long.csv --value a,b --response y --out m")
+    written = pl.read_csv(io.StringIO(run("slope m --points 4 --level 0.8", "--simultaneous" * simultaneous).stdout))
+    model = load_model("m")
+    for name in "ab":
+        expected = [GRID, model.slope(GRID, name), *model.slope_band(GRID, 0.8, simultaneous, name)]
+        np.testing.assert_allclose(written.filter(curve=name).drop("curve").to_numpy().T, expected)
+
+
+def test_the_slope_of_the_papers_method_has_an_empty_band(run):
+    run("fit long.csv --value a --response y --method cutoff --cutoff 1 --out m")
+    assert "--simultaneous has no effect" in run("slope m --simultaneous --out slope.csv").stderr
+    written = pl.read_csv("slope.csv")
+    np.testing.assert_allclose(written["slope"], load_model("m").slope(written["time"]))
+    assert (written["curve"][0], written["lower"].null_count()) == ("a", 101)
+    run("slope m --out m", status=2)

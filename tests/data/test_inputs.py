@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from sofreg import Curves, InputError, Predictors
+from sofreg import Curves, InputError, Predictors, SofregWarning
 from sofreg._data.inputs import as_curves, as_response
 
 CURVES = Curves.from_long([3, 1, 2], [0, 0, 0], [30, 10, 20])
@@ -44,10 +44,33 @@ def test_an_index_that_only_counts_rows_is_not_taken_for_ids():
     assert_array_equal(as_response(pd.Series([30, 10, 20]), CURVES), [30, 10, 20])
 
 
+@pytest.mark.parametrize("read", [as_response, lambda column, curves: Predictors(curves, {"age": column})])
+@pytest.mark.parametrize("rows", [2, 4, 18])
+def test_row_numbers_of_another_length_are_not_taken_for_ids(read, rows):
+    with pytest.raises(InputError, match=f"each of the 3 subjects, got {rows}.*rename_axis"):
+        read(pd.Series(np.arange(rows)), CURVES)
+
+
+def test_an_unnamed_index_that_could_be_either_is_matched_by_id_with_a_warning():
+    shuffled = Curves.from_long([2, 0, 1], [0, 0, 0], [0, 0, 0])
+    filtered = pd.Series([10, 20, 30, 70], index=[1, 2, 3, 7])
+    for y, curves in ((pd.Series([10, 20, 30]), shuffled), (filtered, CURVES)):
+        with pytest.warns(SofregWarning, match="taken for the subjects' ids"):
+            assert_array_equal(as_response(y, curves), [30, 10, 20])
+        assert_array_equal(as_response(y.rename_axis("id"), curves), [30, 10, 20])
+
+
+@pytest.mark.parametrize("wrap", [list, np.array, pd.Series])
+@pytest.mark.parametrize("values", [[0.5, 1.5, 2.5], [4, 5, 6], [0, 1, 3]])
+def test_long_columns_given_to_the_constructor_are_refused(wrap, values):
+    with pytest.raises(InputError, match="from_long"):
+        Curves(wrap([1, 1, 2]), wrap([0.1, 0.2, 0.3]), wrap(values))
+
+
 @pytest.mark.parametrize(
     ("y", "message"),
     [
-        (pd.Series([1, 2, 3], index=[1, 2, 4]), "no row for subjects '3'"),
+        (pd.Series([1, 2, 3], index=[1, 2, 4]), "no row for subjects '3'.*only numbers the rows"),
         (pd.Series([1, 2, 3], index=["a", "b", "c"]), "no row for subjects"),
         (pd.Series([1, 2, 3, 4], index=[1, 2, 3, 3]), "several rows for subjects '3'"),
         ([1, np.nan, 3], "missing .* subjects 1"),

@@ -76,6 +76,13 @@ def test_times_outside_the_domain_are_clamped_or_left_out_with_a_warning(truth):
         assert model.slope(3.0) == 0
 
 
+def test_a_subject_whose_points_are_all_left_out_is_named(truth):
+    model = FunctionalRegressor((0, 1)).fit(*truth.draw(100, 5))
+    with pytest.warns(SofregWarning) as said:
+        model.predict(Curves.from_long(["in", "in", "out"], [0.5, 9, 7], [2.5, 1, 1]))
+    assert any("Subjects 'out' have no observed points in the domain" in str(one.message) for one in said)
+
+
 def test_periodic_times_wrap(truth):
     model = FunctionalRegressor((0, 1), periodic=True).fit(*truth.draw(100, 5))
     with pytest.warns(SofregWarning, match="wrapped"):

@@ -68,19 +68,20 @@ def test_a_target_gives_the_cheapest_design_that_reaches_it():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("options", "limit", "cause"),
     [
-        ({"target": 0.2, "objective": "error"}, "own noise"),
-        ({"target": 0.251, "objective": "error"}, "limit of 4 points"),
-        ({"target": 1e-3, "design": "common"}, "Term III"),
-        ({"target": 1e-3, "max_subjects": 100}, "Term I,"),
-        ({"target": 1.2e-3, "max_subjects": 3000, "design": "independent"}, "Term II,"),
+        ({"target": 0.2, "objective": "error"}, "noise", "own noise"),
+        ({"target": 0.251, "objective": "error"}, "points", "limit of 4 points"),
+        ({"target": 1e-3, "design": "common"}, "grid", "Term III"),
+        ({"target": 1e-3, "max_subjects": 100}, "subjects", "Term I,"),
+        ({"target": 1.2e-3, "max_subjects": 3000, "design": "independent"}, "measurements", "Term II,"),
     ],
 )
-def test_an_unreachable_target_names_what_stops_it(options, cause):
+def test_an_unreachable_target_names_what_stops_it(options, limit, cause):
     plan = plan_study(TRUTH, max_points=4, **options)
     assert not plan.reached
-    assert cause in plan.limit
+    assert plan.limit == limit
+    assert cause in plan.reason
     assert str(plan).startswith("No design reaches")
 
 

@@ -13,12 +13,14 @@ from sofreg._cli.predict import predict
 from sofreg._cli.report import report
 from sofreg._cli.reproduce import reproduce
 from sofreg._cli.simulate import simulate
+from sofreg._cli.slope import slope
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for function in (
     fit,
     predict,
+    slope,
     report,
     plan,
     simulate,

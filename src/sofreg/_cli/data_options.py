@@ -74,5 +74,6 @@ class DataOptions(FileOptions, _Roles):
 
     def read(self, files: list[str], like: Any = None) -> "Table":
         if self.response is None:
-            raise InputError("Name the column to predict with --response.")
+            mixed_up = "" if self.responses is None else " --responses, with an s, names a second file."
+            raise InputError(f"Name the column to predict with --response.{mixed_up}")
         return super().read(files, like)

@@ -41,7 +41,7 @@ class ModelOptions:
         Option(metavar="[CURVE=]START:END", help="The interval that the curves live on. [default: as observed]"),
     ] = None
     periodic: Annotated[bool, Option("--periodic", help="The curves end where they start, as over a year.")] = False
-    jobs: Annotated[int | None, Option(metavar="N", help="The number of threads. [default: all cores]")] = None
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Threads. [default: all cores]")] = None
 
     def __post_init__(self) -> None:
         if (self.cutoff is None) == (self.method is Method.cutoff):

@@ -24,7 +24,10 @@ def plan(
         str | None, Argument(metavar="[MODEL]", help="A model fitted to pilot data; without it, the paper's model.")
     ] = None,
     budget: Annotated[float | None, Option(metavar="X", help="The most that the study may cost.")] = None,
-    target: Annotated[float | None, Option(metavar="X", help="Find the cheapest design that reaches this.")] = None,
+    target: Annotated[
+        float | None,
+        Option(metavar="X", help="Find the cheapest design that reaches this, in squared units of the response."),
+    ] = None,
     subject_cost: Annotated[float, Option(metavar="X", help="The cost of recruiting one subject.")] = 0.0,
     measurement_cost: Annotated[float, Option(metavar="X", help="The cost of one point.")] = 1.0,
     objective: Annotated[
@@ -39,7 +42,7 @@ def plan(
     measurement_noise: Annotated[float | None, Option(metavar="SD", help="On each point. [default: 0.1]")] = None,
     response_noise: Annotated[float | None, Option(metavar="SD", help="On the response. [default: 0.5]")] = None,
     confirm: Annotated[int, Option(metavar="N", help="Check the plan by fitting N simulated studies.")] = 0,
-    jobs: Annotated[int, Option(metavar="N", help="Processes for --confirm; -1 is all cores.")] = -1,
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes for --confirm. [default: all]")] = None,
     scheduler: Scheduler = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Draw the risk map with the budget line.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
@@ -58,7 +61,7 @@ def plan(
         raise InputError("Give --budget, --target, or both.")
     if scheduler is not None and not confirm:
         raise InputError("--scheduler runs the simulations of --confirm N. Add that, or leave it out.")
-    if scheduler is not None and jobs != -1:
+    if scheduler is not None and jobs is not None:
         raise InputError("--jobs counts processes on this machine, and --scheduler names a cluster. Give one.")
     if plot is not None:
         check_figure(plot, [] if pilot is None else [pilot])
@@ -80,7 +83,7 @@ def plan(
             max_subjects=max_subjects,
             name=curve,
             confirm=confirm,
-            n_jobs=jobs,
+            n_jobs=jobs or -1,
         )
     show(json.dumps(result.to_dict(), indent=2) if as_json else result)
     if plot is not None:

@@ -35,6 +35,13 @@ class Curves:
 
     def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
         """Wrap arrays that are already clean and sorted; use the `from_*` methods for anything else."""
+        flat = all(isinstance(array, np.ndarray) and array.ndim == 1 for array in (times, values, offsets))
+        ends = offsets[[0, -1]].tolist() if flat and len(offsets) and offsets.dtype.kind in "iu" else None
+        if ends is None or not ends == [0, len(times)] == [0, len(values)] or times.dtype.kind != "f":
+            raise InputError(
+                "Curves is not built directly. Use Curves.from_long(ids, times, values), "
+                "Curves.from_grid(values, grid) or Curves.from_lists(times, values)."
+            )
         self.times = times
         self.values = values
         self.offsets = offsets

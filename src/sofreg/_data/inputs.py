@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sofreg._data.arrays import Floats, Ints, as_floats, id_texts, is_missing
 from sofreg._data.curves import Curves
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
 
 
 def is_pandas(data: Any) -> bool:
@@ -26,6 +26,8 @@ def as_curves(data: Any) -> Curves:
     """Accept `Curves`, a 2-D array, a frame with numeric headers, or a scikit-fda object."""
     if isinstance(data, Curves):
         return data
+    if hasattr(data, "predictors"):
+        raise InputError("X is a whole table. Pass its .predictors, or its .curves, and as the response its .y.")
     if hasattr(data, "covariates"):
         raise InputError("This takes a single curve per subject. Pass one Curves, or use FunctionalRegressor.")
     if hasattr(data, "data_matrix") or hasattr(data, "start_indices"):
@@ -72,7 +74,7 @@ def index_ids(data: Any) -> NDArray[Any] | None:
     return data.index.to_flat_index().to_numpy() if is_pandas(data) else None
 
 
-def match_ids(wanted: NDArray[Any], offered: NDArray[Any], what: str) -> Ints:
+def match_ids(wanted: NDArray[Any], offered: NDArray[Any], what: str, remedy: str = "Add them.") -> Ints:
     """For each wanted id, its row among the offered ones."""
     have, want = id_texts(offered), id_texts(wanted)
     if have == want:
@@ -83,10 +85,7 @@ def match_ids(wanted: NDArray[Any], offered: NDArray[Any], what: str) -> Ints:
         raise InputError(f"{what} has several rows for subjects {some(twice)}. Keep one row per subject.")
     absent = [label for label in want if label not in rows]
     if absent:
-        raise InputError(
-            f"{what} is matched by id and has no row for subjects {some(absent)}. Add them, put it in the curves' "
-            "order with .loc[curves.ids] before any split, or pass .to_numpy() to match by position."
-        )
+        raise InputError(f"{what} is matched by id and has no row for subjects {some(absent)}. {remedy}")
     return np.array([rows[label] for label in want], dtype=np.int64)
 
 
@@ -96,11 +95,33 @@ def subject_rows(data: Any, ids: NDArray[Any] | None, what: str) -> Ints | None:
     if index is None or ids is None:
         return None
     if data.index.name is None and index.dtype.kind == "i":
-        texts = id_texts(ids)
-        counts_rows = np.array_equal(index, np.arange(len(ids))) and set(texts) != set(id_texts(index))
-        if counts_rows or not any(text.lstrip("-").isdigit() for text in texts):
-            return None
-    return match_ids(ids, index, what)
+        return _rows_by_unnamed_index(data.index, ids, what)
+    remedy = (
+        "Add them, put it in the curves' order with .loc[curves.ids] before any split, "
+        "or pass .to_numpy() to match by position."
+    )
+    return match_ids(ids, index, what, remedy)
+
+
+def _rows_by_unnamed_index(index: Any, ids: NDArray[Any], what: str) -> Ints | None:
+    """Whole numbers without a name may be ids, or the row numbers of a frame that was perhaps filtered or split."""
+    numbers, texts = index.to_numpy(), id_texts(ids)
+    counts_rows = np.array_equal(numbers, np.arange(len(numbers)))
+    if not any(text.lstrip("-").isdigit() for text in texts):
+        return None
+    if counts_rows and len(numbers) == len(ids) and set(texts) != set(id_texts(numbers)):
+        return None
+    remedy = "If its index holds ids, say so with .rename_axis('id'); if it only numbers rows, pass .to_numpy()."
+    is_default = counts_rows and isinstance(index, sys.modules["pandas"].RangeIndex)
+    if is_default and len(numbers) != len(ids):
+        raise InputError(
+            f"{what} must have one entry for each of the {len(ids)} subjects, got {len(numbers)}. {remedy}"
+        )
+    advice = "If its index only numbers the rows, pass .to_numpy(), before any split; if it holds ids, add those rows."
+    rows = match_ids(ids, numbers, what, advice)
+    if len(numbers) > len(ids) or (is_default and (rows != numbers).any()):
+        warn(f"{what} has an unnamed index of whole numbers, which were taken for the subjects' ids. {remedy}")
+    return rows
 
 
 def per_subject(data: Any, subjects: Any, what: str = "y") -> NDArray[Any]:

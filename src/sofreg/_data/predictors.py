@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sofreg._data.arrays import as_floats, id_texts, is_missing, row_numbers
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
-from sofreg._data.inputs import as_curves, index_ids, match_ids, subject_rows
+from sofreg._data.inputs import as_curves, index_ids, is_pandas, match_ids, per_subject, subject_rows
 
 LONE_CURVE = "curve"
 
@@ -116,6 +116,15 @@ class Predictors:
 
     def __repr__(self) -> str:
         return f"Predictors({len(self)} subjects, curves={list(self.curves)}, covariates={list(self.covariates)})"
+
+
+def in_subject_order(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any]:
+    """`y` and `sample_weight` lined up with `X` as a fit would, for code that goes by position."""
+    if not (is_pandas(y) or is_pandas(sample_weight)):
+        return y, sample_weight
+    subjects = X if isinstance(X, Predictors) else Predictors(X)
+    weights = None if sample_weight is None else per_subject(sample_weight, subjects, "sample_weight")
+    return per_subject(y, subjects), weights
 
 
 def _columns(covariates: Any) -> list[tuple[str, Any]]:

@@ -83,7 +83,8 @@ def read_table(
 
     Returns
     -------
-    An object with `curves`, `predictors`, `y`, `weights`, `ids` and a one-line `description`.
+    Table
+        With `curves`, `predictors`, `y`, `weights`, `ids` and a one-line `description`.
 
     Examples
     --------

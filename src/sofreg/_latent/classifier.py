@@ -15,6 +15,7 @@ from sklearn.utils import Tags
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import per_subject
+from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._io.partitioned.data import Partitioned
 from sofreg._latent.estimator import LatentEstimator
@@ -83,6 +84,10 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         if isinstance(X, Partitioned):
             return X._predict(self, "predict")
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of correct predictions, with `y` matched to the subjects as in `fit`."""
+        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 
     @property
     def classes_(self) -> NDArray[Any]:

@@ -34,7 +34,7 @@ class _Group:
 
 @dataclass(frozen=True)
 class Notices:
-    """Points outside each domain, subjects with no points at all, and subjects unlike the rest."""
+    """Points outside each domain, subjects with no points to use, and subjects unlike the rest."""
 
     outside: Ints  # (curves, 2)
     empty: _Group
@@ -43,7 +43,12 @@ class Notices:
     @classmethod
     def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores) -> Self:
         outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
-        points = np.sum([curves.counts for curves in predictors.curves.values()], axis=0)
+        used = [
+            (curve.axis.standardise(own) if far else own).counts
+            for curve, (_, far) in zip(model.curves, outside, strict=True)
+            for own in [predictors.curves[curve.axis.name]]
+        ]
+        points = np.sum(used, axis=0)
         return cls(outside, _Group.of(predictors, points == 0), _Group.of(predictors, scores.trust < 1))
 
     def __add__(self, other: Self) -> Self:
@@ -53,7 +58,9 @@ class Notices:
         for curve, (near, far) in zip(model.curves, self.outside, strict=True):
             curve.axis.warn_outside(near, far)
         if self.empty.count:
-            warn(f"Subjects {self.empty} have no observed points, so the mean curve stands in for theirs.")
+            warn(
+                f"Subjects {self.empty} have no observed points in the domain, so the mean curve stands in for theirs."
+            )
         if self.outlying.count:
             warn(
                 f"The curves of subjects {self.outlying} are unlike the training curves. {treatment}. "

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import as_response
+from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Subjects
 from sofreg._io.partitioned.data import Partitioned
 from sofreg._latent import inference
@@ -108,6 +109,10 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             return count_interval(FAMILIES["poisson"].mean(eta, hidden), variance, level)
         center, half = outcome.center + outcome.scale * eta, outcome.scale * reach * np.sqrt(variance)
         return center - half, center + half
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
+        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 
     @property
     def response_noise_(self) -> float:

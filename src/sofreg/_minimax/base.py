@@ -15,6 +15,7 @@ from sofreg._data.arrays import Floats, Ints, as_floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_curves, as_domain, as_response, is_bare_array
+from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
 from sofreg._io.partitioned.data import Partitioned
 from sofreg._minimax import prediction
@@ -112,6 +113,10 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
             curves = Curves.from_grid(X, state.column_times)
         with serial_blas():
             return prediction.predict(state, curves)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
+        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 
     def slope(self, t: ArrayLike) -> Floats:
         """The slope at the times `t`, in units of y per unit of X and of time."""

@@ -37,8 +37,6 @@ def of_curve(attribute: Any, name: str) -> Any:
 
 
 def as_predictors(X: Any) -> Predictors:
-    if hasattr(X, "description") and hasattr(X, "predictors"):
-        raise InputError("X is a whole table. Pass its .predictors.")
     return X if isinstance(X, Predictors) else Predictors(X)
 
 

@@ -19,7 +19,8 @@ def load_tecator() -> Table:
 
     Returns
     -------
-    As `read_table`: an object with `curves`, `predictors`, `y`, `ids` and `description`.
+    Table
+        With `curves`, `predictors`, `y`, `ids` and `description`.
 
     Examples
     --------
@@ -40,7 +41,8 @@ def load_pbc() -> Table:
 
     Returns
     -------
-    As `read_table`: an object with `curves`, `predictors`, `y`, `ids` and `description`.
+    Table
+        With `curves`, `predictors`, `y`, `ids` and `description`.
 
     Examples
     --------

@@ -91,7 +91,7 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
     time = next((name for name in (options.time, like[0].time if like else None) if present(name)), None)
     values = [name for name in options.value if present(name)]
     if not values and like and all(present(curve.value) for curve in like):
-        values = [str(curve.value) for curve in like]
+        values = list(dict.fromkeys(str(curve.value) for curve in like))  # two files may have had one stem
     repeats = bool(runs) and id_column is not None and sheet.cells(id_column).raw.drop_nulls().is_duplicated().any()
 
     time_column = sheet.find(time)

@@ -36,8 +36,10 @@ class StudyPlan(Candidate):
     n, m, design, cost, risk, error
     reached : bool
         Whether the target is met; True when there is none.
-    limit : str or None
+    limit : {"noise", "points", "grid", "subjects", "measurements"} or None
         What stops the target from being met.
+    reason : str or None
+        The same in a sentence, with its figures.
     near_best, candidates : tuples of designs with the first six attributes
         Those within 10% of the best, and the best for every m and kind of design.
     risk_range, error_range : (low, high) or None
@@ -54,6 +56,7 @@ class StudyPlan(Candidate):
     measurement_cost: float
     reached: bool
     limit: str | None
+    reason: str | None
     near_best: tuple[Candidate, ...]
     candidates: tuple[Candidate, ...]
     risk_range: tuple[float, float] | None
@@ -78,7 +81,7 @@ class StudyPlan(Candidate):
 
     def _verdict(self) -> list[str]:
         if not self.reached:
-            lines, title = [f"No design reaches {self.objective} {self.target:g}. {self.limit}"], "Closest"
+            lines, title = [f"No design reaches {self.objective} {self.target:g}. {self.reason}"], "Closest"
         else:
             aim = "Lowest {}" if self.target is None else f"Cheapest with {{}} at most {self.target:g}"
             lines, title = [], aim.format(self.objective)
@@ -102,7 +105,9 @@ class StudyPlan(Candidate):
             )
         if found := self.exponents:
             spread = "80% range {:.2g} to {:.2g}".format(*found.smoothness_range)
-            lines.append(f"The pilot suggests alpha = {found.alpha:.2g} and s = {found.smoothness:.2g} ({spread}).")
+            lines.append(
+                f"The pilot suggests alpha = {found.alpha:.2g} and smoothness = {found.smoothness:.2g} ({spread})."
+            )
         return lines
 
     def _table(self) -> list[str]:

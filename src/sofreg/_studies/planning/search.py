@@ -87,7 +87,7 @@ def plan_study(
         scenario = as_scenario(source, name)
         candidates = [request.best_with(scenario, m, kind) for kind in designs for m in points]
         best, near, reached = request.choose(candidates)
-        limit = None if reached else request.obstacle(scenario, best, designs, points[-1])
+        limit, reason = (None, None) if reached else request.obstacle(scenario, best, designs, points[-1])
         ranges, exponents, notes = [None, None], None, []
         if len(scenario.thetas) > 1:
             index = source.state_.predictors.index(name)
@@ -106,6 +106,7 @@ def plan_study(
         measurement_cost=request.measurement_cost,
         reached=reached,
         limit=limit,
+        reason=reason,
         near_best=tuple(near),
         candidates=tuple(candidates),
         risk_range=ranges[0],
@@ -173,20 +174,19 @@ class _Request:
         near = [row for row, score in zip(pool, scores, strict=True) if score <= (1 + NEAR) * min(scores)]
         return pool[int(np.argmin(scores))], near, self.target is None or bool(enough)
 
-    def obstacle(self, scenario: Scenario, closest: Candidate, designs: tuple[str, ...], m: int) -> str:
+    def obstacle(self, scenario: Scenario, closest: Candidate, designs: tuple[str, ...], m: int) -> tuple[str, str]:
         """Lift one constraint at a time, and name the first that still stands in the way."""
         assert self.target is not None
         noise = scenario.unit * float(scenario.response_variances.mean())
         if self.objective == "error" and noise > self.target:
-            return f"The response's own noise stops it: its variance is {noise:.4g}, whatever is measured."
+            return "noise", f"The response's own noise stops it: its variance is {noise:.4g}, whatever is measured."
         floor = min(self.value(Forecaster(scenario, scenario.times(m, kind))(_COUNTLESS)) for kind in designs)
         if floor > self.target:
-            grid = self.objective == "risk" and designs == ("common",)
-            cause = (
-                "Term III, the part of the slope hidden between grid points," if grid else f"The limit of {m} points"
-            )
-            return f"{cause} stops it: any number of subjects with {m} points leaves {floor:.4g}. Allow more points."
-        whole = self.value(Forecaster(scenario, None)(closest.n))
+            rest = f"stops it: any number of subjects with {m} points leaves {floor:.4g}. Allow more points."
+            if self.objective == "risk" and designs == ("common",):
+                return "grid", f"Term III, the part of the slope hidden between grid points, {rest}"
+            return "points", f"The limit of {m} points {rest}"
+        n, whole = closest.n, self.value(Forecaster(scenario, None)(closest.n))
         if whole > self.target:
-            return f"Term I, too few subjects, stops it: even fully seen, {closest.n:,} curves leave {whole:.4g}."
-        return f"Term II, too few measurements in all, stops it: {closest.n:,} fully seen curves would reach it."
+            return "subjects", f"Term I, too few subjects, stops it: even fully seen, {n:,} curves leave {whole:.4g}."
+        return "measurements", f"Term II, too few measurements in all, stops it: {n:,} whole curves would reach it."
