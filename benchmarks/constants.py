@@ -23,12 +23,12 @@ from sofreg._minimax.sums import Recipe
 
 PROFILES = ((1, 0.5), (1, 1.5), (1, 4), (0.6, 0.1), (0.6, 0.7), (0.6, 1))
 # The theorems need a radius above the true norm, which is up to 1.6 on the standardised scale.
-# Under the common design it is given per grid point, and the grids start at 6 points.
+# It is given per grid point under the common design, and else per fourth root of nm: both start near 6.
+# For the L2 loss no such radius beats the zero slope in the smallest samples, so tighter ones are tried.
 GRIDS = {
-    ("independent", "prediction"): ((0.25, 0.5), (3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (2, 4, 16)),
-    ("independent", "estimation"): ((0.25, 0.5), (1, 2, 3, 4, 6), (0.5, 1, 1.5, 2), (2, 16)),
+    ("independent", "prediction"): ((0.25, 0.5), (3, 4, 6, 8, 12), (0.125, 0.25, 0.5, 1, 2), (1 / 3, 2 / 3, 3)),
+    ("independent", "estimation"): ((0.25, 0.5), (1, 2, 3, 4, 6), (0.25, 0.5, 1, 2), (1 / 12, 1 / 6, 1 / 3, 3)),
     ("common", "prediction"): ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 3, 1 / 2)),
-    # Here no such radius beats the zero slope on the coarsest grids, so tighter ones are tried.
     ("common", "estimation"): ((0.125, 0.25, 0.4), (1, 2, 4, 8), (0.001, 0.01, 0.1), (1 / 8, 1 / 6, 1 / 4)),
 }
 TOLERANCE = 1.05

@@ -11,7 +11,7 @@ fit_terms <- function(tables, covariates, y, family) {
     width <- ncol(tables[[k]])
     data[[paste0("t", k)]] <- matrix(seq(0, 1, length.out = width), length(y), width, byrow = TRUE)
     data[[paste0("x", k)]] <- tables[[k]] / width
-    terms <- c(terms, sprintf("s(t%d, by = x%d, bs = 'ps', k = %d)", k, k, min(30, width)))
+    terms <- c(terms, sprintf("s(t%d, by = x%d, bs = 'ps', k = %d)", k, k, min(30, width, sum(!is.na(y)) - 3)))
   }
   if (ncol(covariates)) {
     data$covariates <- covariates

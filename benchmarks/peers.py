@@ -46,7 +46,7 @@ def skfda(train, y, test):
 
 
 def mgcv(jobs, family="gaussian"):
-    """Fit linear functional terms (30 splines, REML) in one R process.
+    """Fit linear functional terms (up to 30 splines, REML) in one R process.
 
     A job is (list of curve tables, table of covariates, y), where y is NaN for the rows to predict.
     Returns for each job the p-value of its first curve and those predictions.

@@ -11,12 +11,12 @@ from sofreg._minimax.layout import Layout
 from sofreg._minimax.spectrum import Spectrum
 from sofreg._minimax.state import Block, Constants
 
-# By design, loss and split_subjects; chosen by benchmarks/constants.py. On a common grid the radius is per point.
+# By design, loss and split_subjects; chosen by benchmarks/constants.py. `for_layout` scales the radius.
 DEFAULTS = {
-    ("independent", "prediction", False): Constants(0.5, 6.0, 0.5, 16.0),
-    ("independent", "prediction", True): Constants(0.5, 6.0, 0.125, 2.0),
-    ("independent", "estimation", False): Constants(0.5, 4.0, 1.0, 16.0),
-    ("independent", "estimation", True): Constants(0.5, 6.0, 2.0, 16.0),
+    ("independent", "prediction", False): Constants(0.5, 6.0, 0.5, 3.0),
+    ("independent", "prediction", True): Constants(0.5, 6.0, 0.5, 1 / 3),
+    ("independent", "estimation", False): Constants(0.25, 3.0, 0.25, 1 / 6),
+    ("independent", "estimation", True): Constants(0.5, 6.0, 0.25, 1 / 12),
     ("common", "prediction", False): Constants(0.125, 2.0, 0.01, 1 / 3),
     ("common", "prediction", True): Constants(0.125, 4.0, 0.01, 1 / 3),
     ("common", "estimation", False): Constants(0.125, 2.0, 0.001, 1 / 6),
@@ -27,8 +27,12 @@ STRONG, SHRUNK = "energy above the threshold", "shrunk to the radius"
 
 
 def for_layout(constants: Constants, layout: Layout) -> Constants:
-    """On a coarse grid only the radius holds back the pilot's bias, which fades as the grid gets finer."""
-    return constants if layout.grid is None else replace(constants, radius=constants.radius * layout.m)
+    """Only the radius holds back a poor pilot, so it starts tight and loosens as the pilot improves.
+
+    On a grid the pilot's fault is a bias that fades with m; at random times it is noise that fades with nm.
+    """
+    growth = (layout.tally.observed * layout.m) ** 0.25 if layout.grid is None else layout.m
+    return replace(constants, radius=constants.radius * growth)
 
 
 def highest_frequency(layout: Layout, pilot: str, band_factor: float) -> int:
