@@ -8,8 +8,16 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sofreg import Curves, CutoffRegressor, FunctionalClassifier, FunctionalRegressor, InputError, PowerLawModel
-from sofreg._latent import preparation
+from sofreg import (
+    Curves,
+    CutoffRegressor,
+    FunctionalClassifier,
+    FunctionalRegressor,
+    InputError,
+    PowerLawModel,
+    expected_risk,
+)
+from sofreg._latent import fitting, preparation
 
 T = (np.arange(400) + 0.5) / 400
 
@@ -191,3 +199,23 @@ def test_many_subjects_correct_a_covariance_that_the_model_cannot_express():
     wrong, right = (FunctionalRegressor((0, 1), periodic).fit(curves, y) for periodic in (False, True))
     assert_allclose(wrong.eigenvalues_[:7], truth.eigenvalues[:7], rtol=0.1)
     assert truth.prediction_risk(wrong) < 1.4 * truth.prediction_risk(right)
+
+
+def test_subjects_beyond_the_sample_correct_its_covariance_too(monkeypatch):
+    monkeypatch.setattr(preparation, "_SAMPLE_SUBJECTS", 1500)
+    truth = PowerLawModel()
+    curves, y = truth.sample(40_000, 5, random_state=0)
+    model = FunctionalRegressor((0, 1)).fit(curves, y)
+    other = FunctionalRegressor((0, 1), n_jobs=1).fit(curves[::-1], y[::-1])
+    assert_allclose(other.slope(T), model.slope(T), atol=1e-6)
+    columns = model.reconstruct(curves, T[::40])  # the residuals must stay uncorrelated with the corrected scores
+    assert abs(np.corrcoef(y - model.predict(curves), columns.T)[0, 1:]).max() < 2 / np.sqrt(len(y))
+    monkeypatch.setattr(fitting, "_open_to_refinement", lambda *_: {})
+    assert truth.prediction_risk(model) < 0.7 * truth.prediction_risk(FunctionalRegressor((0, 1)).fit(curves, y))
+
+
+@pytest.mark.parametrize(("m", "periodic"), [(25, True), (40, True), (44, True), (40, False)])
+def test_rough_curves_on_a_grid_are_not_taken_for_noise(m, periodic):
+    truth = PowerLawModel(0.6, 0.1)
+    fits = [FunctionalRegressor((0, 1), periodic).fit(*truth.sample(2000, m, "common", seed)) for seed in range(3)]
+    assert np.mean([truth.prediction_risk(fit) for fit in fits]) < 1.5 * expected_risk(truth, 2000, m, "common")

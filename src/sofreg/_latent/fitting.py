@@ -1,20 +1,22 @@
 """The default estimator's fit: learn the predictors on a sample, then regress in passes over everyone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import Any, Self
 
 import numpy as np
 
+from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
 from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
+from sofreg._latent import refinement
 from sofreg._latent.census import Census
 from sofreg._latent.features import PredictorModel
 from sofreg._latent.notices import Notices
 from sofreg._latent.nugget import noise_as_signal
 from sofreg._latent.posterior import Moments
-from sofreg._latent.preparation import prepare
+from sofreg._latent.preparation import Prepared, prepare
 from sofreg._latent.propagation import curve_model_error
 from sofreg._latent.regression import Fitted, Regression
 from sofreg._latent.scores import SUBJECTS_AT_ONCE
@@ -36,15 +38,19 @@ def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> L
                 prepared, regression = reread, other
         model, n = prepared.model, census.y.count
         notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
+        roots = _open_to_refinement(prepared, n)
+        shown: dict[int, Floats] = {}
         for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
-            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, census.weights.mean))
+            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, census.weights.mean, roots))
             regression.step(total.moments)
-            notices = total.notices
+            notices, shown, roots = total.notices, shown or total.shown, {}
         notices.issue(model, "The fit gave them less weight")
         outcome, posterior = regression.outcome, regression.posterior
         evidence = regression.evidence()
         weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
         covariance = posterior.band_covariance + curve_model_error(prepared, posterior, weights)
+        if shown:
+            model, outcome = _refine_from_everyone(prepared, regression, weights, n, shown)
     columns = model.curves[0].grid if len(model.curves) == 1 else None
     variance = float(n / weights.sum())
     return LatentState(
@@ -65,19 +71,47 @@ def _check_outcome(census: Census, family: str) -> Outcome:
     return Outcome(family, center, scale, np.empty(0), 1.0, 0.0, 1.0, 0.0)
 
 
+def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
+    """The leading root of each curve whose sample is large enough to refine on, yet leaves out most subjects."""
+    if not refinement.FEWEST_SUBJECTS <= len(prepared.sample) <= n / 2:
+        return {}
+    return {i: refinement.leading_root(curve) for i, curve in enumerate(prepared.model.curves) if curve.grid is None}
+
+
+def _refine_from_everyone(
+    prepared: Prepared, regression: Regression, weights: Floats, n: int, shown: dict[int, Floats]
+) -> tuple[PredictorModel, Outcome]:
+    """Remove the sample's error from the leading covariance, which would put a floor under the slope's.
+
+    The fitted values move so little that the sample shows how the regression would answer, with no further pass.
+    """
+    before, scores, outcome = prepared.model, prepared.scores, regression.outcome
+    steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in shown.items()}
+    curves = tuple(step.model if (step := steps.get(i)) else curve for i, curve in enumerate(before.curves))
+    after, posterior = replace(before, curves=curves), regression.posterior
+    moves = (after.score(prepared.sample.predictors).columns - scores.columns) @ before.to_features(posterior.mean)
+    answer = posterior.covariance @ before.to_features(scores.columns.T @ (weights * moves)) / posterior.dispersion
+    return after, replace(outcome, coefficients=outcome.coefficients - answer)
+
+
 @dataclass(frozen=True)
 class _Summary:
     moments: Moments
     notices: Notices
+    shown: dict[int, Floats]
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(self.moments + other.moments, self.notices + other.notices)
+        shown = {i: own + other.shown[i] for i, own in self.shown.items()}
+        return type(self)(self.moments + other.moments, self.notices + other.notices, shown)
 
 
-def _summarise(model: PredictorModel, outcome: Outcome, mean_weight: float, batch: Batch) -> _Summary:
+def _summarise(
+    model: PredictorModel, outcome: Outcome, mean_weight: float, roots: dict[int, Floats], batch: Batch
+) -> _Summary:
     def summary(part: Batch) -> _Summary:
         scores = model.score(part.predictors)
         moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
-        return _Summary(moments, Notices.of(model, part.predictors, scores))
+        shown = {i: refinement.pull_products(scores, i, root) for i, root in roots.items()}
+        return _Summary(moments, Notices.of(model, part.predictors, scores), shown)
 
     return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))

@@ -63,7 +63,7 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
     grids = [_check_coverage(one, axis) for one, axis in zip(curves, axes, strict=True)]
 
     work = np.cumsum(sum(_work(one, basis) for one, basis in zip(curves, bases, strict=True)))
-    budget = float(np.clip(50 * np.sqrt(work[-1] * n / len(batch)), *_SAMPLE_WORK))
+    budget = float(np.clip(35 * np.sqrt(work[-1] * n / len(batch)), *_SAMPLE_WORK))
     final_size, search_size = (_affordable(work, curves, limit) for limit in (budget, max(_SEARCH_WORK, budget / 12)))
     batch, curves = batch[:final_size], [one[:final_size] for one in curves]
     known = known_columns(covariates, batch.predictors) @ rotation
@@ -176,7 +176,9 @@ def _basis(curves: Curves, axis: Axis) -> Basis:
             f"No point of {axis.name!r} lies in the domain [{axis.start:g}, {axis.end:g}]. "
             "Give the domain in the units of the times, or leave it out."
         )
-    return Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
+    basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
+    steps = np.diff(np.unique(curves.times))
+    return basis.for_grid(float(steps.mean())) if len(steps) and np.ptp(steps) < 0.1 * steps.mean() else basis
 
 
 def _check_coverage(curves: Curves, axis: Axis) -> Floats | None:

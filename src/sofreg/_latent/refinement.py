@@ -17,6 +17,9 @@ from sofreg._numerics.linalg import psd_root
 FEWEST_SUBJECTS = 1500  # about a dozen for each free entry
 _COMPONENTS = 15
 _PRIOR_VARIANCES = np.geomspace(1e-4, 0.25, 20)  # of a relative change in one entry
+_SAMPLE_WORTH = (
+    10  # what the model expects of a subject varies far less than what it shows, so a sample serves for more
+)
 _EVIDENCE_NEEDED = 6.0  # in units of the deviance
 
 
@@ -33,16 +36,33 @@ class Refinement:
         return _pairs(left @ self.root, right @ self.root)
 
 
-def refine(model: CurveModel, scores: Scores, index: int) -> Refinement | None:
-    """One scoring step, or None if the data do not ask for it."""
+def leading_root(model: CurveModel) -> Floats:
+    """The leading eigenfunctions' coefficients, each times its standard deviation."""
     values, functions = replace(model, effects=model.effects[:, :1]).principal_components()
-    values, functions = values[:_COMPONENTS], functions[:, :_COMPONENTS]
-    root, upper = functions * np.sqrt(values), np.triu_indices(len(values))
-    pulls = scores.trust[:, None] * scores.pulls[index] @ root
-    terms = _pairs(pulls, pulls) / 2
-    expected = root.T @ scores.averages(index)[1] @ root
-    gradient = terms.sum(axis=0) - len(terms) * (expected - np.diag(np.diag(expected)) / 2)[upper]
-    information = len(terms) * np.atleast_2d(np.cov(terms.T))
+    return np.asarray(functions * np.sqrt(values))[:, :_COMPONENTS]
+
+
+def pull_products(scores: Scores, index: int, root: Floats) -> Floats:
+    """What the subjects show of the covariance along `root`. It adds over subjects."""
+    pulls = scores.trust[:, None] * (scores.pulls[index] @ root)
+    return np.asarray(pulls.T @ pulls)
+
+
+def refine(
+    model: CurveModel, scores: Scores, index: int, everyone: tuple[int, Floats] | None = None
+) -> Refinement | None:
+    """One scoring step, or None if the data do not ask for it.
+
+    If `scores` are of a sample, `everyone` may give the count and the `pull_products` of all subjects.
+    """
+    root, size = leading_root(model), len(scores.trust)
+    values, upper = np.vecdot(root.T @ model.basis.gram, root.T), np.triu_indices(root.shape[1])
+    n, products = everyone or (size, pull_products(scores, index, root))
+    count = 1 / (1 / n + 1 / (_SAMPLE_WORTH * size)) if everyone else size
+    halved = np.where(upper[0] == upper[1], 0.5, 1.0)
+    gradient = count * halved * (products / n - root.T @ scores.averages(index)[1] @ root)[upper]
+    pulls = scores.trust * (root.T @ scores.pulls[index].T)
+    information = count * np.outer(halved, halved) * np.cov(pulls[upper[0]] * pulls[upper[1]])
     # The misfit may be spread evenly, or sit in the largest components.
     sizes = (values[upper[0]] * values[upper[1]] / values[0] ** 2) ** 0.25
     fits = [_shrink(gradient, information, shape) for shape in (np.ones(len(sizes)), sizes)]
@@ -53,7 +73,7 @@ def refine(model: CurveModel, scores: Scores, index: int) -> Refinement | None:
     change[upper] = change.T[upper] = covariance @ gradient
     change /= max(1, 2 * np.linalg.norm(change, 2))  # a linear step is trusted only so far
     identity = np.eye(len(values))
-    dual = (functions / np.sqrt(values)).T @ model.basis.gram
+    dual = (root / values).T @ model.basis.gram
     turn = np.eye(len(root)) + root @ (psd_root(identity + change) - identity) @ dual
     refined = replace(
         model, residual_covariance=turn @ model.residual_covariance @ turn.T, loadings=turn @ model.loadings

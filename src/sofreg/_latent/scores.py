@@ -70,8 +70,10 @@ class Scores:
 
     def _mean(self, i: int) -> Floats:
         model = self._models[i]
-        learned = self.pulls[i] @ self._covariances[i] + self.factors.mean[:-1] @ model.loadings.T
-        return np.asarray(learned + self.known[:, 1:] @ model.effects[:, 1:].T)
+        mean = self.pulls[i] @ self._covariances[i]
+        if (shapes := np.column_stack([model.effects[:, 1:], model.loadings])).size:
+            mean += np.column_stack([self.known[:, 1:], self.factors.mean[:-1]]) @ shapes.T
+        return np.asarray(mean)
 
     def variance(self, directions: Floats) -> Floats:
         """``d' S_i d`` for each column d of `directions` (total K x q), as an n x q array."""

@@ -28,6 +28,16 @@ class Basis:
         """Enough functions to resolve a subject with this many points, within fixed limits."""
         return cls(int(np.clip(16 * np.ceil(1.3 * points / 16), *_SIZES)) + periodic, periodic)
 
+    def for_grid(self, step: float) -> Self:
+        """Grow to a whole multiple of an even grid's Nyquist frequency, if that is within the limit.
+
+        The grid folds fast waves onto slow ones. A fold that stops halfway puts a step in the spectrum
+        that real curves lack, and a fit escapes it by calling their roughness noise.
+        """
+        top = np.ceil(2 * step * self.frequencies[-1] - 1e-6) / (2 * step)
+        size = 2 * int(top + 1e-6) + 1 if self.periodic else int(top * (2 + 4 * MARGIN) + 1e-6) + 1
+        return type(self)(size, self.periodic) if self.size < size <= _SIZES[1] + 1 else self
+
     @property
     def frequencies(self) -> Floats:
         """Cycles per unit of time."""
