@@ -134,3 +134,11 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(options, table, message
 def test_a_level_must_be_a_probability(level):
     with pytest.raises(InputError, match="between 0 and 1"):
         FunctionalRegressor().fit(NOISE, NOISE[:, 0]).predict_interval(NOISE, level)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_wild_response_on_one_unusual_curve_is_no_association(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(150, 3)).cumsum(axis=1), rng.normal(size=150)
+    X[0], y[0] = [2.3, 4.6, 6.9], 15
+    assert FunctionalRegressor().fit(X, y).test_association().pvalue > 0.05

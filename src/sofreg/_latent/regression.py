@@ -21,6 +21,7 @@ from sofreg._latent.state import Outcome
 
 _LEAST_NOISE = 0.05  # of the variance that the outcomes leave; keeps the weights within bounds
 _SETTLED = 2e-3  # change in the linear predictor
+_TEST_CLIP = 2.5  # standard deviations of the residuals
 _PILOT_PRIORS = (0, 2, -1)  # enough to set the weights of a Gaussian fit
 
 
@@ -42,6 +43,13 @@ class Fitted:
     def moments(self, outcome: Outcome) -> Moments:
         response, weights = self.working(outcome)
         return Moments.of(np.column_stack([self.scores.known, self.scores.mean, response]), weights)
+
+    def clipped_moments(self, outcome: Outcome) -> Moments:
+        """With the largest residuals drawn in: one wild response on one unusual curve would pass for an effect."""
+        response, weights = self.working(outcome)
+        residuals = response - self.eta
+        bound = _TEST_CLIP * np.sqrt(np.mean(weights * residuals**2) / np.maximum(weights, 1e-300))
+        return Moments.of(np.column_stack([self.scores.columns, self.eta + residuals.clip(-bound, bound)]), weights)
 
 
 class Regression:
@@ -82,8 +90,8 @@ class Regression:
         """Solve the weighted problem, then split the variance that is left into hidden signal and noise."""
         model, trust = self.model, self.scores.trust
         priors = [[own[k] for k in _PILOT_PRIORS] for own in self._priors] if pilot else self._priors
-        self._moments = replace(moments, products=model.to_features(model.to_features(moments.products).T))
-        self.posterior = self._solve(priors, self._confounded)
+        self._moments = self._in_features(moments)
+        self.posterior = self._solve(self._moments, priors, self._confounded)
         outcome = replace(self.outcome, coefficients=self.posterior.mean)
         signal = np.sqrt(np.average(outcome.split(model, self.scores)[1] ** 2, weights=trust**2))
         outcome = replace(outcome, typical_signal=float(signal))
@@ -102,20 +110,28 @@ class Regression:
 
     def evidence(self) -> tuple[AssociationEvidence, ...]:
         """For the tests of no effect, under which the confounded slopes are zero too."""
-        return (
-            self._solve(self._priors, self._confounded[:, :0]) if self._confounded.size else self.posterior
-        ).evidence
+        moments = self._moments
+        if not self.family.unit_scale and moments.count == len(self.fitted.y):
+            moments = self._in_features(self.fitted.clipped_moments(self.outcome))
+        elif not self._confounded.size:
+            return self.posterior.evidence
+        # A test reads only its own curve's first prior.
+        priors = self._priors if len(self._priors) > 1 else [self._priors[0][:1]]
+        return self._solve(moments, priors, self._confounded[:, :0]).evidence
 
-    def _solve(self, priors: list[list[Prior]], extra: Floats) -> Posterior:
+    def _in_features(self, moments: Moments) -> Moments:
+        return replace(moments, products=self.model.to_features(self.model.to_features(moments.products).T))
+
+    def _solve(self, moments: Moments, priors: list[list[Prior]], extra: Floats) -> Posterior:
         """Fit with the slopes `extra` added as known columns that have a standard normal prior."""
         fixed, count, width = self.model.fixed, extra.shape[1], self.model.width
         precision = np.concatenate([[0], np.full(fixed - 1, self.family.covariate_precision), np.ones(count)]) + 1e-12
-        hidden = [own * self._moments.products[0, 0] / self._moments.count for own in self._hidden]
+        hidden = [own * moments.products[0, 0] / moments.count for own in self._hidden]
         if not count:
-            return average_posterior(self._moments, priors, hidden, precision, self.family.unit_scale)
+            return average_posterior(moments, priors, hidden, precision, self.family.unit_scale)
         identity = np.eye(width + 1)
         lift = np.column_stack([identity[:, :fixed], np.pad(extra, ((fixed, 1), (0, 0))), identity[:, fixed:]])
-        wide = replace(self._moments, products=lift.T @ self._moments.products @ lift)
+        wide = replace(moments, products=lift.T @ moments.products @ lift)
         fit, back = average_posterior(wide, priors, hidden, precision, self.family.unit_scale, fixed), lift[:-1, :-1]
         return replace(
             fit,
