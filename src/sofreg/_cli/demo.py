@@ -1,7 +1,7 @@
 """`sofreg demo`."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -42,19 +42,9 @@ def demo(
     model = fit_table(estimator.build(table), table)
     show(model.summary())
     show(cross_validated_error(model, table))
-    if _matters_but_not_where(model):
-        show("The curve as a whole matters, but the band holds zero at every time: the data cannot say when.")
+    if hasattr(model, "slope_band"):
+        show("The p-value is for the curve as a whole. The plot's band shows how well the data can place the effect.")
 
     title, xlabel = _LABELS[example]
     save_figure(lambda ax: plot_slope(model, ax=ax).set(title=title, xlabel=xlabel, ylabel="Slope"), out)
     tell(f"Saved the slope plot to {out}")
-
-
-def _matters_but_not_where(model: Any) -> bool:
-    import numpy as np
-
-    if not hasattr(model, "slope_band"):
-        return False
-    start, end = model.domain_
-    lower, upper = model.slope_band(np.linspace(start, end, 501))
-    return bool(model.test_association().pvalue < 0.05 and (lower * upper <= 0).all())
