@@ -29,7 +29,7 @@ def main():
     parser.add_argument("--runs", type=int, default=40)
     parser.add_argument("--jobs", type=int, default=-1)
     options, ratios = parser.parse_args(), []
-    print("| α, s | design | " + " | ".join(f"n = {n}, m = {m}" for n, m in SIZES) + " |\n" + "|---" * 6 + "|")
+    print("| alpha, s | design | " + " | ".join(f"n = {n}, m = {m}" for n, m in SIZES) + " |\n" + "|---" * 6 + "|")
     for profile, design in product(((1, 0.5), (1, 1.5), (0.6, 0.1)), ("independent", "common")):
         cells = [(PowerLawModel(*profile), n, m, design) for n, m in SIZES]
         means = [runs.mean(axis=0) for runs in monte_carlo(trial, cells, options.runs, n_jobs=options.jobs)]

@@ -73,9 +73,10 @@ def mgcv(_):
 def spectra(options):
     frame, curves = read_wide(Path(options.data, "wheat.csv"))
     table, y = curves.values.reshape(len(curves), -1), frame["protein"].to_numpy()
-    ours = seconds(FunctionalRegressor().fit, curves, y)
-    for peer in (peers.pls, peers.skfda):
-        theirs = seconds(peer, table, y, table[:1], repeats=2)
+    for peer, turns in ((peers.pls, 31), (peers.skfda, 3)):
+        jobs = ((FunctionalRegressor().fit, curves, y), (peer, table, y, table[:1]))
+        # In turns, so that a drift in the machine's speed touches both alike.
+        ours, theirs = np.median([[seconds(*job, repeats=1) for job in jobs] for _ in range(turns)], axis=0)
         print(f"default {ours:.2f} s, {peer.__name__} {theirs:.2f} s, ratio {ours / theirs:.2f}")
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.model_selection import train_test_split
 
-from sofreg import Curves, InputError
+from sofreg import BlockThresholdRegressor, Curves, FunctionalRegressor, InputError, PowerLawModel
 
 rows = st.lists(
     st.tuples(st.sampled_from(["7", "007", "a", "b"]), st.integers(0, 4), st.sampled_from([np.nan, -1.0, 0.0, 2.5])),
@@ -42,6 +42,30 @@ def test_input_arrays_are_neither_changed_nor_shared():
     values[:] = 0
     for curves in built:
         assert_array_equal(curves.values, [6, 5])
+
+
+@pytest.mark.parametrize("key", [slice(1, 3), [2, 0, 2], [], 1])
+def test_a_complete_table_acts_like_its_lists(key):
+    table = np.arange(12.0).reshape(4, 3)
+    grid, lists = Curves.from_grid(table, [2, 0, 1]), Curves.from_lists([[2, 0, 1]] * 4, table)
+    part = pickle.loads(pickle.dumps(grid[key]))
+    assert repr(part) == repr(lists[key])
+    for name in ("times", "values", "offsets"):
+        assert_array_equal(getattr(part, name), getattr(lists[key], name))
+
+
+def test_changed_times_of_a_table_reach_its_rows():
+    curves = Curves.from_grid(np.ones((2, 2)), [1, 2])
+    curves.times *= 10
+    assert curves[1].times.tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("estimator", [FunctionalRegressor, BlockThresholdRegressor])
+def test_a_fit_leaves_a_table_without_a_time_per_cell(estimator):
+    drawn, y = PowerLawModel().sample(60, 8, "common", random_state=0)
+    curves = Curves.from_grid(drawn.values.reshape(60, 8))
+    assert_array_equal(estimator().fit(curves, y).slope([0.3]), estimator().fit(drawn, y).slope([0.3]))
+    assert "times" not in vars(curves)
 
 
 def test_masked_entries_are_unobserved():

@@ -1,6 +1,8 @@
 """One curve per subject, stored flat."""
 
 from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -32,6 +34,8 @@ class Curves:
     >>> curves[0].values
     array([9., 7.])
     """
+
+    _grid: Floats  # of a complete table, whose `times` are written out only when first asked for
 
     def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
         """Wrap arrays that are already clean and sorted; use the `from_*` methods for anything else."""
@@ -80,7 +84,10 @@ class Curves:
                 f"grid is not finite at positions {some(np.flatnonzero(~np.isfinite(t)))}. Fix or drop them."
             )
         order = np.argsort(t, kind="stable")
-        return cls._clean(np.tile(t[order], n), table.take(order, axis=1).ravel(), np.full(n, m), _own_ids(ids, n))
+        t, flat, labels = t[order], table.take(order, axis=1).ravel(), _own_ids(ids, n)
+        if (np.diff(t) > 0).all() and np.isfinite(flat).all():
+            return cls._on_grid(t, flat, m * np.arange(n + 1), labels)
+        return cls._clean(np.tile(t, n), flat, np.full(n, m), labels)
 
     @classmethod
     def from_lists(cls, times: Any, values: Any, *, ids: ArrayLike | None = None) -> Self:
@@ -115,6 +122,29 @@ class Curves:
         _sort_within(times, values, offsets)
         return cls(times, values, offsets, ids)
 
+    @classmethod
+    def _on_grid(cls, grid: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None) -> Self:
+        curves = object.__new__(cls)
+        curves._grid, curves.values, curves.offsets, curves._ids = grid, values, offsets, ids
+        return curves
+
+    def _with_ids(self, ids: NDArray[Any] | None) -> Self:
+        twin = copy(self)
+        twin._ids = ids
+        return twin
+
+    def _distinct_times(self) -> Floats:
+        """In rising order. Spares the sort when all subjects have the same times."""
+        width = int(self.counts.max(initial=0))
+        first = self.times[:width]
+        shared = width and len(self.values) == width * len(self) and (self.times.reshape(-1, width) == first).all()
+        return np.unique(first if shared else self.times)
+
+    @cached_property
+    def times(self) -> Floats:
+        """The time of each measurement."""
+        return np.tile(self._grid, len(self))
+
     @property
     def ids(self) -> NDArray[Any]:
         """The subjects' ids, or their positions when none were given."""
@@ -144,19 +174,21 @@ class Curves:
             points = slice(starts[0], starts[0] + offsets[-1])
         else:
             points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
-        return type(self)(
-            self.times[points], self.values[points], offsets, None if self._ids is None else self._ids[rows]
-        )
+        values, ids = self.values[points], None if self._ids is None else self._ids[rows]
+        if "times" not in vars(self):
+            return self._on_grid(self._grid, values, offsets, ids)
+        return type(self)(self.times[points], values, offsets, ids)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[i : i + 1] for i in range(len(self)))
 
     def __repr__(self) -> str:
-        if not len(self.times):
+        if not len(self.values):
             return f"Curves({len(self)} subjects, no points)"
         low, high = self.counts.min(), self.counts.max()
         points = f"{low}" if low == high else f"{low} to {high}"
-        return f"Curves({len(self)} subjects, {points} points each, times {self.times.min():g} to {self.times.max():g})"
+        times = self.times if "times" in vars(self) else self._grid
+        return f"Curves({len(self)} subjects, {points} points each, times {times.min():g} to {times.max():g})"
 
 
 def _own_ids(ids: ArrayLike | None, n: int) -> NDArray[Any] | None:

@@ -111,7 +111,7 @@ class Predictors:
     def _numbered(self) -> Self:
         """The same subjects with their positions as ids if they had none, so that parts can still name them."""
         twin, ids = copy(self), self.ids
-        twin.curves = {name: Curves(c.times, c.values, c.offsets, ids) for name, c in self.curves.items()}
+        twin.curves = {name: curves._with_ids(ids) for name, curves in self.curves.items()}
         return twin
 
     def __repr__(self) -> str:
@@ -152,7 +152,7 @@ def _join(named: dict[str, Curves]) -> dict[str, Curves]:
     if len({len(curves) for curves in named.values()}) > 1:
         sizes = ", ".join(f"{name!r} has {len(curves)}" for name, curves in named.items())
         raise InputError(f"Curves without ids are joined by position, but {sizes} subjects. Give ids, or rows of NaN.")
-    return {name: Curves(c.times, c.values, c.offsets, ids) for name, c in named.items()}
+    return {name: curves._with_ids(ids) for name, curves in named.items()}
 
 
 def _join_by_id(named: dict[str, Curves]) -> dict[str, Curves]:

@@ -97,8 +97,16 @@ def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints
     values = curves.values.take(where, mode="clip") * (observed[:, None] & (rows < len(curves))[..., None])
     leftover = np.zeros(rows.shape)
     if len(steps) > basis.size:
-        span, design = np.linalg.qr(design)
-        inside = values @ span
-        outside = values - inside @ span.mT
-        values, leftover = inside, np.vecdot(outside, outside)
+        design, values, leftover = _compress(design, values)
     return Block(rows, members, points, design, values, leftover)
+
+
+def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Turn the values so that only K of them depend on the coefficients; also returns the others' sum of squares."""
+    if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
+        joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
+        return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2
+    span, design = np.linalg.qr(design)
+    inside = values @ span
+    outside = values - inside @ span.mT
+    return design, inside, np.vecdot(outside, outside)

@@ -19,10 +19,9 @@ def training_predictors(X: Any, domain: Any, periodic: Any) -> tuple[Predictors,
         return X, None
     if isinstance(X, Mapping) or not is_bare_array(X):
         return Predictors(X), None
-    curves, width = as_curves(X), np.asarray(X).shape[1]
-    if domain is None:
-        return Predictors(curves), np.arange(width) / width
-    times = np.linspace(*as_domain(domain), width, endpoint=not periodic)
+    as_curves(X)
+    width = np.asarray(X).shape[1]
+    times = np.arange(width) / width if domain is None else np.linspace(*as_domain(domain), width, not periodic)
     return Predictors(Curves.from_grid(X, times)), times
 
 

@@ -166,7 +166,7 @@ def _default_domain(name: str, curves: Curves, times: Spread, periodic: bool) ->
             "Pass it as a covariate, or give domain=(start, end)."
         )
     # The last point of a cycle lies one step before the first comes round again.
-    steps = np.diff(np.unique(curves.times)) if periodic else np.empty(0)
+    steps = np.diff(curves._distinct_times()) if periodic else np.empty(0)
     return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
 
 
@@ -177,13 +177,13 @@ def _basis(curves: Curves, axis: Axis) -> Basis:
             "Give the domain in the units of the times, or leave it out."
         )
     basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
-    steps = np.diff(np.unique(curves.times))
+    steps = np.diff(curves._distinct_times())
     return basis.for_grid(float(steps.mean())) if len(steps) and np.ptp(steps) < 0.1 * steps.mean() else basis
 
 
 def _check_coverage(curves: Curves, axis: Axis) -> Floats | None:
     """Warn of a stretch that nobody observed, and return the times if the subjects share them."""
-    times = np.unique(curves.times % 1 if axis.periodic else curves.times)
+    times = np.unique(curves._distinct_times() % 1) if axis.periodic else curves._distinct_times()
     edges = np.append(times, times[0] + 1) if axis.periodic else np.concatenate([[0], times, [1]])
     gaps = np.diff(edges)
     if gaps.max() > max(0.15, 3 * np.median(gaps[gaps > 0])) and len(curves.times) >= 50:

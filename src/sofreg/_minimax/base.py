@@ -74,9 +74,9 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
             start, end = domain = (0.0, 1.0) if domain is None else as_domain(domain)
             width = np.asarray(X).shape[1]
             columns = start + (end - start) * (np.arange(width) / width)
-            curves = Curves(start + (end - start) * curves.times, curves.values, curves.offsets)
+            curves = Curves.from_grid(X, columns)
         # Positions stand in for absent ids, because random splits follow the id.
-        named = Curves(curves.times, curves.values, curves.offsets, curves.ids)
+        named = curves._with_ids(curves.ids)
         state = self._state_from(InMemory(Batch.of(named, y), self.n_jobs), domain)
         self.state_ = state if columns is None else replace(state, column_times=columns)
         return self

@@ -31,7 +31,7 @@ class View:
     def predictors(self, shard: Shard) -> Predictors:
         ids = np.array(id_texts(shard.ids), dtype=object) if self.text_ids else shard.ids
         named = zip(self.columns.layout.curves, shard.curves, strict=True)
-        predictors = Predictors({layout.name: Curves(c.times, c.values, c.offsets, ids) for layout, c in named})
+        predictors = Predictors({layout.name: c._with_ids(ids) for layout, c in named})
         predictors.covariates = {column.name: shard.entries[column.name] for column in self.columns.covariates}
         return predictors
 

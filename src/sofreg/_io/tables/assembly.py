@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from sofreg._data.arrays import Bools
-from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.predictors import Predictors
 from sofreg._io.layout import CurveLayout, Layout
@@ -62,10 +61,7 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     keep = _who_stays(parts, len(sources), measured, columns, reading)
 
     rows = slice(None) if keep.all() else np.flatnonzero(keep)
-    curves = {
-        layout.name: Curves(m.curves.times, m.curves.values, m.curves.offsets, ids)[rows]
-        for layout, m in zip(layouts, measured, strict=True)
-    }
+    curves = {layout.name: m.curves._with_ids(ids)[rows] for layout, m in zip(layouts, measured, strict=True)}
     for layout in layouts:
         if not len(curves[layout.name].times) and (like is None or len(curves) == 1):
             raise InputError(f"{sheets[layout.file].source} has no measurements of {layout.name!r}: all are missing.")
