@@ -1,6 +1,6 @@
 """Do the intervals, bands and tests keep their promises?
 
-python benchmarks/calibration.py coverage | test | covariate | real | dti  [--runs N] [--data FOLDER]
+python benchmarks/calibration.py coverage | test | covariate | large | real | dti  [--runs N] [--data FOLDER]
 """
 
 import warnings
@@ -144,6 +144,30 @@ def covariate(options):
         print("| {} | {:.1%} | {:.3f} | {:.3f} |".format(case, *runs.mean(axis=0)), flush=True)
 
 
+def large_trial(cell, rng):
+    """The slope's excess risk and its band's coverage. `truth` is a `Case` or the paper's model."""
+    truth, periodic, n = cell
+    draw = truth.draw if isinstance(truth, Case) else lambda size, rng: truth.sample(size, 10, random_state=rng)
+    parts = [draw(10_000, rng) for _ in range(n // 10_000)]
+    times, values = (np.concatenate([getattr(part[0], name) for part in parts]) for name in ("times", "values"))
+    curves = Curves.from_long(np.repeat(np.arange(n), 10), times, values)
+    model = FunctionalRegressor((0, 1), periodic).fit(curves, np.concatenate([part[1] for part in parts]))
+    shapes = Case(not isinstance(truth, Case), "independent", 10).shapes(FINE)
+    (lower, upper), slope = model.slope_band(T), truth.slope(T)
+    error = (model.slope(FINE) - truth.slope(FINE)) @ shapes / len(FINE)
+    return error @ error, np.mean((lower <= slope) & (slope <= upper))
+
+
+def large(options):
+    sizes = (20_000, 200_000, 1_000_000)
+    print(f"| curves | fitted as | {' | '.join(f'n = {n:,}' for n in sizes)} |\n" + "|---" * 5 + "|")
+    kinds = {False: "non-periodic", True: "periodic"}
+    for truth, periodic in ((Case(False, "independent", 10), False), (PowerLawModel(), True), (PowerLawModel(), False)):
+        runs = monte_carlo(large_trial, [(truth, periodic, n) for n in sizes], options.runs or 4, n_jobs=options.jobs)
+        cells = ["{:.1e}, {:.0%}".format(*own.mean(axis=0)) for own in runs]
+        print(f"| {kinds[not isinstance(truth, Case)]} | {kinds[periodic]} | {' | '.join(cells)} |", flush=True)
+
+
 def real(options):
     shares = {}
     for name, scheme, curves, y, domain, splits in tasks(options.data):
@@ -177,4 +201,4 @@ def dti(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [coverage, test, covariate, real, dti], need_data=[dti])
+    run_part(__doc__, [coverage, test, covariate, large, real, dti], need_data=[dti])
