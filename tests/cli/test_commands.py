@@ -160,6 +160,14 @@ def test_help_loads_nothing_heavy():
     assert not re.findall(r"\| +(numpy|polars|sklearn|scipy|numba|matplotlib|rich)$", loaded, re.MULTILINE)
 
 
+def test_a_real_pipe_and_a_redirected_file_read_like_a_named_one(run, data):
+    run("fit data.csv --response y --out m --method threshold")
+    with data.open("rb") as stream:
+        for source in ({"input": data.read_bytes()}, {"stdin": stream}):
+            done = process("-m", "sofreg", "predict", "m", "-", **source)
+            assert done.stdout.decode() == run("predict m data.csv").stdout
+
+
 def test_a_file_on_standard_input_is_not_overwritten(data):
     with data.open("rb") as stream:
         done = process("-m", "sofreg", "fit", "-", "--response", "y", "--out", "data.csv", stdin=stream)

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import zlib
+from contextlib import suppress
 from typing import IO, Any
 
 from sofreg._data.errors import InputError
@@ -18,6 +19,7 @@ from sofreg._io.formats.workbook import read_workbook
 from sofreg._io.reading import Reading
 
 _CHUNK = 1 << 24
+_PIPE_BYTES = 1 << 20
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx or CSV, without a password",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
@@ -49,6 +51,7 @@ def read_bytes(source: Any) -> bytes:
         elif source == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("Nothing is piped to standard input. Pipe a table in, or name a file.")
+            _widen_pipe(sys.stdin)
             data = _drain(sys.stdin.buffer, where)
         else:
             with open(source, "rb") as stream:
@@ -74,6 +77,15 @@ def read_grid(data: bytes, where: str, reading: Reading, sheet_option: str = "sh
 
 def _enforce(size: int, where: str) -> None:
     limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
+
+
+def _widen_pipe(stream: IO[Any]) -> None:
+    """With the usual 64 KiB, writer and reader spend much of a large transfer waking each other."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError, AttributeError):  # not a pipe, or the system allows no wider one
+            fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 def _drain(stream: IO[Any], where: str) -> bytes:
