@@ -4,12 +4,12 @@ python benchmarks/oracle.py [--runs N] [--jobs N]
 """
 
 import argparse
-import warnings
 from itertools import product
 
 import numpy as np
 
 from sofreg import CutoffRegressor, FunctionalRegressor, PowerLawModel
+from sofreg._studies.experiments.trials import risk_by_cutoff, unwarned
 from sofreg._studies.runner import monte_carlo
 
 SIZES = list(product((200, 2000), (5, 20)))
@@ -18,10 +18,11 @@ SIZES = list(product((200, 2000), (5, 20)))
 def trial(cell, rng):
     """The default's risk, then the oracle's at each cutoff that the design allows."""
     truth, n, m, design = cell
-    data, cutoffs = truth.sample(n, m, design, rng), range((m + 1) // 2 if design == "common" else 16)
-    oracles = [CutoffRegressor(cutoff, truth.eigenvalues, domain=(0, 1), center=False) for cutoff in cutoffs]
-    with warnings.catch_warnings(action="ignore"):
-        return [truth.prediction_risk(model.fit(*data)) for model in (FunctionalRegressor((0, 1), True), *oracles)]
+    data, highest = truth.sample(n, m, design, rng), (m - 1) // 2 if design == "common" else 15
+    with unwarned():
+        default = FunctionalRegressor((0, 1), True).fit(*data)
+        oracle = CutoffRegressor(highest, truth.eigenvalues, domain=(0, 1), center=False).fit(*data)
+    return [truth.prediction_risk(default), *risk_by_cutoff(truth, oracle.coefficients_)]
 
 
 def main():

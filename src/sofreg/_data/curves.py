@@ -133,13 +133,6 @@ class Curves:
         twin._ids = ids
         return twin
 
-    def _distinct_times(self) -> Floats:
-        """In rising order. Spares the sort when all subjects have the same times."""
-        width = int(self.counts.max(initial=0))
-        first = self.times[:width]
-        shared = width and len(self.values) == width * len(self) and (self.times.reshape(-1, width) == first).all()
-        return np.unique(first if shared else self.times)
-
     @cached_property
     def times(self) -> Floats:
         """The time of each measurement."""
@@ -189,6 +182,21 @@ class Curves:
         points = f"{low}" if low == high else f"{low} to {high}"
         times = self.times if "times" in vars(self) else self._grid
         return f"Curves({len(self)} subjects, {points} points each, times {times.min():g} to {times.max():g})"
+
+
+def shared_times(curves: Curves) -> Floats | None:
+    """The times of the first subject, if every subject has exactly those."""
+    m = curves.offsets[1] if len(curves) else 0
+    if not m or (curves.counts != m).any():
+        return None
+    table = curves.times.reshape(-1, m)
+    return table[0].copy() if (table[-1] == table[0]).all() and (table == table[0]).all() else None
+
+
+def distinct_times(curves: Curves) -> Floats:
+    """In rising order. Spares sorting them all when the subjects share them."""
+    shared = shared_times(curves)
+    return np.unique(curves.times if shared is None else shared)
 
 
 def _own_ids(ids: ArrayLike | None, n: int) -> NDArray[Any] | None:

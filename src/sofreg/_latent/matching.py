@@ -19,9 +19,11 @@ def training_predictors(X: Any, domain: Any, periodic: Any) -> tuple[Predictors,
         return X, None
     if isinstance(X, Mapping) or not is_bare_array(X):
         return Predictors(X), None
-    as_curves(X)
-    width = np.asarray(X).shape[1]
-    times = np.arange(width) / width if domain is None else np.linspace(*as_domain(domain), width, not periodic)
+    if domain is None:
+        curves, width = as_curves(X), np.asarray(X).shape[1]
+        return Predictors(curves), np.arange(width) / width
+    as_curves(X)  # only its checks are wanted; keeping the result would hold a second copy of the table
+    times = np.linspace(*as_domain(domain), np.asarray(X).shape[1], endpoint=not periodic)
     return Predictors(Curves.from_grid(X, times)), times
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import as_domain
 from sofreg._data.subjects import Batch, Subjects
@@ -59,8 +59,9 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
     domains, cyclic = _by_name(domain, names, "domain", None), _by_name(periodic, names, "periodic", False)
     axes = [_axis(name, batch, census, domains[name], cyclic[name]) for name in names]
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
-    bases = [_basis(one, axis) for one, axis in zip(curves, axes, strict=True)]
-    grids = [_check_coverage(one, axis) for one, axis in zip(curves, axes, strict=True)]
+    distinct = [distinct_times(one) for one in curves]
+    bases = [_basis(*own) for own in zip(curves, distinct, axes, strict=True)]
+    grids = [_check_coverage(*own) for own in zip(curves, distinct, axes, strict=True)]
 
     work = np.cumsum(sum(_work(one, basis) for one, basis in zip(curves, bases, strict=True)))
     budget = float(np.clip(35 * np.sqrt(work[-1] * n / len(batch)), *_SAMPLE_WORK))
@@ -166,24 +167,24 @@ def _default_domain(name: str, curves: Curves, times: Spread, periodic: bool) ->
             "Pass it as a covariate, or give domain=(start, end)."
         )
     # The last point of a cycle lies one step before the first comes round again.
-    steps = np.diff(curves._distinct_times()) if periodic else np.empty(0)
+    steps = np.diff(distinct_times(curves)) if periodic else np.empty(0)
     return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
 
 
-def _basis(curves: Curves, axis: Axis) -> Basis:
+def _basis(curves: Curves, distinct: Floats, axis: Axis) -> Basis:
     if not len(curves.times):
         raise InputError(
             f"No point of {axis.name!r} lies in the domain [{axis.start:g}, {axis.end:g}]. "
             "Give the domain in the units of the times, or leave it out."
         )
     basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
-    steps = np.diff(curves._distinct_times())
+    steps = np.diff(distinct)
     return basis.for_grid(float(steps.mean())) if len(steps) and np.ptp(steps) < 0.1 * steps.mean() else basis
 
 
-def _check_coverage(curves: Curves, axis: Axis) -> Floats | None:
+def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | None:
     """Warn of a stretch that nobody observed, and return the times if the subjects share them."""
-    times = np.unique(curves._distinct_times() % 1) if axis.periodic else curves._distinct_times()
+    times = np.unique(distinct % 1) if axis.periodic else distinct
     edges = np.append(times, times[0] + 1) if axis.periodic else np.concatenate([[0], times, [1]])
     gaps = np.diff(edges)
     if gaps.max() > max(0.15, 3 * np.median(gaps[gaps > 0])) and len(curves.times) >= 50:

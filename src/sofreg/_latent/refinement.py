@@ -17,9 +17,8 @@ from sofreg._numerics.linalg import psd_root
 FEWEST_SUBJECTS = 1500  # about a dozen for each free entry
 _COMPONENTS = 15
 _PRIOR_VARIANCES = np.geomspace(1e-4, 0.25, 20)  # of a relative change in one entry
-_SAMPLE_WORTH = (
-    10  # what the model expects of a subject varies far less than what it shows, so a sample serves for more
-)
+# What the model expects of a subject varies far less than what it shows, so a sample serves for more.
+_SAMPLE_WORTH = 10
 _EVIDENCE_NEEDED = 6.0  # in units of the deviance
 
 

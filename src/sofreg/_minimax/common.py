@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, shared_times
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._minimax.layout import Layout, shared_times
+from sofreg._minimax.layout import Layout
 from sofreg._minimax.splits import subject_roles
 from sofreg._minimax.sums import Recipe, Sums
 from sofreg._numerics import fourier

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import shared_times
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import as_domain
 from sofreg._data.subjects import Batch, Subjects
@@ -16,15 +16,6 @@ ROUNDING = 1e-9  # as a share of the domain
 # The share of a grid's cells that must be observed for the common design to be chosen, and to be allowed.
 FILL_CHOSEN, FILL_ALLOWED = 0.8, 0.5
 _MOST_TIMES = 4096
-
-
-def shared_times(curves: Curves) -> Floats | None:
-    """The times of the first subject, if every subject has exactly those."""
-    m = curves.offsets[1] if len(curves) else 0
-    if not m or (curves.counts != m).any():
-        return None
-    table = curves.times.reshape(-1, m)
-    return table[0].copy() if (table[-1] == table[0]).all() and (table == table[0]).all() else None
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ predictors under the fitted eigenvalues, with everything above the slope's band 
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, shared_times
 from sofreg._data.errors import InputError, some, warn
-from sofreg._minimax.layout import shared_times
 from sofreg._minimax.state import FourierFit
 from sofreg._numerics import fourier
 

@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 
 import sofreg
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, shared_times
 from sofreg._data.errors import InputError
-from sofreg._minimax.layout import shared_times
 from sofreg._studies.experiments.setting import Result, Row, Setting
 from sofreg._studies.experiments.trials import unwarned
 
