@@ -19,7 +19,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, PowerLawModel, Predictors
 from sofreg._numerics import fourier
-from sofreg._studies.runner import monte_carlo
+from sofreg._simulation.runner import monte_carlo
 
 N = 200
 T = (np.arange(200) + 0.5) / 200

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from distributed import Client
 
 from sofreg import BlockThresholdRegressor, Curves, FunctionalRegressor, Partitioned, PowerLawModel
-from sofreg._io.partitioned.cluster import local_cluster
+from sofreg._cluster.connection import local_cluster
 
 POINTS, FILES, BLOCK = 10, 20, 500_000
 TRUTH = PowerLawModel()

@@ -28,9 +28,9 @@ import polars as pl
 import xlsxwriter
 
 from sofreg import InputError, SofregWarning, load_model, read_table
-from sofreg._io.model_file import seal
+from sofreg._storage.model_file import seal
 
-MODELS = sorted((Path(__file__).resolve().parents[1] / "tests" / "io" / "saved_models").glob("*/*.sofreg"))
+MODELS = sorted((Path(__file__).resolve().parents[1] / "tests" / "storage" / "saved_models").glob("*/*.sofreg"))
 PATIENCE = 20  # seconds for one case
 TABLES = [
     "id,y,sex,1100,1102,1104\n007,1.5,f,0.5,,2\n7,2,m,1,NA,3.25\nZoë,3,f,4,5,6\n",

@@ -22,8 +22,8 @@ import polars as pl
 import xlsxwriter
 
 from sofreg import CutoffRegressor, PowerLawModel, read_table
-from sofreg._io import limits
-from sofreg._io.model_file import seal
+from sofreg._data import limits
+from sofreg._storage.model_file import seal
 
 CAP, SECONDS = 2 * 10**9, 5
 ROWS = b"subject,0.125,3.25,1.5\n" * 50_000

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 from sofreg import CutoffRegressor, FunctionalRegressor, PowerLawModel
-from sofreg._studies.experiments.trials import risk_by_cutoff, unwarned
-from sofreg._studies.runner import monte_carlo
+from sofreg._experiments.trials import risk_by_cutoff, unwarned
+from sofreg._simulation.runner import monte_carlo
 
 SIZES = list(product((200, 2000), (5, 20)))
 

@@ -13,7 +13,7 @@ from real_data import read_wide, thin
 from scipy.stats import spearmanr
 
 from sofreg import FunctionalRegressor, PowerLawModel, expected_error, expected_risk, plan_study
-from sofreg._studies.runner import monte_carlo
+from sofreg._simulation.runner import monte_carlo
 
 TRUTHS = [PowerLawModel(1, 0.5), PowerLawModel(1, 1.5), PowerLawModel(0.6, 0.1)]
 DESIGNS = ("independent", "common")

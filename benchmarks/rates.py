@@ -12,8 +12,8 @@ import sys
 import numpy as np
 
 from sofreg import PowerLawModel
-from sofreg._studies.experiments.trials import Cell, at_oracle_cutoff, cutoff_risks
-from sofreg._studies.runner import monte_carlo
+from sofreg._experiments.trials import Cell, at_oracle_cutoff, cutoff_risks
+from sofreg._simulation.runner import monte_carlo
 from sofreg.theory import minimax_rate
 
 HUGE = 10**14  # subjects enough to leave only the grid's terms

@@ -1,6 +1,6 @@
 """Write the saved models that the tests read, for the present model format: python scripts/write_model_fixtures.py
 
-Each format has its own folder under tests/io/saved_models, so that files of every release keep being tested.
+Each format has its own folder under tests/storage/saved_models, so that files of every release keep being tested.
 Once a format is released its folder must never change; --replace is for a format that is still unreleased.
 """
 
@@ -13,10 +13,10 @@ import numpy as np
 
 from sofreg import CutoffRegressor, PowerLawModel, read_table
 from sofreg._cli import app
-from sofreg._io.csv_output import write_csv
-from sofreg._io.model_file import FORMAT_VERSION, format_outline
+from sofreg._storage.csv_output import write_csv
+from sofreg._storage.model_file import FORMAT_VERSION, format_outline
 
-FOLDER = Path(__file__).resolve().parents[1] / "tests" / "io" / "saved_models" / f"format-{FORMAT_VERSION}"
+FOLDER = Path(__file__).resolve().parents[1] / "tests" / "storage" / "saved_models" / f"format-{FORMAT_VERSION}"
 FITS = {
     "gaussian": "--response y --value pulse,pressure --covariates age,site",
     "poisson": "--response count --value pulse --family poisson",

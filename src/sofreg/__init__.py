@@ -3,44 +3,46 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sofreg._version import VERSION
+
 if TYPE_CHECKING:
+    from sofreg._cluster.partitioned import Partitioned as Partitioned
     from sofreg._data.curves import Curves as Curves
     from sofreg._data.errors import InputError as InputError
     from sofreg._data.errors import SofregWarning as SofregWarning
     from sofreg._data.predictors import Predictors as Predictors
-    from sofreg._io.model_file import load_model as load_model
-    from sofreg._io.partitioned.data import Partitioned as Partitioned
-    from sofreg._io.reader import read_table as read_table
-    from sofreg._io.table import Table as Table
-    from sofreg._latent.classifier import FunctionalClassifier as FunctionalClassifier
-    from sofreg._latent.regressor import FunctionalRegressor as FunctionalRegressor
-    from sofreg._minimax.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
-    from sofreg._minimax.cutoff import CutoffRegressor as CutoffRegressor
-    from sofreg._studies.planning.forecast import expected_error as expected_error
-    from sofreg._studies.planning.forecast import expected_risk as expected_risk
-    from sofreg._studies.planning.search import plan_study as plan_study
-    from sofreg._studies.power_law import PowerLawModel as PowerLawModel
+    from sofreg._estimators.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
+    from sofreg._estimators.classifier import FunctionalClassifier as FunctionalClassifier
+    from sofreg._estimators.cutoff import CutoffRegressor as CutoffRegressor
+    from sofreg._estimators.loading import load_model as load_model
+    from sofreg._estimators.regressor import FunctionalRegressor as FunctionalRegressor
+    from sofreg._planning.forecast import expected_error as expected_error
+    from sofreg._planning.forecast import expected_risk as expected_risk
+    from sofreg._planning.search import plan_study as plan_study
+    from sofreg._simulation.power_law import PowerLawModel as PowerLawModel
+    from sofreg._tables.reader import read_table as read_table
+    from sofreg._tables.table import Table as Table
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # Names load on first use, so that the command line starts without NumPy or scikit-learn.
 _HOMES = {
-    "BlockThresholdRegressor": "_minimax.block_threshold",
+    "BlockThresholdRegressor": "_estimators.block_threshold",
     "Curves": "_data.curves",
-    "CutoffRegressor": "_minimax.cutoff",
-    "FunctionalClassifier": "_latent.classifier",
-    "FunctionalRegressor": "_latent.regressor",
+    "CutoffRegressor": "_estimators.cutoff",
+    "FunctionalClassifier": "_estimators.classifier",
+    "FunctionalRegressor": "_estimators.regressor",
     "InputError": "_data.errors",
-    "Partitioned": "_io.partitioned.data",
-    "PowerLawModel": "_studies.power_law",
+    "Partitioned": "_cluster.partitioned",
+    "PowerLawModel": "_simulation.power_law",
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
-    "Table": "_io.table",
-    "expected_error": "_studies.planning.forecast",
-    "expected_risk": "_studies.planning.forecast",
-    "load_model": "_io.model_file",
-    "plan_study": "_studies.planning.search",
-    "read_table": "_io.reader",
+    "Table": "_tables.table",
+    "expected_error": "_planning.forecast",
+    "expected_risk": "_planning.forecast",
+    "load_model": "_estimators.loading",
+    "plan_study": "_planning.search",
+    "read_table": "_tables.reader",
 }
 __all__ = list(_HOMES)
 

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import sofreg
 from sofreg._cli.command import command
 from sofreg._cli.demo import demo
 from sofreg._cli.fit import fit
@@ -14,6 +13,7 @@ from sofreg._cli.report import report
 from sofreg._cli.reproduce import reproduce
 from sofreg._cli.simulate import simulate
 from sofreg._cli.slope import slope
+from sofreg._version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -32,7 +32,7 @@ for function in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"sofreg {sofreg.__version__}")
+        print(f"sofreg {VERSION}")
         raise typer.Exit
 
 

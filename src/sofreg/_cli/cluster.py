@@ -13,12 +13,12 @@ from sofreg._cli.command import tell
 from sofreg._cli.data_options import DataOptions, FileOptions
 from sofreg._cli.model_options import ModelOptions
 from sofreg._data.errors import InputError, some
-from sofreg._io.atomic import atomic_write, check_output
-from sofreg._io.options import flag
+from sofreg._storage.atomic import atomic_write, check_output
+from sofreg._tables.options import flag
 
 if TYPE_CHECKING:
-    from sofreg._io.partitioned.columns import Columns
-    from sofreg._io.partitioned.data import Partitioned
+    from sofreg._cluster.columns import Columns
+    from sofreg._cluster.partitioned import Partitioned
 
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.", show_default=False)
@@ -39,7 +39,7 @@ def simulating_on(scheduler: str | None) -> Iterator[None]:
         return
     from joblib import parallel_config
 
-    from sofreg._io.partitioned.cluster import connect
+    from sofreg._cluster.connection import connect
 
     with connect(scheduler) as client, parallel_config(backend="dask", client=client):
         yield
@@ -70,16 +70,16 @@ def predict_folder(
     """Write the ids and the columns of ``compute(model, subjects)`` as CSV, one partition at a time."""
     import polars as pl
 
-    from sofreg._io.csv_output import _series
-    from sofreg._io.layout import expected_layout
-    from sofreg._io.safe_text import spreadsheet_text
+    from sofreg._data.layout import expected_layout
+    from sofreg._display.safe_text import spreadsheet_text
+    from sofreg._storage.csv_output import _series
 
     out = None if out == "-" else out
     with _open(data, out, reading, scheduler) as folder:
         _describe(folder, folder._columns(expected_layout(model)))
         parts = folder._predictions(model, compute)
 
-        from sofreg._io.partitioned.progress import in_order
+        from sofreg._cluster.progress import in_order
 
         # A bar would be drawn among the rows if both went to the terminal.
         frames = (part.result() for part in parts) if out is None else in_order(parts, "Writing")
@@ -93,7 +93,7 @@ def predict_folder(
 def _open(
     data: list[str], out: str | None, reading: FileOptions, scheduler: str | None, jobs: int | None = None
 ) -> "Partitioned":
-    from sofreg._io.partitioned.data import Partitioned
+    from sofreg._cluster.partitioned import Partitioned
 
     if len(data) > 1 or data == ["-"]:
         raise InputError(

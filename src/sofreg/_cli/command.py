@@ -13,8 +13,8 @@ from typing import Any
 import typer
 
 from sofreg._data.errors import InputError
-from sofreg._io.options import ON_COMMAND_LINE
-from sofreg._io.safe_text import printable
+from sofreg._display.safe_text import printable
+from sofreg._tables.options import ON_COMMAND_LINE
 
 
 def show(text: object) -> None:

@@ -9,7 +9,7 @@ from sofreg._cli.command import tell
 from sofreg._data.errors import InputError
 
 if TYPE_CHECKING:
-    from sofreg._io.table import Table
+    from sofreg._tables.table import Table
 
 DataFiles = Annotated[
     list[str],
@@ -50,7 +50,7 @@ class FileOptions:
 
     def read(self, files: list[str], like: Any = None) -> "Table":
         """Read the files, and say on standard error how they were understood."""
-        from sofreg._io.reader import read_table
+        from sofreg._tables.reader import read_table
 
         table = read_table(files, like=like, **asdict(self))
         tell(f"Read {table.description}")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sofreg._data.errors import InputError
-from sofreg._io.atomic import atomic_write, check_output
+from sofreg._storage.atomic import atomic_write, check_output
 
 
 def check_figure(path: str, inputs: Iterable[str] = ()) -> None:

@@ -9,7 +9,7 @@ from sofreg._cli.command import show, tell
 from sofreg._cli.data_options import DataFiles, DataOptions
 from sofreg._cli.model_options import ModelOptions
 from sofreg._data.errors import InputError
-from sofreg._io.atomic import check_output
+from sofreg._storage.atomic import check_output
 
 
 def fit(

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
-from sofreg._io.layout import attach_layout
-from sofreg._io.table import Table
+from sofreg._data.layout import attach_layout
+from sofreg._tables.table import Table
 
 
 def inputs_for(model: Any, table: Table) -> Any:

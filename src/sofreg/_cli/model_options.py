@@ -10,7 +10,7 @@ import sofreg
 from sofreg._data.errors import InputError, some, warn
 
 if TYPE_CHECKING:
-    from sofreg._io.table import Table
+    from sofreg._tables.table import Table
 
 
 class Method(StrEnum):

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from sofreg._cli.cluster import Scheduler, is_partitioned, predict_folder
 from sofreg._cli.data_options import DataFiles, FileOptions
 from sofreg._data.errors import InputError, warn
-from sofreg._io.atomic import check_output
+from sofreg._storage.atomic import check_output
 
 Out = Annotated[str | None, Option(metavar="FILE", help="Write here instead of to standard output.")]
 Level = Annotated[float | None, Option(metavar="P", help="The coverage from lower to upper. [default: 0.95]")]
@@ -33,8 +33,8 @@ def predict(
     if out not in (None, "-"):
         check_output(str(out), [model, *reading.inputs(data)])
 
-    from sofreg._io.csv_output import write_csv
-    from sofreg._io.model_file import load_model
+    from sofreg._estimators.loading import load_model
+    from sofreg._storage.csv_output import write_csv
 
     fitted = load_model(model)
     note_unused("--level", level is not None and not hasattr(fitted, "predict_interval"), "this model has no intervals")

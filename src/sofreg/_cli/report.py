@@ -12,7 +12,7 @@ from sofreg._cli.command import tell
 from sofreg._cli.data_options import DataFiles, DataOptions
 from sofreg._cli.model_options import Method, ModelOptions
 from sofreg._data.errors import InputError, SofregWarning, warn
-from sofreg._io.atomic import atomic_write, check_output
+from sofreg._storage.atomic import atomic_write, check_output
 
 
 def report(

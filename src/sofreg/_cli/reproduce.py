@@ -8,7 +8,7 @@ from typer import Argument, Option
 from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._data.errors import InputError, some
-from sofreg._io.atomic import check_output
+from sofreg._storage.atomic import check_output
 
 _QUICK_SHARE = 0.2
 
@@ -27,9 +27,9 @@ def reproduce(
 
     Each writes a CSV file and a figure. After an interruption, the same command goes on where it stopped.
     """
-    from sofreg._studies.experiments import EXPERIMENTS, run_experiment
-    from sofreg._studies.experiments.setting import Setting
-    from sofreg._studies.experiments.wheat import read_wheat
+    from sofreg._experiments.catalogue import EXPERIMENTS, run_experiment
+    from sofreg._experiments.setting import Setting
+    from sofreg._experiments.wheat import read_wheat
 
     if list_only:
         show("\n".join(EXPERIMENTS))

@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Option
 
 import sofreg
-from sofreg._io import limits
-from sofreg._io.atomic import check_output
+from sofreg._data import limits
+from sofreg._storage.atomic import check_output
 
 
 class Design(StrEnum):
@@ -36,7 +36,7 @@ def simulate(
 
     import numpy as np
 
-    from sofreg._io.csv_output import write_csv
+    from sofreg._storage.csv_output import write_csv
 
     truth = sofreg.PowerLawModel(
         alpha=alpha, smoothness=smoothness, measurement_noise=measurement_noise, response_noise=response_noise

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from sofreg._cli.predict import Level, Out, check_level, note_unused
-from sofreg._io.atomic import check_output
+from sofreg._storage.atomic import check_output
 
 
 def slope(
@@ -26,9 +26,9 @@ def slope(
 
     import numpy as np
 
-    from sofreg._io.csv_output import write_csv
-    from sofreg._io.layout import expected_layout
-    from sofreg._io.model_file import load_model
+    from sofreg._data.layout import expected_layout
+    from sofreg._estimators.loading import load_model
+    from sofreg._storage.csv_output import write_csv
 
     def times(domain: tuple[float, float]) -> Any:
         return np.linspace(*domain, points)

@@ -9,8 +9,8 @@ from sofreg._data.arrays import Floats
 from sofreg._data.curves import shared_times
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import as_domain
+from sofreg._data.options import DESIGNS, one_of
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._minimax.options import DESIGNS, one_of
 
 ROUNDING = 1e-9  # as a share of the domain
 # The share of a grid's cells that must be observed for the common design to be chosen, and to be allowed.

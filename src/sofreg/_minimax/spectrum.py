@@ -8,12 +8,12 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
+from sofreg._data.options import one_of
 from sofreg._data.subjects import Subjects
 from sofreg._minimax.common import grid_mean, grid_sums, pilot_matrix, transform
 from sofreg._minimax.independent import scattered_sums
 from sofreg._minimax.layout import Layout
 from sofreg._minimax.mean import KNOTS, spline_mean
-from sofreg._minimax.options import one_of
 from sofreg._minimax.sums import Recipe, Sums
 from sofreg._numerics import fourier
 

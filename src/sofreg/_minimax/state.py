@@ -1,4 +1,4 @@
-"""Everything that a fitted estimator knows. The field names are part of the model file format."""
+"""Everything that a fitted estimator knows."""
 
 from dataclasses import dataclass
 

@@ -11,7 +11,7 @@ import numpy as np
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
-from sofreg._minimax.base import assemble
+from sofreg._minimax.assembly import assemble
 from sofreg._minimax.blocks import highest_frequency
 from sofreg._minimax.layout import Layout, Tally
 from sofreg._minimax.prediction import active_band, predicted_integrals

@@ -6,8 +6,8 @@ from math import prod, sqrt
 from typing import Any, NamedTuple
 
 from sofreg._data.errors import InputError
-from sofreg._report.summary import Section
-from sofreg._studies.planning.forecast import FEWEST_SUBJECTS, expected_error, expected_risk
+from sofreg._display.tables import Section
+from sofreg._planning.forecast import FEWEST_SUBJECTS, expected_error, expected_risk
 
 WORTHWHILE = 0.05  # the least fall in an error that counts as help
 _CLEARLY_MORE = 1.25  # one gain must be so many times another to be called the larger

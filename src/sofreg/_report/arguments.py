@@ -6,9 +6,9 @@ from typing import Any
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import LONE_CURVE, Predictors
-from sofreg._latent.estimator import LatentEstimator
-from sofreg._minimax.base import FourierRegressor
-from sofreg._report.drawing import short
+from sofreg._display.drawing import short
+from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.fourier import FourierRegressor
 
 
 def check_model(model: Any, fitted: bool = True) -> None:

@@ -14,10 +14,10 @@ from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response, per_subject
+from sofreg._data.options import whole_number
 from sofreg._data.predictors import LONE_CURVE
-from sofreg._minimax.options import whole_number
+from sofreg._display.drawing import BLUE, ORANGE, axes, label, legend, short
 from sofreg._report.arguments import data_curve, value_label
-from sofreg._report.drawing import BLUE, ORANGE, axes, label, legend, short
 
 _MARKED_POINTS = 30  # per subject; more would hide the lines
 _EXACT_TIMES = 100

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sofreg._data.predictors import Predictors
-from sofreg._report.summary import Section
+from sofreg._display.tables import Section
 
 _LEVELS = 8
 

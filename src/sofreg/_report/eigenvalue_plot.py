@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sofreg._data.predictors import LONE_CURVE
-from sofreg._latent.estimator import LatentEstimator
+from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._estimators.base import LatentEstimator
 from sofreg._minimax.blocks import BELOW_FLOOR, WEAK
 from sofreg._report.arguments import model_curve, of_curve
-from sofreg._report.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
 
 _COMPONENTS = 30
 _DROPPED = {WEAK: (GREY, "Dropped: weak signal"), BELOW_FLOOR: (ORANGE, "Dropped: below the floor")}

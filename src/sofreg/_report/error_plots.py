@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from sofreg._data.arrays import Floats
-from sofreg._report.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
 from sofreg._report.held_out import HeldOut, hold_out
 
 _SINGLE_POINTS = 2000

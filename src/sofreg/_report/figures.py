@@ -16,16 +16,16 @@ from matplotlib.figure import Figure
 from sklearn.base import is_classifier
 
 from sofreg._data.errors import SofregWarning
-from sofreg._io.layout import CurveLayout
-from sofreg._io.table import Table
-from sofreg._latent.estimator import LatentEstimator
+from sofreg._data.layout import CurveLayout
+from sofreg._display.drawing import literal, short
+from sofreg._estimators.base import LatentEstimator
 from sofreg._report.arguments import of_curve
 from sofreg._report.data_plots import plot_curves, plot_time_coverage
-from sofreg._report.drawing import literal, short
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
 from sofreg._report.error_plots import draw_predictions, draw_residuals
 from sofreg._report.function_plots import plot_reconstruction, plot_slope
 from sofreg._report.held_out import HeldOut
+from sofreg._tables.table import Table
 
 _DWARFED = 8  # times the slope's own range
 _STYLE = {

@@ -9,11 +9,11 @@ from scipy.special import ndtri
 from sofreg._data.arrays import Floats, id_texts
 from sofreg._data.errors import InputError
 from sofreg._data.predictors import LONE_CURVE
-from sofreg._latent.estimator import LatentEstimator
-from sofreg._latent.inference import check_level
-from sofreg._latent.matching import new_predictors
+from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.inputs import new_predictors
+from sofreg._outcome.inference import check_level
 from sofreg._report.arguments import model_curve, of_curve, value_label
-from sofreg._report.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
 
 
 def plot_slope(

@@ -15,7 +15,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, SofregWarning, some
 from sofreg._data.inputs import as_response, is_bare_array, per_subject
 from sofreg._data.predictors import Predictors
-from sofreg._latent.estimator import LatentEstimator
+from sofreg._estimators.base import LatentEstimator
 from sofreg._report.arguments import as_predictors, check_model
 
 FOLDS = 5

@@ -7,14 +7,14 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from numpy.typing import NDArray
 
-import sofreg
-from sofreg._io.safe_text import printable
-from sofreg._io.table import Table
-from sofreg._latent.estimator import LatentEstimator
+from sofreg._display.safe_text import printable
+from sofreg._estimators.base import LatentEstimator
 from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
 from sofreg._report.data_tables import column_table, curve_table
 from sofreg._report.held_out import FOLDS, HeldOut
+from sofreg._tables.table import Table
+from sofreg._version import VERSION
 
 _CLEAR_GAIN = 0.02  # a smaller one comes and goes with the choice of folds
 
@@ -29,7 +29,7 @@ def render_page(
     columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
     latent = isinstance(model, LatentEstimator)
     return _template().render(
-        version=sofreg.__version__,
+        version=VERSION,
         response=layout.response,
         predictors=[*predictors.curves, *predictors.covariates],
         subjects=f"{len(table):,}",

@@ -4,8 +4,8 @@ from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
-from sofreg._io.reader import read_table as _read_table
-from sofreg._io.table import Table
+from sofreg._tables.reader import read_table as _read_table
+from sofreg._tables.table import Table
 
 __all__ = ["load_pbc", "load_tecator"]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sofreg._data.arrays import Floats, Ints, as_floats
 from sofreg._data.errors import InputError
-from sofreg._minimax.options import DESIGNS, number, one_of, whole_number
+from sofreg._data.options import DESIGNS, number, one_of, whole_number
 from sofreg._numerics import fourier
 
 _PRIOR_VARIANCE = 1 / 3 - 2 / np.pi**2  # of the density cos(pi u / 2)^2 on [-1, 1]

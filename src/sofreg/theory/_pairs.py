@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sofreg._data.arrays import Floats, Ints, as_floats
-from sofreg._minimax.options import number, whole_number
+from sofreg._data.options import number, whole_number
 from sofreg._numerics import fourier
 
 

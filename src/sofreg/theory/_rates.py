@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from sofreg._data.errors import InputError
-from sofreg._minimax.options import DESIGNS, flag, number, one_of
+from sofreg._data.options import DESIGNS, flag, number, one_of
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,194 @@
+"""`Partitioned`. It loads Dask and Polars only once it is used."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+from sofreg._cluster.connection import connect, require_dask
+from sofreg._data.distributed import Distributed
+from sofreg._data.errors import InputError
+from sofreg._data.layout import Layout, attach_layout, expected_layout
+from sofreg._tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from sofreg._cluster.columns import Columns
+    from sofreg._cluster.predictions import Compute
+    from sofreg._cluster.shuffle import Shuffled
+    from sofreg._tables.table import Table
+
+Names = str | Sequence[str] | None
+
+
+class Partitioned(Distributed):
+    """A long table too large for memory, to pass to any estimator's `fit` and `predict`.
+
+    It has one row per measurement, and a subject's rows may lie in any partitions. The first use
+    groups them by id on a Dask cluster, which keeps them, in memory or on disk, until `close`.
+    A fit equals the one in memory up to rounding. `predict`, `predict_interval`, `predict_proba`
+    and `decision_function` return a Dask frame with a column "id", in no particular order.
+    Needs the extra ``sofreg[dask]``.
+
+    Parameters
+    ----------
+    source : folder of Parquet files, one such file, or a Dask frame
+        Every worker must find the files at the same path.
+    response, id, time, value, covariates, categorical, weights, origin, missing : optional
+        As for `read_table`, except that a column's stored type says how it is read. In a
+        prediction, those left out are taken from the model.
+    responses : folder of Parquet files, one such file, or a Dask, pandas or Polars frame, optional
+        A second table with responses, covariates or weights, joined by id.
+    scheduler : str, optional
+        The address of a Dask scheduler. By default the active client is used, and without one a
+        local cluster starts with a worker on each core.
+
+    Examples
+    --------
+    >>> with Partitioned("visits/", response="outcome", value="pulse") as data:  # doctest: +SKIP
+    ...     model = FunctionalRegressor().fit(data)
+    ...     model.predict(data).to_parquet("predictions/")
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        response: str | None = None,
+        id: str | None = None,
+        time: str | None = None,
+        value: Names = None,
+        covariates: Names = None,
+        categorical: Names = None,
+        weights: str | None = None,
+        responses: Any = None,
+        origin: str | None = None,
+        missing: Names = None,
+        scheduler: str | None = None,
+    ) -> None:
+        require_dask()
+        from sofreg._cluster.sources import open_source
+        from sofreg._tables.reader import _name, _names
+
+        self._options = ReadOptions(
+            response=_name(response),
+            id=_name(id),
+            time=_name(time),
+            value=_names(value),
+            covariates=_names(covariates),
+            categorical=_names(categorical),
+            weights=_name(weights),
+            origin=_name(origin),
+            missing=_names(missing),
+        )
+        self._sources = [open_source(source, "source")]
+        if responses is not None:
+            self._sources.append(open_source(responses, "responses"))
+        self._scheduler, self._closing = scheduler, ExitStack()
+        self._client: Any = None
+        self._shuffles: dict[Columns, Shuffled] = {}
+        # For the command line, where ids and truth values are text so that a folder is read as one file would be.
+        self._as_read_table = False
+        self._workers: int | None = None
+
+    def close(self) -> None:
+        """Free the grouped rows, and stop the local cluster if nothing else uses it. Save any predictions first."""
+        self._shuffles.clear()
+        self._client = None
+        self._closing.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Partitioned({self._sources[0].name})"
+
+    def _columns(self, like: Layout | None = None) -> "Columns":
+        from sofreg._cluster.columns import resolve
+
+        columns = resolve(self._sources, self._options, like)
+        if self._as_read_table and columns.response and columns.response.kind == "true or false":
+            return replace(columns, response=replace(columns.response, kind="text"))
+        return columns
+
+    def _shuffled(self, columns: "Columns") -> "Shuffled":
+        from sofreg._cluster.shuffle import shuffle
+
+        if self._client is None or self._client.status != "running":
+            self.close()
+            self._client = self._closing.enter_context(connect(self._scheduler, self._workers))
+        if columns not in self._shuffles:
+            self._shuffles[columns] = shuffle(self._client, self._sources, columns)
+        return self._shuffles[columns]
+
+    def _outline(self, columns: "Columns") -> "Table":
+        """Enough to choose an estimator by: no subjects, but the predictors' names and a few of the responses."""
+        import numpy as np
+
+        from sofreg._data.predictors import Predictors
+        from sofreg._tables.table import Table
+
+        curves = {curve.name: np.empty((0, 1)) for curve in columns.layout.curves}
+        predictors = Predictors(curves, {covariate.name: np.empty(0) for covariate in columns.covariates})
+        levels = np.array(sorted(self._shuffled(columns).total.levels))
+        return Table(predictors, levels, None if columns.weights is None else np.empty(0), "", columns.layout)
+
+    def _fit(self, model: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        from sklearn.base import is_classifier
+
+        from sofreg._cluster.shuffle import check_for_fit
+        from sofreg._cluster.subjects import OnCluster, View
+        from sofreg._estimators.fourier import FourierRegressor
+
+        if y is not None or sample_weight is not None or self._options.response is None:
+            raise InputError(
+                "Partitioned data carries its own response and weights. Name their columns, as in "
+                "Partitioned(source, response='y', weights='w'), and call fit(data) with nothing else."
+            )
+        columns = self._columns()
+        assert columns.response is not None
+        if isinstance(model, FourierRegressor) and (len(columns.values) > 1 or len(columns.per_subject) > 1):
+            raise InputError(
+                f"{type(model).__name__} takes one curve, without covariates or weights. Use FunctionalRegressor."
+            )
+        if columns.response.is_text and not is_classifier(model):
+            raise InputError(
+                f"The response {columns.response.name!r} holds text. Store it as numbers, or use FunctionalClassifier."
+            )
+        shuffled = self._shuffled(columns)
+        check_for_fit(shuffled, columns)
+        labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
+        view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
+        model._fit_subjects(OnCluster(shuffled, view))
+        attach_layout(model, columns.layout)
+        return model
+
+    def _predictions(self, model: Any, compute: "Compute") -> list[Any]:
+        from sklearn.utils.validation import check_is_fitted
+
+        from sofreg._cluster.predictions import predict
+        from sofreg._cluster.shuffle import check_for_prediction
+        from sofreg._cluster.subjects import View
+
+        check_is_fitted(model, "state_")
+        columns = self._columns(expected_layout(model))
+        shuffled = self._shuffled(columns)
+        check_for_prediction(shuffled, columns)
+        return predict(shuffled, View(columns), model, compute)
+
+    def _predict(self, model: Any, method: str, *arguments: Any) -> Any:
+        from sofreg._cluster.predictions import as_frame
+
+        return as_frame(self._predictions(model, partial(_named_columns, method, arguments)))
+
+
+def _named_columns(method: str, arguments: tuple[Any, ...], model: Any, subjects: Any) -> dict[str, Any]:
+    result = getattr(model, method)(subjects, *arguments)
+    if method == "predict_interval":
+        return dict(zip(("lower", "upper"), result, strict=True))
+    if method == "predict_proba":
+        return {f"probability_{label}": column for label, column in zip(model.classes_, result.T, strict=True)}
+    return {"log_odds" if method == "decision_function" else "prediction": result}

@@ -1,0 +1,95 @@
+"""Check some rows where they are read, and give them the one form in which they are shuffled."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from sofreg._cluster.columns import Column, Columns
+from sofreg._data.arrays import Bools
+from sofreg._data.errors import InputError, some
+from sofreg._tables.options import ReadOptions
+from sofreg._tables.reading import Reading
+from sofreg._tables.sheets.numbers import read_numbers
+from sofreg._tables.sheets.sheet import Cells, Sheet
+from sofreg._tables.sheets.times import read_times
+
+SECOND_TABLE = 1 << 62  # added to the ranks of rows that come from the table of responses
+_TEXT = pd.StringDtype("pyarrow")
+
+
+def label(columns: Columns, column: Column) -> str:
+    """The column's name during the shuffle, where a user's name could clash with ours."""
+    return f"column{columns.every.index(column)}"
+
+
+def empty_rows(columns: Columns) -> pd.DataFrame:
+    types = {label(columns, column): _TEXT if column.is_text else float for column in columns.every[1:]}
+    types = {"id": _TEXT if columns.id.is_text else np.int64, "rank": np.int64, **types}
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in types.items()})
+
+
+def tidy(columns: Columns, table: int, frame: pl.DataFrame, where: str, row: int, rank: int) -> Any:
+    """Rows of the measurements (`table` 0) or of the responses (1), in the form of `empty_rows`."""
+    if frame.is_empty():
+        return empty_rows(columns)
+    reading, count = Reading(ReadOptions(missing=columns.missing)), np.arange(frame.height)
+    sheet = Sheet(where, reading, frame.columns, frame.get_columns(), row + count, np.arange(frame.width) + 1)
+
+    def cells(column: Column) -> Cells:
+        return sheet.cells(frame.columns.index(str(column.places[table])))
+
+    def named(bad: Bools) -> str:
+        subjects = ids.filter(bad).unique(maintain_order=True)
+        return f"subject{'s' * (len(subjects) > 1)} {some(subjects)}"
+
+    ids = _ids(cells(columns.id), columns.id.is_text)
+    out = {"id": _text(ids) if columns.id.is_text else ids.to_numpy(), "rank": count + (rank + table * SECOND_TABLE)}
+    for column in columns.every[1:]:
+        name = label(columns, column)
+        if column.places[table] is None:
+            out[name] = pd.Series(index=count, dtype=_TEXT).array if column.is_text else np.full(len(count), np.nan)
+        elif column.is_text:
+            out[name] = _text(cells(column).text.str.normalize("NFC"))
+        elif column is columns.time:
+            out[name] = _times(cells(column), columns)
+        else:
+            series = frame[str(column.places[table])]
+            plain = series.dtype in (pl.Boolean, pl.Null) or series.null_count() == len(series)
+            out[name] = series.cast(pl.Float64).to_numpy() if plain else read_numbers(cells(column))
+            if (bad := np.isinf(out[name])).any():
+                cells(column).refuse(bad, f"is infinite, for {named(bad)}. Correct it, or leave the cell empty.")
+            if column is columns.weights and (bad := out[name] < 0).any():
+                cells(column).refuse(bad, f"is a negative weight, for {named(bad)}. Correct it.")
+    untimed = ~np.isfinite(out[label(columns, columns.time)])
+    for column in columns.values:
+        if (bad := untimed & ~np.isnan(out[label(columns, column)])).any():
+            cells(columns.time).refuse(bad, f"gives no time to a value of {named(bad)}. Add it or remove the row.")
+    return pd.DataFrame(out, copy=False)
+
+
+def _ids(cells: Cells, as_text: bool) -> pl.Series:
+    ids = cells.trimmed.str.normalize("NFC") if as_text else cells.raw
+    if (absent := (ids == "").fill_null(True) if as_text else ids.is_null()).any():
+        cells.refuse(absent, "is no id. Give each row its subject's id, or remove the row.")
+    if as_text:
+        return ids
+    ids = ids.cast(pl.Int64, strict=False)
+    if ids.null_count():
+        cells.refuse(ids.is_null(), "is too large for an id that is a number. Store the ids as text.")
+    return ids
+
+
+def _text(series: pl.Series) -> Any:
+    return pd.array(series.to_arrow(compat_level=pl.CompatLevel.oldest()), dtype=_TEXT)
+
+
+def _times(cells: Cells, columns: Columns) -> Any:
+    times, kind = read_times(cells)
+    if kind != columns.time_kind and not np.isnan(times).all():
+        raise InputError(
+            f"{cells.sheet.source}: the numbers in {columns.time.name!r} look like dates, such as 20240131. "
+            "Store them as dates; if they are not, change their unit or origin."
+        )
+    return times

@@ -1,0 +1,146 @@
+"""Turn one partition of the shuffled rows into whole subjects."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sofreg._cluster.columns import Columns
+from sofreg._cluster.rows import SECOND_TABLE, label
+from sofreg._data.arrays import Bools, Ints
+from sofreg._data.curves import Curves
+from sofreg._data.errors import some
+from sofreg._tables.sheets.measurements import Measured
+from sofreg._tables.sheets.origins import shift_times
+
+_NAMED = 5
+_LEVELS = 6  # of the response: enough to tell two classes from more, and to show some
+
+
+@dataclass(frozen=True)
+class Named:
+    """How many subjects, and the first few of them in the source's order."""
+
+    count: int = 0
+    first: tuple[tuple[int, Any], ...] = ()
+
+    @classmethod
+    def of(cls, ids: NDArray[Any], ranks: Ints, chosen: Bools) -> Self:
+        rows = np.flatnonzero(chosen)
+        return cls(len(rows), tuple(zip(ranks[rows[:_NAMED]].tolist(), ids[rows[:_NAMED]].tolist(), strict=True)))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.count + other.count, tuple(sorted(self.first + other.first)[:_NAMED]))
+
+    def __bool__(self) -> bool:
+        return self.count > 0
+
+    def __str__(self) -> str:
+        more = self.count - len(self.first)
+        return some(subject for _, subject in self.first) + (f" and {more} more" if more else "")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a shard holds, and who in it is amiss. `groups` is keyed by a cause and a column's name."""
+
+    subjects: int
+    usable: int
+    points: Ints  # of each curve
+    levels: frozenset[Any]
+    whole: bool  # whether every response is a whole number
+    spans: tuple[float, int, float, float]  # sum and count of the subjects' lengths of time; earliest, latest
+    groups: dict[tuple[str, str], Named] = field(default_factory=dict)
+
+    def __add__(self, other: Self) -> Self:
+        a, b = self.spans, other.spans
+        return type(self)(
+            self.subjects + other.subjects,
+            self.usable + other.usable,
+            self.points + other.points,
+            frozenset(sorted(self.levels | other.levels)[:_LEVELS]),
+            self.whole and other.whole,
+            (a[0] + b[0], a[1] + b[1], min(a[2], b[2]), max(a[3], b[3])),
+            {cause: group + other.groups[cause] for cause, group in self.groups.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Whole subjects in order of first appearance; `ranks` places them among those of other shards."""
+
+    ids: NDArray[Any]
+    ranks: Ints
+    curves: list[Curves]
+    entries: dict[str, NDArray[Any]]  # response, weights and covariates, by name
+    usable: Bools  # who can take part in a fit
+    findings: Findings
+
+    def __sizeof__(self) -> int:
+        """Dask spills to disk by this figure."""
+        arrays = [self.ids, self.ranks, *self.entries.values()]
+        arrays += [array for curves in self.curves for array in (curves.times, curves.values, curves.offsets)]
+        return sum(array.nbytes for array in arrays) + 64 * len(self.ids) * (self.ids.dtype.kind == "O")
+
+
+def build(rows: pd.DataFrame, columns: Columns) -> Shard:
+    # The shuffle delivers rows in any order, and nothing may depend on that.
+    rows = rows.take(np.argsort(rows["rank"].to_numpy(), kind="stable"))
+    owners, distinct = pd.factorize(rows["id"])
+    ids, n = distinct.to_numpy(dtype=object if columns.id.is_text else np.int64), len(distinct)
+    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=n)
+    starts = np.cumsum(counts) - counts
+    ranks = rows["rank"].to_numpy()[order[starts]]
+    kept = int(np.searchsorted(ranks, SECOND_TABLE))  # the rest have a row of responses and no measurements
+    present = np.arange(n) < kept
+    groups = {("unmeasured", ""): Named.of(ids, ranks, ~present)}
+
+    times = rows[label(columns, columns.time)].to_numpy()[order]
+    first_visit = np.fmin.reduceat(times, starts) if n else np.empty(0)
+    measured = []
+    for value in columns.values:
+        one = Curves._clean(times.copy(), rows[label(columns, value)].to_numpy()[order], counts, None)
+        measured.append(Measured(one, columns.time_kind, first_visit, value.name, ""))
+    curves = [one.curves[:kept] for one in shift_times(measured, columns.origin)]
+
+    entries, usable = {}, present.copy()
+    for column in columns.per_subject:
+        entry, lacking, varying = _per_subject(rows[label(columns, column)], owners, n, column.is_text)
+        groups["varying", column.name] = Named.of(ids, ranks, varying)
+        groups["lacking", column.name] = Named.of(ids, ranks, lacking & present)
+        entries[column.name] = entry[:kept]
+        usable &= ~lacking
+    usable = usable[:kept]
+    if columns.weights is not None:
+        usable &= entries[columns.weights.name] > 0
+    y = np.empty(0) if columns.response is None else np.unique(entries[columns.response.name][usable])
+    whole = y.dtype.kind == "f" and bool(((y == y.round()) & (abs(y) < 2**53)).all())
+    points = np.array([len(one.times) for one in curves])
+    findings = Findings(kept, int(usable.sum()), points, frozenset(y[:_LEVELS].tolist()), whole, _spans(curves[0]))
+    return Shard(ids[:kept], ranks[:kept], curves, entries, usable, replace(findings, groups=groups))
+
+
+def _per_subject(column: pd.Series, owners: Ints, n: int, is_text: bool) -> tuple[NDArray[Any], Bools, Bools]:
+    """Each subject's entry, who has none, and who has several."""
+    if is_text:
+        codes, levels = pd.factorize(column)
+        numbers = np.where(codes < 0, np.nan, codes)
+    else:
+        numbers = column.to_numpy()
+    known = ~np.isnan(numbers)
+    owners, numbers = owners[known], numbers[known]
+    entries, varying = np.full(n, np.nan), np.zeros(n, dtype=bool)
+    entries[owners] = numbers
+    varying[owners[entries[owners] != numbers]] = True
+    lacking = np.isnan(entries)
+    if is_text:
+        return np.array([*levels, ""], dtype=str)[np.where(lacking, -1, entries).astype(int)], lacking, varying
+    return entries, lacking, varying
+
+
+def _spans(curves: Curves) -> tuple[float, int, float, float]:
+    several, times = curves.counts > 1, curves.times
+    lengths = times[curves.offsets[1:][several] - 1] - times[curves.offsets[:-1][several]]
+    return float(lengths.sum()), len(lengths), float(times.min(initial=np.inf)), float(times.max(initial=-np.inf))

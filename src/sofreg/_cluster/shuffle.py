@@ -1,0 +1,105 @@
+"""Bring each subject's rows together once, and say what was found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add, attrgetter
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.dataframe as dd
+from distributed import get_worker
+
+from sofreg._cluster.columns import Columns
+from sofreg._cluster.progress import in_order
+from sofreg._cluster.rows import empty_rows, tidy
+from sofreg._cluster.shards import Findings, build
+from sofreg._cluster.sources import Files, Frame
+from sofreg._data.errors import InputError, some, warn
+from sofreg._tables.options import flag
+
+
+@dataclass(frozen=True)
+class Shuffled:
+    """Futures of the shards. Workers spill them to disk, and rebuild them from the source if one dies."""
+
+    client: Any
+    name: str
+    shards: list[Any]
+    each: list[Findings]
+    total: Findings
+
+
+def shuffle(client: Any, sources: Sequence[Files | Frame], columns: Columns) -> Shuffled:
+    # The topic also makes the tasks' names unique, so that files rewritten since are never taken for known ones.
+    topic, meta, tables = f"sofreg-{uuid4().hex}", empty_rows(columns), []
+    for table, source in enumerate(sources):
+        names = [name for column in columns.every if (name := column.places[table]) is not None]
+        tables.append(
+            source.rows(names, partial(tidy, columns, table), meta).map_partitions(_announce, topic, meta=meta)
+        )
+    rows = dd.concat(tables) if len(tables) > 1 else tables[0]
+    parts = rows.shuffle("id", ignore_index=True, shuffle_method="p2p").to_delayed()
+    read: list[Any] = []
+    client.subscribe_topic(topic, read.append)
+    try:
+        group = dask.delayed(partial(build, columns=columns), name="group")
+        shards = client.compute([group(part) for part in parts])
+        findings = client.map(attrgetter("findings"), shards, pure=False)
+        each = list(in_order(findings, "Grouping the rows by subject", read.__len__, rows.npartitions))
+    finally:
+        client.unsubscribe_topic(topic)
+    shuffled = Shuffled(client, sources[0].name, shards, each, reduce(add, each))
+    for column in columns.per_subject:
+        if varying := shuffled.total.groups["varying", column.name]:
+            raise InputError(
+                f"{shuffled.name}: {column.name!r} varies within subjects {varying}. "
+                "It must have one value per subject: correct it, or keep only the value that counts."
+            )
+    if not shuffled.total.subjects:
+        raise InputError(f"There are no rows in {shuffled.name}. Check how it was made.")
+    return shuffled
+
+
+def _announce(rows: Any, topic: str) -> Any:
+    get_worker().log_event(topic, 1)
+    return rows
+
+
+def check_for_fit(shuffled: Shuffled, columns: Columns) -> None:
+    """Refuse what no fit can use, and name the subjects that are left out."""
+    total = shuffled.total
+    for value, points in zip(columns.values, total.points, strict=True):
+        if not points:
+            raise InputError(f"There are no measurements of {value.name!r} in {shuffled.name}: all are missing.")
+    unmeasured = total.groups["unmeasured", ""]
+    for column in columns.per_subject:
+        lacking = total.groups["lacking", column.name]
+        if lacking.count == total.subjects:
+            other = f"The responses are for subjects {unmeasured}: spell the ids alike." if unmeasured else ""
+            raise InputError(f"{column.name!r} is missing for every subject: {lacking}. {other or 'Fill it in.'}")
+        if lacking:
+            warn(f"Subjects {lacking} were left out: {column.name!r} is missing.")
+    if unmeasured:
+        warn(f"Subjects {unmeasured} were left out: no curve, only a row among the responses.")
+    if not total.usable:
+        names = some(column.name for column in columns.per_subject)
+        raise InputError(f"Every subject lacks one of {names}, or has a weight of zero. Complete some of them.")
+    lengths, count, earliest, latest = total.spans
+    if (
+        columns.time_kind == "date"
+        and columns.origin is None
+        and count > 2
+        and 2 * lengths < count * (latest - earliest)
+    ):
+        warn(
+            "The dates were put on one calendar, of which the average subject covers less than half. For time since "
+            f"each one's first visit add {flag('origin', 'first')}; {flag('origin', 'calendar')} keeps the calendar."
+        )
+
+
+def check_for_prediction(shuffled: Shuffled, columns: Columns) -> None:
+    for column in columns.covariates:
+        if lacking := shuffled.total.groups["lacking", column.name]:
+            raise InputError(f"{column.name!r} is missing for subjects {lacking}. Fill it in or remove them.")

@@ -1,0 +1,73 @@
+"""Covariates as columns of numbers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sofreg._data.arrays import Floats, id_texts
+from sofreg._data.errors import InputError, some
+from sofreg._data.predictors import Predictors
+from sofreg._data.summaries import Spread
+
+MOST_COLUMNS = 200
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A number, or a category coded against its first level; each column is centred and scaled."""
+
+    name: str
+    levels: tuple[str, ...] | None
+    centers: Floats
+    scales: Floats
+
+    def __post_init__(self) -> None:
+        if not self.centers.shape == self.scales.shape == (len(self.labels),) or (self.scales <= 0).any():
+            raise ValueError(f"the coding of covariate {self.name!r} does not fit its levels")
+
+    @classmethod
+    def of(cls, name: str, summary: Spread | Counter[str]) -> Self:
+        if summary.constant if isinstance(summary, Spread) else len(summary) < 2:
+            raise InputError(f"Covariate {name!r} is the same for every subject, so it has no effect to fit. Drop it.")
+        if isinstance(summary, Spread):
+            return cls(name, None, np.array([summary.mean]), np.array([summary.scale]))
+        levels = tuple(sorted(summary))
+        shares = np.array([summary[level] for level in levels[1:]]) / summary.total()
+        return cls(name, levels, shares, np.sqrt(shares * (1 - shares)))
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.name] if self.levels is None else [f"{self.name}[{level}]" for level in self.levels[1:]]
+
+    def columns(self, predictors: Predictors) -> Floats:
+        column = predictors.covariates[self.name]
+        if self.levels is None:
+            if column.dtype.kind != "f":
+                raise InputError(f"Covariate {self.name!r} was a number in the fit but is text here. Convert it.")
+            return np.asarray((column[:, None] - self.centers) / self.scales)
+        texts = np.array(id_texts(column), dtype=str) if column.dtype.kind == "f" else column
+        matches = texts[:, None] == np.array(self.levels)
+        new = ~matches.any(axis=1)
+        if new.any():
+            raise InputError(
+                f"Covariate {self.name!r} is {some(np.unique(texts[new]))} for subjects {some(predictors.ids[new])}, "
+                f"but the fit saw only {some(self.levels)}. Correct it, or merge rare levels and fit again."
+            )
+        return np.asarray((matches[:, 1:] - self.centers) / self.scales)
+
+
+def known_columns(covariates: Sequence[Covariate], predictors: Predictors) -> Floats:
+    """A column of ones, then the coded covariates."""
+    return np.column_stack([np.ones(len(predictors)), *(covariate.columns(predictors) for covariate in covariates)])
+
+
+def whitening(products: Floats, labels: list[str]) -> Floats:
+    """The upper triangular matrix that makes the known columns orthonormal, given their mean cross-products."""
+    values, vectors = np.linalg.eigh(products)
+    if values[0] < 1e-10:
+        involved = [label for label, weight in zip(labels, vectors[1:, 0], strict=True) if abs(weight) > 1e-4]
+        raise InputError(f"Covariates {some(involved)} determine each other exactly. Drop one of them.")
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(products)).T)

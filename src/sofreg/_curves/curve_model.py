@@ -1,0 +1,65 @@
+"""The fitted Gaussian law of one functional predictor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sofreg._curves.axis import Axis
+from sofreg._data.arrays import Floats
+from sofreg._numerics.basis import Basis
+from sofreg._numerics.linalg import psd_root
+
+
+@dataclass(frozen=True)
+class CurveModel:
+    """Basis coefficients are ``effects @ known + loadings @ u + residual``, in the axis's standard units.
+
+    `known` is a one and the whitened covariates; the standard normal u is shared with the other curves.
+    """
+
+    axis: Axis
+    effects: Floats  # (K, 1 + covariates)
+    loadings: Floats  # (K, factors)
+    residual_covariance: Floats  # (K, K)
+    estimation_covariance: Floats  # (K, K) the error in effects and loadings, as a new subject meets it
+    noise_variance: float
+    mean_points: float  # per training subject
+    grid: Floats | None  # the times that all training subjects shared, if they did
+
+    def __post_init__(self) -> None:
+        size = len(self.residual_covariance)
+        shapes_fit = (
+            self.residual_covariance.shape == (size, size)
+            and self.effects.ndim == self.loadings.ndim == 2
+            and len(self.effects) == len(self.loadings) == size
+            and self.estimation_covariance.shape == (size, size)
+            and (self.grid is None or self.grid.ndim == 1)
+        )
+        if not shapes_fit or size < 3 or (self.axis.periodic and size % 2 == 0):
+            raise ValueError(f"the arrays of curve {self.axis.name!r} do not fit together")
+        if not (self.noise_variance > 0 and (np.diag(self.residual_covariance) >= 0).all()):
+            raise ValueError(f"curve {self.axis.name!r} has a variance that is not positive")
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(len(self.effects), self.axis.periodic)
+
+    @property
+    def predictive_covariance(self) -> Floats:
+        """Of a new subject's coefficients, given its covariates and factors."""
+        return self.residual_covariance + self.estimation_covariance
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the coefficients over the whole population, covariates included."""
+        directions = np.column_stack([self.effects[:, 1:], self.loadings])
+        return np.asarray(self.residual_covariance + directions @ directions.T)
+
+    def principal_components(self) -> tuple[Floats, Floats]:
+        """Eigenvalues on the unit interval, largest first, and the eigenfunctions' coefficients as columns."""
+        root = psd_root(self.covariance)
+        values, vectors = np.linalg.eigh(root.T @ self.basis.gram @ root)
+        kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
+        functions = root @ vectors[:, kept] / np.sqrt(values[kept])
+        peaks = functions[np.abs(functions).argmax(axis=0), range(len(kept))]
+        return values[kept], functions * np.sign(peaks)

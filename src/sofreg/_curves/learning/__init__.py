@@ -1,0 +1,1 @@
+"""Learn the curve model from the subjects' points."""

@@ -1,0 +1,1 @@
+"""Text tables and axes, with users' text kept inert."""

@@ -1,0 +1,212 @@
+"""What the default regressor and classifier have in common."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from os import PathLike
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.notices import Notices
+from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
+from sofreg._data.arrays import Floats
+from sofreg._data.distributed import Distributed
+from sofreg._data.errors import InputError, some
+from sofreg._data.inputs import as_response
+from sofreg._data.predictors import Predictors
+from sofreg._data.subjects import Batch, InMemory, batch_slices, on_threads
+from sofreg._display.tables import Summary
+from sofreg._estimators.inputs import new_predictors
+from sofreg._estimators.saving import save_model
+from sofreg._estimators.summary import summarise
+from sofreg._numerics.linalg import quadratic_forms
+from sofreg._outcome import inference
+from sofreg._outcome.association import AssociationResult
+from sofreg._outcome.state import LatentState
+
+
+class LatentEstimator(BaseEstimator):
+    """A Gaussian model of the curves, and a regression on each subject's conditional scores."""
+
+    n_jobs: int | None
+    state_: LatentState
+
+    def slope(self, t: ArrayLike, name: str | None = None) -> Floats:
+        """The slope of curve `name` at the times `t`, per unit of the curve and of time.
+
+        It is in units of y, or of the log odds or log mean for binary outcomes and counts.
+        `name` may be left out, here and below, when there is one curve.
+        """
+        return inference.slope_moments(self._state, self._state.predictors.index(name), t)[0]
+
+    def slope_band(
+        self, t: ArrayLike, level: float = 0.95, simultaneous: bool = False, name: str | None = None
+    ) -> tuple[Floats, Floats]:
+        """The lower and upper edge of a posterior band for the slope at the times `t`.
+
+        A pointwise band covers the slope at about `level` of the times, on average; it covers less
+        at a sharp peak. A simultaneous band is meant to hold a smooth slope over the whole domain.
+        """
+        state, index = self._state, self._state.predictors.index(name)
+        slope, deviation = inference.slope_moments(state, index, t)
+        if simultaneous:
+            reach = inference.simultaneous_critical_value(state, index, level) * deviation
+        else:
+            reach = inference.critical_value(state, level) * deviation
+        return slope - reach, slope + reach
+
+    def test_association(self, name: str | None = None) -> AssociationResult:
+        """Test that curve `name` has no effect, given the other curves and the covariates; see ``.pvalue``."""
+        return self._state.evidence[self._state.predictors.index(name)].test()
+
+    def covariate_effects(self, level: float = 0.95) -> dict[str, inference.Effect]:
+        """Each covariate's `estimate`, `standard_error`, `lower`, `upper` and `pvalue`.
+
+        A category has one entry per level but the first in sorted order, named like ``"sex[m]"``.
+        """
+        return dict(zip(self._state.predictors.labels, inference.effects(self._state, level)[1:], strict=True))
+
+    def mean_function(self, t: ArrayLike, name: str | None = None) -> Floats:
+        """The mean curve at the times `t`."""
+        curve = self._curve(name)
+        return curve.axis.center + curve.axis.scale * (curve.basis(curve.axis.positions(t)[0]) @ curve.effects[:, 0])
+
+    def eigenfunctions(self, t: ArrayLike, name: str | None = None) -> Floats:
+        """The covariance's orthonormal eigenfunctions at `t`, one column for each of `eigenvalues_`."""
+        curve = self._curve(name)
+        functions = curve.principal_components()[1] / np.sqrt(curve.axis.length)
+        return np.asarray(curve.basis(curve.axis.positions(t)[0]) @ functions)
+
+    @overload
+    def reconstruct(
+        self, X: Any, t: ArrayLike, name: str | None = ..., *, return_std: Literal[False] = ...
+    ) -> Floats: ...
+    @overload
+    def reconstruct(
+        self, X: Any, t: ArrayLike, name: str | None = ..., *, return_std: Literal[True]
+    ) -> tuple[Floats, Floats]: ...
+    def reconstruct(self, X: Any, t: ArrayLike, name: str | None = None, *, return_std: bool = False) -> Any:
+        """Each subject's noise-free curve at the times `t`, shape (n, len(t)), and its standard deviation if asked."""
+        if isinstance(X, Distributed):
+            raise InputError("reconstruct does not take Partitioned data. Read the subjects you want into memory.")
+        model, curve = self._state.predictors, self._curve(name)
+        values = curve.basis(curve.axis.positions(t)[0].ravel())
+        directions = np.zeros((model.width, len(values)))
+        directions[model.columns(model.index(name))] = values.T
+        directions = directions[model.fixed :]
+
+        def moments(scores: Scores) -> Floats:
+            mean = scores.mean @ directions + values @ curve.effects[:, 0]
+            return np.stack([mean, np.sqrt(scores.variance(directions))] if return_std else [mean], axis=1)
+
+        result = curve.axis.scale * self._each_subject(X, moments)
+        return (curve.axis.center + result[:, 0], result[:, 1]) if return_std else curve.axis.center + result[:, 0]
+
+    def summary(self) -> Summary:
+        """Tables of the fit, to print or to show in a notebook."""
+        return summarise(type(self).__name__, self._state)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model, which holds no subject's data, to a file that `load_model` reads."""
+        save_model(self, path)
+
+    @property
+    def intercept_(self) -> float:
+        return inference.effects(self._state, 0.95)[0].estimate
+
+    @property
+    def curve_names_(self) -> list[str]:
+        return self._state.predictors.names
+
+    @property
+    def domain_(self) -> Any:
+        return self._per_curve(lambda curve: (curve.axis.start, curve.axis.end))
+
+    @property
+    def eigenvalues_(self) -> Any:
+        return self._per_curve(lambda c: c.principal_components()[0] * c.axis.scale**2 * c.axis.length)
+
+    @property
+    def measurement_noise_(self) -> Any:
+        return self._per_curve(lambda curve: float(np.sqrt(curve.noise_variance)) * curve.axis.scale)
+
+    @property
+    def n_features_in_(self) -> int:
+        times = self._state.column_times
+        if times is None:
+            raise AttributeError("n_features_in_ exists only after a fit to an array or a shared grid.")
+        return len(times)
+
+    @property
+    def _state(self) -> LatentState:
+        check_is_fitted(self, "state_")
+        return self.state_
+
+    def _curve(self, name: str | None) -> CurveModel:
+        return self._state.predictors.curves[self._state.predictors.index(name)]
+
+    def _per_curve(self, read: Callable[[CurveModel], Any]) -> Any:
+        curves = self._state.predictors.curves
+        return read(curves[0]) if len(curves) == 1 else {curve.axis.name: read(curve) for curve in curves}
+
+    def _in_memory(self, predictors: Predictors, y: NDArray[Any], sample_weight: Any) -> InMemory:
+        if sample_weight is None:
+            return InMemory(Batch.of(predictors._numbered(), y), self.n_jobs)
+        weights = as_response(sample_weight, predictors, "sample_weight")
+        if (weights < 0).any():
+            raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
+        if not weights.any():
+            raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
+        everyone = Batch.of(predictors._numbered(), y, weights)
+        return InMemory(everyone if weights.all() else everyone[weights > 0], self.n_jobs)
+
+    def _keep(self, state: LatentState, column_times: Floats | None = None) -> Self:
+        self.state_ = state if column_times is None else replace(state, column_times=column_times)
+        return self
+
+    def _each_subject(self, X: Any, compute: Callable[[Scores], Floats]) -> Floats:
+        """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
+        model = self._state.predictors
+        predictors = new_predictors(X, self._state, type(self).__name__)._numbered()
+
+        def one(rows: slice) -> tuple[Floats, Notices]:
+            part = predictors[rows]
+            scores = model.score(part)
+            return compute(scores), Notices.of(model, part, scores)
+
+        results, notices = zip(*on_threads(one, batch_slices(predictors, SUBJECTS_AT_ONCE), self.n_jobs), strict=True)
+        self._issue(reduce(add, notices))
+        return np.concatenate(results)
+
+    def _issue(self, notices: Notices) -> None:
+        """A cluster's workers replace this method, so as to hand their notices back to the caller."""
+        notices.issue(self._state.predictors, "Their predictions were held within the usual range and are less certain")
+
+    def _linear_predictor(self, X: Any, with_error: bool) -> tuple[Floats, Floats, Floats]:
+        """Its value, the variance from the unseen part of the curves, and that from the coefficients if asked."""
+        model, outcome = self._state.predictors, self._state.outcome
+        covariance = model.to_features(model.to_features(self._state.prediction_covariance).T)
+
+        def compute(scores: Scores) -> Floats:
+            eta, variance = outcome.linear_predictor(model, scores)
+            error = np.zeros(len(eta))
+            if with_error:
+                columns = scores.columns
+                columns[:, model.fixed :] *= outcome.restraint(outcome.split(model, scores)[1], scores.trust)[:, None]
+                error = quadratic_forms(columns, covariance)
+            return np.column_stack([eta, outcome.hidden(variance), error])
+
+        eta, hidden, error = self._each_subject(X, compute).T
+        return eta, hidden, error
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

@@ -1,0 +1,124 @@
+"""The default estimator for numbers and counts."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from sofreg._data.arrays import Floats
+from sofreg._data.distributed import Distributed
+from sofreg._data.errors import InputError
+from sofreg._data.inputs import as_response
+from sofreg._data.predictors import in_subject_order
+from sofreg._data.subjects import Subjects
+from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.inputs import training_predictors
+from sofreg._outcome import inference
+from sofreg._outcome.families import FAMILIES, count_interval
+from sofreg._outcome.fitting import fit_latent
+
+
+class FunctionalRegressor(RegressorMixin, LatentEstimator):
+    """Predict a number from curves that are seen at a few noisy points, with nothing to tune.
+
+    Fits ``y = a + integral of X(t) beta(t) dt + covariates + noise``. A Gaussian model of the curves
+    says what each subject's points imply about its whole curve, and the slope's posterior is
+    averaged over smoothness priors. The paper's minimax proofs do not cover this estimator.
+
+    Parameters
+    ----------
+    domain : (start, end), or a dict of them by curve name, optional
+        The range of the integral; by default that of the observed times.
+    periodic : bool, or a dict by curve name, default=False
+        Whether the end of the domain meets its start.
+    family : {"gaussian", "poisson"}, default="gaussian"
+        "poisson" fits counts with a log link, and allows for overdispersion.
+    n_jobs : int, optional
+        Threads to use. None means every core, or one inside a joblib worker.
+
+    Attributes
+    ----------
+    intercept_ : float
+    response_noise_ : float
+        The standard deviation of y (of its log mean, for counts) given the whole curves.
+    curve_names_ : list of str
+    domain_, eigenvalues_, measurement_noise_
+        The domain, the covariance's eigenvalues and the standard deviation of a point's error.
+        Each is a dict by name when there are several curves.
+
+    Examples
+    --------
+    >>> from sofreg import PowerLawModel
+    >>> curves, y = PowerLawModel().sample(300, 8, random_state=0)
+    >>> model = FunctionalRegressor().fit(curves, y)
+    >>> lower, upper = model.predict_interval(curves[:2])
+    >>> bool(model.test_association().pvalue < 0.001)
+    True
+    """
+
+    def __init__(
+        self, domain: Any = None, periodic: Any = False, *, family: str = "gaussian", n_jobs: int | None = None
+    ) -> None:
+        self.domain = domain
+        self.periodic = periodic
+        self.family = family
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to `X` and one response per subject.
+
+        `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
+        an n x m array whose columns are spread evenly over the domain. `sample_weight` gives the
+        responses' relative precisions; only ratios matter, and zero leaves a subject out.
+        `Partitioned` data names its own response and weights, and is passed alone.
+        """
+        if isinstance(X, Distributed):
+            return X._fit(self, y, sample_weight)
+        predictors, column_times = training_predictors(X, self.domain, self.periodic)
+        self._fit_subjects(self._in_memory(predictors, as_response(y, predictors), sample_weight))
+        return self._keep(self.state_, column_times)
+
+    def _fit_subjects(self, subjects: Subjects) -> Self:
+        if self.family not in ("gaussian", "poisson"):
+            raise InputError(
+                f"family must be 'gaussian' or 'poisson', got {self.family!r}. For classes use FunctionalClassifier."
+            )
+        return self._keep(fit_latent(subjects, self.family, self.domain, self.periodic))
+
+    def predict(self, X: Any) -> Floats:
+        """The expected response of each subject, given the points it has."""
+        if isinstance(X, Distributed):
+            return X._predict(self, "predict")
+        outcome = self._state.outcome
+        eta, hidden, _ = self._linear_predictor(X, with_error=False)
+        return outcome.center + outcome.scale * FAMILIES[outcome.family].mean(eta, hidden)
+
+    def predict_interval(self, X: Any, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and upper end of a prediction interval for each subject's response.
+
+        It is wider for a subject whose points say less about its curve.
+        """
+        outcome, reach = self._state.outcome, inference.critical_value(self._state, level)
+        if isinstance(X, Distributed):
+            return X._predict(self, "predict_interval", level)
+        eta, hidden, error = self._linear_predictor(X, with_error=True)
+        variance = outcome.noise_variance + hidden + error
+        if outcome.family == "poisson":
+            return count_interval(FAMILIES["poisson"].mean(eta, hidden), variance, level)
+        center, half = outcome.center + outcome.scale * eta, outcome.scale * reach * np.sqrt(variance)
+        return center - half, center + half
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
+        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
+
+    @property
+    def response_noise_(self) -> float:
+        return float(np.sqrt(self._state.outcome.noise_variance)) * self._state.outcome.scale
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family == "poisson"
+        return tags

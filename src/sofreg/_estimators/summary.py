@@ -1,0 +1,60 @@
+"""The tables that `summary()` shows for the default estimators."""
+
+import numpy as np
+
+from sofreg._display.tables import Section, Summary
+from sofreg._outcome import inference
+from sofreg._outcome.state import LatentState
+
+_LINKS = {"gaussian": "Gaussian, identity link", "binomial": "two classes, logit link", "poisson": "counts, log link"}
+
+
+def summarise(name: str, state: LatentState) -> Summary:
+    return Summary((_overview(name, state), _curves(state), _coefficients(state)))
+
+
+def _overview(name: str, state: LatentState) -> Section:
+    outcome = state.outcome
+    rows = [
+        ("Outcome", _LINKS[outcome.family]),
+        ("Subjects", f"{state.n_subjects:,}"),
+        ("Effective parameters", f"{state.effective_parameters:.1f}"),
+        ("Learned factors", str(state.predictors.curves[0].loadings.shape[1])),
+    ]
+    if state.classes:
+        rows.insert(1, ("Log odds of", f"{state.classes[1]} against {state.classes[0]}"))
+    else:
+        rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
+    unseen = outcome.scale * np.sqrt(outcome.hidden_share * outcome.typical_hidden)
+    rows.append(("Signal missed between points (sd)", f"{unseen:.4g}"))
+    return Section(name, (), tuple(rows))
+
+
+def _curves(state: LatentState) -> Section:
+    rows = []
+    for curve, evidence in zip(state.predictors.curves, state.evidence, strict=True):
+        axis = curve.axis
+        rows.append(
+            (
+                axis.name,
+                f"{axis.start:g} to {axis.end:g}" + (", periodic" if axis.periodic else ""),
+                f"{curve.mean_points:.4g}",
+                "irregular" if curve.grid is None else "shared",
+                f"{axis.scale * np.sqrt(curve.noise_variance):.3g}",
+                _pvalue(evidence.test().pvalue),
+            )
+        )
+    return Section("Curves", ("Curve", "domain", "points", "times", "noise (sd)", "p (no effect)"), tuple(rows))
+
+
+def _coefficients(state: LatentState) -> Section:
+    names, effects = ["intercept", *state.predictors.labels], inference.effects(state, 0.95)
+    rows = tuple(
+        (name, *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue))
+        for name, effect in zip(names, effects, strict=True)
+    )
+    return Section("Coefficients", ("Term", "estimate", "std. error", "2.5%", "97.5%", "p"), rows)
+
+
+def _pvalue(value: float) -> str:
+    return "<0.0001" if value < 1e-4 else f"{value:.2g}"

@@ -1,1 +1,0 @@
-"""The default estimator: curve model, scores, slope posterior, inference."""

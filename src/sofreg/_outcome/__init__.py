@@ -1,0 +1,1 @@
+"""The outcome model: families, slope priors, the posterior and inference."""

@@ -1,0 +1,117 @@
+"""The default estimator's fit: learn the predictors on a sample, then regress in passes over everyone."""
+
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, Self
+
+import numpy as np
+
+from sofreg._curves.learning import refinement
+from sofreg._curves.learning.grid_noise import noise_as_signal
+from sofreg._curves.learning.preparation import Prepared, prepare
+from sofreg._curves.notices import Notices
+from sofreg._curves.predictor_model import PredictorModel
+from sofreg._curves.scores import SUBJECTS_AT_ONCE
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError, warn
+from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
+from sofreg._data.summaries import Census
+from sofreg._outcome.posterior import Moments
+from sofreg._outcome.propagation import curve_model_error
+from sofreg._outcome.regression import Fitted, Regression
+from sofreg._outcome.state import LatentState, Outcome
+
+_CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
+
+
+def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> LatentState:
+    with serial_blas():
+        census = subjects.map_reduce(Census.of)
+        outcome = _check_outcome(census, family)
+        prepared = prepare(subjects, census, domain, periodic)
+        regression = Regression(prepared, outcome, census)
+        # A slope that must hide more variance than the outcome has left may be reading the "noise".
+        if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
+            other = Regression(reread, outcome, census)
+            if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
+                prepared, regression = reread, other
+        model, n = prepared.model, census.y.count
+        notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
+        roots = _open_to_refinement(prepared, n)
+        shown: dict[int, Floats] = {}
+        for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
+            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, census.weights.mean, roots))
+            regression.step(total.moments)
+            notices, shown, roots = total.notices, shown or total.shown, {}
+        notices.issue(model, "The fit gave them less weight")
+        outcome, posterior = regression.outcome, regression.posterior
+        evidence = regression.evidence()
+        weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
+        covariance = posterior.band_covariance + curve_model_error(prepared, posterior, weights)
+        if shown:
+            model, outcome = _refine_from_everyone(prepared, regression, weights, n, shown)
+    columns = model.curves[0].grid if len(model.curves) == 1 else None
+    variance = float(n / weights.sum())
+    return LatentState(
+        model, outcome, covariance, posterior.covariance, evidence, n, posterior.freedom, variance, columns
+    )
+
+
+def _check_outcome(census: Census, family: str) -> Outcome:
+    """The outcome's units, with no coefficients yet."""
+    y = census.y
+    if y.count < 3:
+        raise InputError(f"A fit needs at least 3 subjects, got {y.count} sample(s). Add subjects.")
+    if family == "poisson" and (y.low < 0 or y.high == 0):
+        raise InputError(f"Counts must be zero or more, and not all zero; y runs from {y.low:g} to {y.high:g}.")
+    if y.constant:
+        warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
+    center, scale = (y.low if y.constant else y.mean, y.scale) if family == "gaussian" else (0.0, 1.0)
+    return Outcome(family, center, scale, np.empty(0), 1.0, 0.0, 1.0, 0.0)
+
+
+def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
+    """The leading root of each curve whose sample is large enough to refine on, yet leaves out most subjects."""
+    if not refinement.FEWEST_SUBJECTS <= len(prepared.sample) <= n / 2:
+        return {}
+    return {i: refinement.leading_root(curve) for i, curve in enumerate(prepared.model.curves) if curve.grid is None}
+
+
+def _refine_from_everyone(
+    prepared: Prepared, regression: Regression, weights: Floats, n: int, shown: dict[int, Floats]
+) -> tuple[PredictorModel, Outcome]:
+    """Remove the sample's error from the leading covariance, which would put a floor under the slope's.
+
+    The fitted values move so little that the sample shows how the regression would answer, with no further pass.
+    """
+    before, scores, outcome = prepared.model, prepared.scores, regression.outcome
+    steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in shown.items()}
+    curves = tuple(step.model if (step := steps.get(i)) else curve for i, curve in enumerate(before.curves))
+    after, posterior = replace(before, curves=curves), regression.posterior
+    moves = (after.score(prepared.sample.predictors).columns - scores.columns) @ before.to_features(posterior.mean)
+    answer = posterior.covariance @ before.to_features(scores.columns.T @ (weights * moves)) / posterior.dispersion
+    return after, replace(outcome, coefficients=outcome.coefficients - answer)
+
+
+@dataclass(frozen=True)
+class _Summary:
+    moments: Moments
+    notices: Notices
+    shown: dict[int, Floats]
+
+    def __add__(self, other: Self) -> Self:
+        shown = {i: own + other.shown[i] for i, own in self.shown.items()}
+        return type(self)(self.moments + other.moments, self.notices + other.notices, shown)
+
+
+def _summarise(
+    model: PredictorModel, outcome: Outcome, mean_weight: float, roots: dict[int, Floats], batch: Batch
+) -> _Summary:
+    def summary(part: Batch) -> _Summary:
+        scores = model.score(part.predictors)
+        moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
+        shown = {i: refinement.pull_products(scores, i, root) for i, root in roots.items()}
+        return _Summary(moments, Notices.of(model, part.predictors, scores), shown)
+
+    return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))

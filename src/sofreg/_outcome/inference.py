@@ -1,0 +1,81 @@
+"""The posterior in the user's units: slopes with bands, the intercept and the covariates' effects."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
+
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
+from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.state import LatentState
+
+_DRAWS = 4000
+_NORMAL = 1e9  # degrees of freedom at which Student's law is the normal one
+
+
+class Effect(NamedTuple):
+    """One coefficient, with its interval and the two-sided p-value for zero."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+    pvalue: float
+
+
+def check_level(level: Any) -> float:
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise InputError(f"level must lie strictly between 0 and 1, such as 0.95; got {level!r}.")
+    return float(level)
+
+
+def _freedom(state: LatentState) -> float:
+    return _NORMAL if FAMILIES[state.outcome.family].unit_scale else state.residual_freedom
+
+
+def critical_value(state: LatentState, level: float) -> float:
+    """Standard errors on either side of a two-sided interval."""
+    return float(stdtrit(_freedom(state), (1 + check_level(level)) / 2))
+
+
+def slope_moments(state: LatentState, index: int, t: ArrayLike) -> tuple[Floats, Floats]:
+    """The slope's posterior mean and standard deviation at `t`."""
+    curve, own = state.predictors.curves[index], state.predictors.columns(index)
+    positions, inside = curve.axis.positions(t)
+    values = curve.basis(positions)
+    unit = inside * state.outcome.scale / (curve.axis.scale * curve.axis.length)
+    deviation = np.sqrt(quadratic_forms(values, state.covariance[own, own]))
+    return unit * (values @ state.outcome.coefficients[own]), unit * deviation
+
+
+def simultaneous_critical_value(state: LatentState, index: int, level: float) -> float:
+    """The posterior quantile of the slope's largest standardised deviation over the whole domain."""
+    pointwise = critical_value(state, level)
+    basis, own = state.predictors.curves[index].basis, state.predictors.columns(index)
+    paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(state.covariance[own, own])
+    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
+    rng, freedom = np.random.default_rng(0), _freedom(state)
+    largest = np.abs(rng.standard_normal((_DRAWS, basis.size)) @ paths.T).max(axis=1)
+    return max(pointwise, float(np.quantile(largest / np.sqrt(rng.chisquare(freedom, _DRAWS) / freedom), level)))
+
+
+def effects(state: LatentState, level: float) -> list[Effect]:
+    """The intercept, then each covariate column."""
+    model, outcome = state.predictors, state.outcome
+    contrasts = np.zeros((model.fixed, model.width))
+    contrasts[:, : model.fixed] = model.whitening
+    contrasts[1:] /= np.concatenate([[], *(covariate.scales for covariate in model.covariates)])[:, None]
+    contrasts[0] -= np.concatenate([[], *(covariate.centers for covariate in model.covariates)]) @ contrasts[1:]
+    for i, curve in enumerate(model.curves):
+        mean = curve.effects[:, 0] + np.eye(curve.basis.size)[0] * curve.axis.center / curve.axis.scale
+        contrasts[0, model.columns(i)] = -curve.basis.gram @ mean
+    estimates = outcome.scale * contrasts @ outcome.coefficients
+    estimates[0] += outcome.center
+    errors = outcome.scale * np.sqrt(quadratic_forms(contrasts, state.covariance))
+    pvalues = 2 * stdtr(_freedom(state), -np.abs(estimates) / np.maximum(errors, 1e-150))
+    reach = critical_value(state, level) * errors
+    table = np.column_stack([estimates, errors, estimates - reach, estimates + reach, pvalues])
+    return [Effect(*row) for row in table.tolist()]

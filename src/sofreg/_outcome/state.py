@@ -1,0 +1,84 @@
+"""Everything that a fitted default estimator keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sofreg._curves.predictor_model import PredictorModel
+from sofreg._curves.scores import Scores
+from sofreg._data.arrays import Floats
+from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.families import FAMILIES
+
+_USUAL_RANGE = 3.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The law of ``(y - center) / scale`` given the regression's columns."""
+
+    family: str
+    center: float
+    scale: float
+    coefficients: Floats
+    noise_variance: float
+    typical_hidden: float  # the training subjects' mean of theta' S_i theta
+    hidden_share: float  # the part of that which their outcomes bear out
+    typical_signal: float  # root mean square of what their points add to the linear predictor
+
+    def __post_init__(self) -> None:
+        if self.family not in FAMILIES or not self.scale > 0:
+            raise ValueError("the outcome has an unknown family or no scale")
+        if not min(self.noise_variance, self.typical_hidden, self.hidden_share, self.typical_signal) >= 0:
+            raise ValueError("the outcome has a negative variance")
+
+    def split(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
+        """The linear predictor as the covariates' share and what the subject's points add."""
+        on_known, on_scores = np.split(predictors.to_features(self.coefficients), [predictors.fixed])
+        through_curves = np.concatenate([curve.effects[:, 1:] for curve in predictors.curves]).T @ on_scores
+        expected = scores.known[:, 1:] @ through_curves
+        return scores.known @ on_known + expected, scores.mean @ on_scores - expected
+
+    def restraint(self, signal: Floats, trust: Floats) -> Floats:
+        """One, except for an outlying curve whose signal is also beyond the usual; that falls back toward none."""
+        bound = _USUAL_RANGE * self.typical_signal + 1e-100
+        return np.asarray(np.maximum(trust, (bound / np.maximum(np.abs(signal), bound)) ** 2))
+
+    def linear_predictor(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
+        """Its value at the conditional scores, and theta' S_i theta."""
+        base, signal = self.split(predictors, scores)
+        theta = predictors.to_features(self.coefficients)[predictors.fixed :]
+        return base + signal * self.restraint(signal, scores.trust), scores.variance(theta[:, None])[:, 0]
+
+    def hidden(self, variance: Floats) -> Floats:
+        """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts."""
+        return np.asarray(variance - (1 - self.hidden_share) * np.minimum(variance, self.typical_hidden))
+
+
+@dataclass(frozen=True)
+class LatentState:
+    """A fitted `FunctionalRegressor` or `FunctionalClassifier`."""
+
+    predictors: PredictorModel
+    outcome: Outcome
+    covariance: Floats  # of the outcome's coefficients, the curve model's own error included
+    prediction_covariance: Floats  # without that error, which moves scores and coefficients in opposite ways
+    evidence: tuple[AssociationEvidence, ...]
+    n_subjects: int
+    effective_parameters: float
+    working_variance: float  # of one training subject's outcome around its fit, on the linear predictor's scale
+    column_times: Floats | None = None  # what the columns of a bare array stand for
+    classes: tuple[str | int | float | bool, ...] = ()
+
+    def __post_init__(self) -> None:
+        width = self.predictors.width
+        if self.outcome.coefficients.shape != (width,) or {self.covariance.shape, self.prediction_covariance.shape} != {
+            (width, width)
+        }:
+            raise ValueError("the coefficients do not fit the predictors")
+        if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in (0, 2):
+            raise ValueError("the tests or the classes do not fit the model")
+
+    @property
+    def residual_freedom(self) -> float:
+        return max(self.n_subjects - self.effective_parameters, 1.0)

@@ -1,0 +1,108 @@
+"""The error that the default estimator will reach, without simulating any curve.
+
+Given the curve model, the estimator sees the data only through a few cross-products, which are close
+to Gaussian. Drawing those directly and applying the estimator's own priors gives its risk.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sofreg._data.arrays import Floats
+from sofreg._data.options import DESIGNS, one_of, whole_number
+from sofreg._data.subjects import serial_blas
+from sofreg._numerics.basis import Basis
+from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._outcome.priors import slope_priors
+from sofreg._outcome.ridge import PriorSpectrum, RidgePath, path_weights
+from sofreg._planning.scenario import Scenario, as_scenario
+
+FEWEST_SUBJECTS = 10
+_STUDIES = 320
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Mean outcomes of a design, one for each of the scenario's slopes, in squared units of the response."""
+
+    risk: Floats
+    error: Floats
+
+
+class Forecaster:
+    """Forecasts for any number of subjects, each seen at the given times; None stands for the whole curve."""
+
+    def __init__(self, scenario: Scenario, times: Floats | None, studies: int = _STUDIES) -> None:
+        self.scenario, truth = scenario, scenario.basis
+        self.seen = scenario.covariance if times is None else scenario.seen_covariance(times)
+        size = truth.size if times is None else min(truth.size, Basis.for_points(times.shape[1], truth.periodic).size)
+        self.gram = truth.gram[:, :size]
+        products = self.gram.T @ self.seen @ self.gram
+        priors = slope_priors(Basis(size, truth.periodic), self.gram.T @ scenario.covariance @ self.gram)
+        self.spectra = [PriorSpectrum.of(products, prior) for prior in priors]
+        self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
+        # The same draws serve every design, so that differences between designs are not Monte Carlo noise.
+        draws = np.random.default_rng(0).standard_normal((studies // 2, truth.size))
+        self.noise = np.concatenate([draws, -draws]) @ psd_root(self.seen) @ self.gram
+
+    def __call__(self, n: int) -> Forecast:
+        scenario, slopes = self.scenario, len(self.scenario.thetas)
+        thetas = np.tile(scenario.thetas, (len(self.noise) // slopes, 1))
+        variance = np.resize(np.maximum(scenario.response_variances + self.missed, 1e-12), len(thetas))
+        deviation = np.sqrt(variance)[:, None]
+        cross = n * thetas @ (self.seen @ self.gram) / deviation + np.sqrt(n) * self.noise
+        # With a known variance the sum of squares only shifts every log weight alike; it must just be large enough.
+        total = 2 * (n * quadratic_forms(thetas, self.seen) / variance + n + 10 * len(self.seen))
+        paths = [RidgePath(spectrum, n, cross, total, unit_scale=True) for spectrum in self.spectra]
+        fits = [
+            (weights @ path.variances * path.pulls) @ path.spectrum.directions.T
+            for weights, path in zip(path_weights(paths), paths, strict=True)
+        ]
+        errors = deviation * np.sum(fits, axis=0) @ self.gram.T - thetas
+        risk = quadratic_forms(errors, scenario.covariance)
+        error = variance * (1 + 1 / n) + quadratic_forms(errors, self.seen)
+        return Forecast(*(scenario.unit * values.reshape(-1, slopes).mean(axis=0) for values in (risk, error)))
+
+
+def _forecast(source: Any, n: int, m: int, design: str, name: str | None) -> Forecast:
+    n, m = whole_number("n", n, FEWEST_SUBJECTS), whole_number("m", m, 1)
+    with serial_blas():
+        scenario = as_scenario(source, name)
+        return Forecaster(scenario, scenario.times(m, one_of("design", design, DESIGNS)))(n)
+
+
+def expected_risk(source: Any, n: int, m: int, design: str = "independent", name: str | None = None) -> float:
+    """The excess prediction risk that `FunctionalRegressor` will reach from n subjects with m points each.
+
+    This is the paper's risk: the mean squared error that the estimated slope adds on a new curve
+    that is seen in full. For new subjects who are themselves seen at m points, see `expected_error`.
+
+    Parameters
+    ----------
+    source : PowerLawModel, or a fitted FunctionalRegressor or FunctionalClassifier
+        Assumed parameters, or a pilot fit. For classes and counts the result is on the scale of
+        the linear predictor.
+    n, m : int
+    design : {"independent", "common"}
+        Uniform random times, or one even grid for all.
+    name : str, optional
+        The curve whose sampling is planned, if the pilot has several.
+
+    Examples
+    --------
+    >>> from sofreg import PowerLawModel
+    >>> truth = PowerLawModel(alpha=1, smoothness=0.5)
+    >>> expected_risk(truth, 2000, 10) < expected_risk(truth, 200, 10)
+    True
+    """
+    return float(_forecast(source, n, m, design, name).risk.mean())
+
+
+def expected_error(source: Any, n: int, m: int, design: str = "independent", name: str | None = None) -> float:
+    """The mean squared error in predicting new subjects who, like the n in the study, are seen at m points.
+
+    Unlike `expected_risk` it includes the response noise and the signal that m points miss, so it
+    does not fall to zero as n grows. The parameters are the same.
+    """
+    return float(_forecast(source, n, m, design, name).error.mean())

@@ -1,0 +1,93 @@
+"""What the planner takes to be true: assumed parameters, or a pilot fit with its uncertainty."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
+from sofreg._numerics.basis import Basis
+from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._outcome.state import LatentState
+from sofreg._simulation.power_law import PowerLawModel
+
+PILOT_SLOPES = 40
+_DESIGN_ROWS = 4096  # points over which a random design is averaged
+_LEAST_NOISE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A Gaussian law of curves on the unit interval, and one or more equally likely slopes."""
+
+    basis: Basis
+    covariance: Floats  # (K, K) of the curves' coefficients
+    measurement_variance: float
+    thetas: Floats  # (slopes, K): the response is theta' coefficients + noise
+    response_variances: Floats  # (slopes,)
+    unit: float = 1.0  # of the squared response
+
+    def grid(self, m: int) -> Floats:
+        """The common design: m evenly spaced times, with both ends unless they are the same time."""
+        return np.linspace(0, 1, m, endpoint=not self.basis.periodic) if m > 1 else np.array([0.5])
+
+    def times(self, m: int, design: str) -> Floats:
+        """Rows of times that stand for the design."""
+        if design == "common":
+            return self.grid(m)[None]
+        from scipy.stats import qmc
+
+        # Low-discrepancy points, and the same leading ones for every m, keep forecasts smooth in m.
+        power = int(np.clip(np.ceil(np.log2(_DESIGN_ROWS / m)), 3, 9))
+        return np.asarray(qmc.Sobol(m, seed=0).random_base2(power))
+
+    def seen_covariance(self, times: Floats) -> Floats:
+        """The covariance of the conditional scores, averaged over the rows of `times`."""
+        design = self.basis(times)
+        if times.shape[1] > self.basis.size:
+            design = np.linalg.qr(design).R
+        cross = design @ self.covariance
+        noise = max(self.measurement_variance, 1e-10 * np.trace(self.covariance))
+        total = cross @ design.mT + noise * np.eye(design.shape[1])
+        whitened = np.linalg.solve(np.linalg.cholesky(total), cross).reshape(-1, self.basis.size)
+        return np.asarray(whitened.T @ whitened / len(times))
+
+
+def as_scenario(source: Any, name: str | None) -> Scenario:
+    if isinstance(source, PowerLawModel):
+        size = max(len(source.frequencies), Basis.for_points(1, True).size)
+        eigenvalues, theta = (np.pad(a, (0, size - len(a))) for a in (source.eigenvalues, source.coefficients))
+        noises = source.measurement_noise**2, np.array([source.response_noise**2])
+        return Scenario(Basis(size, True), np.diag(eigenvalues), noises[0], theta[None], noises[1])
+    if not isinstance(getattr(source, "state_", None), LatentState):
+        raise InputError(
+            "A plan starts from a PowerLawModel, or from a FunctionalRegressor or FunctionalClassifier "
+            f"that was fitted to pilot data; got {type(source).__name__}. Fit one of those first."
+        )
+    return _from_pilot(source.state_, source.state_.predictors.index(name))
+
+
+def _from_pilot(state: LatentState, index: int) -> Scenario:
+    curve, own, rng = state.predictors.curves[index], state.predictors.columns(index), np.random.default_rng(0)
+    basis, axis = curve.basis, curve.axis
+    covariance = curve.residual_covariance + curve.loadings @ curve.loadings.T  # given the covariates
+    draws = rng.standard_normal((PILOT_SLOPES // 2, basis.size)) @ psd_root(state.covariance[own, own])
+    # The posterior is a mixture over prior scales, so its draws vary in size more than Gaussian ones do.
+    draws *= np.sqrt(-np.log((np.arange(len(draws)) + 0.5) / len(draws)))[:, None]
+    thetas = (state.outcome.coefficients[own] + np.concatenate([draws, -draws])) @ basis.gram
+    totals = state.working_variance * state.residual_freedom / rng.chisquare(state.residual_freedom, PILOT_SLOPES)
+    scenario = Scenario(basis, covariance, curve.noise_variance, thetas, totals, state.outcome.scale**2)
+    if curve.grid is None:
+        times = scenario.times(max(round(curve.mean_points), 1), "independent")
+    else:
+        times = (curve.grid[None] - axis.start) / axis.length
+    # What the pilot's points missed of the signal is part of its residual, so it cannot be larger than that.
+    seen = scenario.seen_covariance(times)
+    visible = np.linalg.lstsq(covariance, seen @ thetas.T, rcond=1e-12)[0].T
+    floor, missed = (quadratic_forms(slopes, covariance - seen) for slopes in (visible, thetas))
+    room = (1 - _LEAST_NOISE) * totals
+    kept = np.sqrt(np.clip((room - floor) / np.maximum(missed - floor, 1e-300), 0, 1))
+    thetas = np.where((missed > room)[:, None], visible + kept[:, None] * (thetas - visible), thetas)
+    noises = totals - np.minimum(quadratic_forms(thetas, covariance - seen), room)
+    return replace(scenario, thetas=thetas, response_variances=noises)

@@ -1,0 +1,1 @@
+"""The paper's simulation model, and the Monte Carlo runner."""

@@ -1,0 +1,1 @@
+"""Atomic writes, CSV output, and the model file with its migrations."""

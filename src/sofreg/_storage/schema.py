@@ -1,0 +1,54 @@
+"""The names under which a model file holds each record and field.
+
+They belong to the format and never follow the code: after a class or an attribute is renamed, only the
+right-hand sides here change.
+"""
+
+from sofreg._curves.axis import Axis
+from sofreg._curves.covariates import Covariate
+from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.predictor_model import PredictorModel
+from sofreg._data.layout import CurveLayout, Layout
+from sofreg._minimax.state import Block, Constants, FourierFit
+from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.state import LatentState, Outcome
+from sofreg._storage.codec import Schema
+
+# The only estimators that a file can ask for, with the type of each one's fitted state.
+STATES: dict[str, type] = {
+    "FunctionalRegressor": LatentState,
+    "FunctionalClassifier": LatentState,
+    "BlockThresholdRegressor": FourierFit,
+    "CutoffRegressor": FourierFit,
+}
+
+# Each field is its stored name, or "stored=attribute" where the code calls it otherwise.
+SCHEMA = Schema(
+    LatentState=(
+        LatentState,
+        "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
+        "working_variance column_times classes",
+    ),
+    PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread"),
+    CurveModel=(
+        CurveModel,
+        "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid",
+    ),
+    Axis=(Axis, "name start end periodic center scale"),
+    Covariate=(Covariate, "name levels centers scales"),
+    Outcome=(Outcome, "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal"),
+    AssociationEvidence=(AssociationEvidence, "strengths squares total count"),
+    FourierFit=(
+        FourierFit,
+        "domain design pilot n_subjects points_per_subject column_times mean_times mean_values response_mean "
+        "intercept curve_variance eigenvalues coefficients blocks constants",
+    ),
+    Block=(Block, "lowest highest energy threshold smallest_eigenvalue eigenvalue_floor kept reason"),
+    Constants=(Constants, "band_factor energy_factor floor_factor radius"),
+    Layout=(
+        Layout,
+        "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
+        "decimal date_order",
+    ),
+    CurveLayout=(CurveLayout, "name file id time value time_kind"),
+)

@@ -1,1 +1,0 @@
-"""Simulation, study planning and the experiments of the paper."""

@@ -1,0 +1,190 @@
+"""`read_table`, the one way in for data files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sofreg._data.errors import InputError
+from sofreg._data.layout import Layout, expected_layout
+from sofreg._tables.formats.opening import read_bytes, read_grid, source_name
+from sofreg._tables.names import is_id, key
+from sofreg._tables.options import DELIMITERS, ReadOptions, flag
+from sofreg._tables.reading import Reading
+from sofreg._tables.sheets.assembly import assemble
+from sofreg._tables.sheets.curve_names import Source
+from sofreg._tables.sheets.framing import frame_table, transpose
+from sofreg._tables.sheets.sheet import Sheet
+from sofreg._tables.table import Table
+
+Names = str | Sequence[str] | None
+
+
+def read_table(
+    source: Any,
+    *,
+    response: str | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    value: Names = None,
+    covariates: Names = None,
+    categorical: Names = None,
+    weights: str | None = None,
+    responses: Any = None,
+    like: Any = None,
+    origin: str | None = None,
+    transpose: bool | None = None,
+    sheet: str | None = None,
+    responses_sheet: str | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    missing: Names = None,
+) -> Table:
+    """Read curves, with their responses and covariates, from CSV, TSV, xlsx or Parquet files.
+
+    A wide file has one row per subject and times for headers; a long one has one row per
+    measurement. The layout, encoding, delimiter and number format are found from the file. Where it
+    is ambiguous, the `InputError` names the keyword that settles it. Subjects that lack the
+    response, a covariate or a weight are left out, with a warning that names them.
+
+    Parameters
+    ----------
+    source : path, open file or "-" (standard input); or a list of them, or a dict of curve name to one
+        Each file adds its curves; they are joined by id. Files may be compressed with gzip.
+    response, weights : str, optional
+        Columns with one value per subject.
+    id, time : str, optional
+        The columns of ids and times, if their names do not show it. Ids stay text.
+    value : str or list of str, optional
+        The columns of measurements, one for each curve. In a wide file, the stem of each curve's
+        headers, such as "cca" for cca.1, cca.2, ...
+    covariates, categorical : str or list of str, optional
+        Ordinary predictors. Text is categorical anyway; `categorical` makes numbers so.
+    responses : path or open file, optional
+        A further file with responses, covariates or weights, joined by id.
+    like : result of `read_table`, or fitted model, optional
+        Read new subjects as that table or the model's training file was read.
+    origin : "calendar", "first" or a date, optional
+        Time zero. Dates become days, by default since 1970-01-01 UTC; "first" counts from each
+        subject's first visit. Clock times become hours.
+    transpose : bool, optional
+        The subjects are in columns, and the first column holds the times.
+    sheet, responses_sheet : str, optional
+        The sheets of a workbook that hold the curves and the responses.
+    header_row, encoding, delimiter, decimal, date_order : optional
+        The row of column names, counted from 1; a codec such as "cp1252"; the cells' separator;
+        "." or ","; and "dmy", "mdy" or "ymd".
+    missing : str or list of str, optional
+        Marks of a missing value, besides the empty cell, NA, N/A, NaN, NULL, "." and #N/A.
+
+    Returns
+    -------
+    Table
+        With `curves`, `predictors`, `y`, `weights`, `ids` and a one-line `description`.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> table = read_table(StringIO("id;fat;850 nm;852 nm\\n007;22,5;2,61;2,63\\n"), response="fat")
+    >>> table.ids.tolist(), table.y.tolist(), table.curves.times.tolist()
+    (['007'], [22.5], [850.0, 852.0])
+    """
+    layout = like._layout if isinstance(like, Table) else None if like is None else expected_layout(like)
+    options = ReadOptions(
+        response=_name(response),
+        id=_name(id),
+        time=_name(time),
+        value=_names(value),
+        covariates=_names(covariates),
+        categorical=_names(categorical),
+        weights=_name(weights),
+        origin=_name(origin),
+        transpose=transpose,
+        sheet=_name(sheet),
+        responses_sheet=_name(responses_sheet),
+        header_row=header_row,
+        encoding=encoding,
+        delimiter=DELIMITERS.get(str(delimiter), delimiter),
+        decimal={"comma": ",", "point": "."}.get(str(decimal), decimal),
+        date_order=date_order,
+        missing=_names(missing),
+    )
+    return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
+
+
+def _name(name: Any) -> str | None:
+    return None if name is None else str(name).encode(errors="replace").decode()
+
+
+def _names(names: Any) -> tuple[str, ...]:
+    listed = [] if names is None else [names] if isinstance(names, str | int | float) else names
+    return tuple(str(_name(name)) for name in listed)
+
+
+def _listed(source: Any) -> list[tuple[str | None, Any]]:
+    if isinstance(source, Mapping):
+        files = [(_name(name), file) for name, file in source.items()]
+    else:
+        files = [(None, file) for file in (source if isinstance(source, list | tuple) else [source])]
+    if not files:
+        raise InputError("There is no file to read. Give at least one.")
+    return files
+
+
+def _inherit(options: ReadOptions, like: Layout | None) -> ReadOptions:
+    """What the columns mean carries over from training."""
+    if like is None:
+        return options
+    return replace(
+        options,
+        covariates=options.covariates or like.covariates,
+        categorical=options.categorical or like.categorical,
+        origin=options.origin or like.origin,
+        missing=(*options.missing, *like.missing),
+    )
+
+
+def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading) -> Table:
+    options, like = reading.options, reading.like
+    if sum(isinstance(file, str) and file == "-" for file in [responses, *(file for _, file in files)]) > 1:
+        raise InputError("Standard input can be read only once. Name a file for the others.")
+    names = [options.response, options.id, options.time, options.weights, *options.value, *options.covariates]
+    if like is not None:
+        names += [like.response, *(name for curve in like.curves for name in (curve.id, curve.time, curve.value))]
+    expected = {key(part) for name in names if name for part in name.split(",")}
+
+    sources, subject_sheet = [], None
+    for name, file in files:
+        data, where = read_bytes(file), source_name(file)
+        sheet = frame_table(read_grid(data, where, reading), reading, expected, options.header_row)
+        stem = Path(file).name.split(".")[0] if isinstance(file, str | os.PathLike) and file != "-" else ""
+        sources.append(Source(transpose(sheet) if _is_transposed(sheet) else sheet, name, _name(stem) or ""))
+        wants_sheet = options.responses_sheet is not None or _lacks_covariates(sheet)
+        if responses is None and subject_sheet is None and wants_sheet and data.startswith(b"PK"):
+            subject_sheet = frame_table(read_grid(data, where, reading, "responses_sheet"), reading, expected, None)
+        del data
+    if responses is not None:
+        grid = read_grid(read_bytes(responses), source_name(responses), reading, "responses_sheet")
+        subject_sheet = frame_table(grid, reading, expected, None)
+    for option in ("sheet", "responses_sheet"):
+        if getattr(options, option) is not None and option not in reading.found:
+            raise InputError(f"{flag(option)} names a sheet, but the file is not a workbook. Leave it out.")
+    return assemble(sources, subject_sheet, reading)
+
+
+def _lacks_covariates(sheet: Sheet) -> bool:
+    """Whether covariates must come from a second sheet, as they did in training."""
+    like = sheet.reading.like
+    return bool(like and like.responses_sheet and any(sheet.find(name) is None for name in like.covariates))
+
+
+def _is_transposed(sheet: Sheet) -> bool:
+    asked, like = sheet.reading.options.transpose, sheet.reading.like
+    if asked is not None or like is None or not like.transpose:
+        return bool(asked)
+    corner = sheet.names[0]
+    return not is_id(corner) or any(key(corner) == key(curve.id or "") for curve in like.curves)

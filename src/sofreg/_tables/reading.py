@@ -1,0 +1,29 @@
+"""The state of one call of `read_table`."""
+
+from dataclasses import dataclass, field
+
+from sofreg._data.layout import Layout
+from sofreg._tables.options import ReadOptions
+
+
+@dataclass
+class Reading:
+    """What the user asked for, what the training file was like, and what has come to light so far."""
+
+    options: ReadOptions
+    like: Layout | None = None
+    found: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def remembered(self, setting: str) -> str | None:
+        """The training file's setting, for where this file leaves it open."""
+        return getattr(self.like, setting, None)
+
+    def setting(self, name: str) -> str | None:
+        """The setting for a model to remember."""
+        return getattr(self.options, name) or self.found.get(name) or self.remembered(name)
+
+    def note(self, text: str) -> None:
+        """Add to the line that says how the file was read."""
+        if text not in self.notes:
+            self.notes.append(text)

@@ -1,0 +1,126 @@
+"""Read numbers as they are written around the world, and guess at none."""
+
+import numpy as np
+import polars as pl
+
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import warn
+from sofreg._tables.names import is_id
+from sofreg._tables.options import flag
+from sofreg._tables.sheets.sheet import BLANKS, Cells, Sheet
+
+_PLAIN = r"(?:[0-9]+{0}?[0-9]*|{0}[0-9]+)(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity)"
+_WRITTEN_WITH = {
+    ".": rf"^[+-]?(?:{_PLAIN.format('[.]')}|[1-9][0-9]{{0,2}}(?:,[0-9]{{2,3}})*,[0-9]{{3}}(?:\.[0-9]*)?)$",
+    ",": rf"^[+-]?(?:{_PLAIN.format(',')}|[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+(?:,[0-9]*)?)$",
+}
+_GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
+SPACED_NUMBER = rf"^[+-]?[0-9]{{1,3}}(?:{_GROUPING}[0-9]{{3}})+(?:[.,][0-9]*)?$"
+# Minus signs, and the full-width forms that East Asian keyboards type.
+TYPOGRAPHY = {"\u2212": "-", "\u2013": "-"} | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-"}
+_OTHER = {".": ",", ",": "."}
+_SAMPLE = 2000
+
+
+def read_numbers(cells: Cells) -> Floats:
+    """The cells as floats, with NaN for missing ones."""
+    options = cells.sheet.reading.options
+    numbers = _parse(cells) if not cells.raw.dtype.is_numeric() else cells.raw.cast(pl.Float64)
+    array = numbers.to_numpy()
+    codes = pl.Series(options.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    return np.where(np.isin(array, codes), np.nan, array) if len(codes) else array
+
+
+def looks_numeric(text: pl.Series) -> pl.Series:
+    """Which cells are numbers under either decimal mark."""
+    return _tidy(text).str.contains("|".join(_WRITTEN_WITH.values()))
+
+
+def _parse(cells: Cells) -> pl.Series:
+    decimal = cells.sheet.reading.options.decimal
+    pointed = decimal == "." or (
+        cells.raw.dtype == pl.String and not decimal and _marks(cells.raw.head(_SAMPLE)) == {"."}
+    )
+    if pointed and cells.plain_numbers is not None:  # all that a clean file needs
+        return cells.plain_numbers
+    text = cells.text
+    numbers = text.cast(pl.Float64, strict=False)
+    plain = numbers.null_count() == text.null_count()
+    if not plain:
+        text = _tidy(text)
+        if not (valid := looks_numeric(text)).all():
+            cells.refuse(
+                ~valid,
+                f"is not a number. Correct it, or if it stands for a missing value, name it with {flag('missing')}.",
+            )
+    mark = decimal or _decimal_mark(cells, text, plain)
+    if plain and mark == ".":
+        return numbers
+    if not (valid := text.str.contains(_WRITTEN_WITH[mark])).all():
+        cells.refuse(
+            ~valid,
+            f"is not a number where the decimal mark is {mark!r}. Write all alike, or set {flag('decimal')}.",
+        )
+    if mark == ",":
+        cells.sheet.reading.found["decimal"] = ","
+        cells.sheet.reading.note("decimal commas")
+    return text.str.replace_all(_OTHER[mark], "", literal=True).str.replace(",", ".", literal=True).cast(pl.Float64)
+
+
+def _tidy(text: pl.Series) -> pl.Series:
+    """Undo typography, and drop spaces or apostrophes between thousands."""
+    if not text.str.contains(r"[^0-9.,eE+\-]").any():
+        return text
+    text = text.str.replace_many(list(TYPOGRAPHY), list(TYPOGRAPHY.values()))
+    return text.str.replace_all(_GROUPING, "").zip_with(text.str.contains(SPACED_NUMBER).fill_null(False), text)
+
+
+def _proofs(text: pl.Series) -> dict[str, int]:
+    """For each decimal mark, the number of cells that only it can explain."""
+    point, comma = (text.str.contains(_WRITTEN_WITH[mark]) for mark in ".,")
+    return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+
+def _marks(text: pl.Series) -> set[str]:
+    return {mark for mark, count in _proofs(text).items() if count}
+
+
+def _marks_elsewhere(sheet: Sheet) -> set[str]:
+    columns = [
+        c for name, c in zip(sheet.names, sheet.columns, strict=True) if c.dtype == pl.String and not is_id(name)
+    ]
+    heads = [column.head(max(10, 100_000 // len(columns))) for column in columns]
+    return _marks(_tidy(pl.concat(heads).str.strip_chars(BLANKS))) if heads else set()
+
+
+def _decimal_mark(cells: Cells, text: pl.Series, plain: bool) -> str:
+    """Decide by these cells, else by the rest of the file; 1,234 alone could be either."""
+    marked = text.str.contains(".", literal=True) if plain else text.str.contains("[.,]")
+    if not marked.any():
+        return "."
+    for part in (text.head(_SAMPLE), text):
+        if any((proofs := _proofs(part)).values()):
+            return max(proofs, key=lambda mark: proofs[mark])
+    sheet, example = cells.sheet, text.filter(marked)[0]
+    dots_only = not text.str.contains(",", literal=True).any()
+    if dots_only and sheet.delimiter is None:  # a workbook's own numbers
+        return "."
+    if len(elsewhere := _marks_elsewhere(sheet)) == 1:
+        (mark,) = elsewhere
+        if mark not in example and sheet.delimiter != {".": ",", ",": ";"}[mark]:
+            warn(
+                f"{sheet.source}: {example!r} was read as a whole number, since other columns have the decimal mark "
+                f"{mark!r}. If it is not one, write all numbers alike."
+            )
+        return mark
+    # Thousands show as 987 beside 1.234, whereas three fixed decimals show in every cell.
+    if dots_only and (sheet.delimiter == "," or (sheet.delimiter != ";" and marked.all())):
+        return "."
+    if remembered := sheet.reading.remembered("decimal"):
+        sheet.reading.note(f"decimal mark {remembered!r} as in training")
+        return remembered
+    cells.refuse(
+        marked,
+        f"is ambiguous: its mark could set off decimals or thousands. Say which mark is the decimal one with "
+        f"{flag('decimal', '.')} or {flag('decimal', ',')}.",
+    )

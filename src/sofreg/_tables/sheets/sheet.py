@@ -1,0 +1,132 @@
+"""A table with its header found, whose cells know where in the file they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import polars as pl
+
+from sofreg._data.arrays import Bools, Ints
+from sofreg._data.errors import InputError
+from sofreg._tables.names import find_name
+from sofreg._tables.reading import Reading
+
+BLANKS = " \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_MISSING = ("", ".", "NA", "N/A", "NaN", "-NaN", "#N/A", "<NA>", "NaT", "NULL", "N.A.")
+MISSING = sorted({spelling for mark in _MISSING for spelling in (mark, mark.lower(), mark.upper(), mark.title())})
+
+# The years 1 to 9999 and the hours of a day, in the units in which Polars counts them.
+_DAYS, _MICROSECONDS = (-719_162, 2_932_896), 86_400 * 10**6
+_CALENDAR: dict[object, tuple[int, int]] = {
+    pl.Date: _DAYS,
+    pl.Datetime: (_DAYS[0] * _MICROSECONDS, (_DAYS[1] + 1) * _MICROSECONDS - 1),
+    pl.Time: (0, 1000 * _MICROSECONDS - 1),
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Named columns. `rows` and `positions` hold the file's own numbers for the rows and the columns."""
+
+    source: str
+    reading: Reading
+    names: list[str]
+    columns: list[pl.Series]
+    rows: Ints
+    positions: Ints
+    delimiter: str | None = None
+    transposed: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def find(self, name: str | None) -> int | None:
+        """The column of that name, if there is one."""
+        return None if name is None else find_name(name, self.names, self.source)
+
+    def label(self, column: int) -> str:
+        """What messages call a column."""
+        return self.names[column][:60] or f"(unnamed, number {self.positions[column]})"
+
+    def cells(self, *columns: int) -> "Cells":
+        """The cells of these columns, one column after another."""
+
+        def place(i: int) -> str:
+            column, row = columns[i // len(self)], self.rows[i % len(self)]
+            if self.transposed:
+                return f"row {self.positions[column]}, column {row}"
+            return f"row {row}, column {self.label(column)!r}"
+
+        parts = [self._plain(column) for column in columns]
+        if len({part.dtype for part in parts}) > 1:
+            numeric = all(part.dtype.is_numeric() for part in parts)
+            parts = [part.cast(pl.Float64) if numeric else Cells(part, self, place).trimmed for part in parts]
+        return Cells(pl.concat(parts, rechunk=False), self, place)
+
+    def headers(self, columns: list[int], texts: list[str]) -> "Cells":
+        """The times in the headers of these columns, as cells."""
+        across = "row" if self.transposed else "column"
+        return Cells(pl.Series(texts), self, lambda i: f"header of {across} {self.positions[columns[i]]}")
+
+    def _plain(self, column: int) -> pl.Series:
+        series = self.columns[column]
+        if series.dtype in (pl.Categorical, pl.Enum, pl.Boolean, pl.Null):
+            return series.cast(pl.String)
+        if not (series.dtype == pl.String or series.dtype.is_numeric() or series.dtype.is_temporal()):
+            raise InputError(
+                f"{self.source}: the column {self.label(column)!r} holds {series.dtype.base_type()} values. "
+                "It must hold one number, time or text in each row."
+            )
+        if series.dtype.is_temporal() and series.dtype != pl.Duration:
+            series = series.dt.epoch("us").cast(pl.Datetime("us")) if series.dtype == pl.Datetime else series
+            low, high = _CALENDAR[series.dtype.base_type()]
+            if not series.to_physical().is_between(low, high).all():
+                raise InputError(
+                    f"{self.source}: the column {self.label(column)!r} holds impossible times. Correct them."
+                )
+        return series
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some cells of a sheet, as the file has them."""
+
+    raw: pl.Series
+    sheet: Sheet
+    place: Callable[[int], str]
+
+    @cached_property
+    def plain_numbers(self) -> pl.Series | None:
+        """The cells as floats, if each is empty or spelt as a program would."""
+        if self.raw.dtype != pl.String:
+            return None
+        numbers = self.raw.cast(pl.Float64, strict=False)
+        return numbers if numbers.null_count() == self.raw.null_count() else None
+
+    @cached_property
+    def trimmed(self) -> pl.Series:
+        """The cells as text, with no spaces around it. Whole numbers have no decimals."""
+        if self.raw.dtype.is_float():
+            return self.raw.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        if self.raw.dtype == pl.Duration:
+            return self.raw.dt.to_string("iso")
+        text = self.raw.cast(pl.String).str.strip_chars(BLANKS)
+        if text.str.starts_with('="').any():  # how exports keep Excel from dropping leading zeros
+            text = text.str.replace(r'^="([^"]*)"$', "${1}")
+        return text
+
+    @cached_property
+    def text(self) -> pl.Series:
+        """`trimmed`, with null for every mark of a missing value."""
+        absent = self.trimmed.is_in([*MISSING, *self.sheet.reading.options.missing])
+        return pl.select(pl.when(~absent).then(self.trimmed)).to_series()
+
+    def refuse(self, bad: pl.Series | Bools, cause: str) -> NoReturn:
+        """Stop at the first of the cells marked `bad`; `cause` continues a sentence that starts with its content."""
+        marked = np.flatnonzero(bad.fill_null(False).to_numpy() if isinstance(bad, pl.Series) else bad)
+        first = int(marked[0])
+        more = f" There are {len(marked):,} such cells." if len(marked) > 1 else ""
+        content = repr(text[:60]) if (text := self.trimmed[first]) else "an empty cell"
+        raise InputError(f"{self.sheet.source}, {self.place(first)}: {content} {cause}{more}")

@@ -1,0 +1,74 @@
+"""The blocked computations against Gaussian conditioning written out for one subject at a time."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+
+from sofreg import Curves
+from sofreg._curves.axis import Axis
+from sofreg._curves.blocks import make_blocks, pattern_leaders
+from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.scores import Scores
+
+
+def random_model(rng, size, periodic, rank):
+    root = 0.1 * rng.normal(size=(size, size))
+    axis = Axis("x", 0.0, 1.0, periodic, 0.0, 1.0)
+    effects, loadings = rng.normal(size=(size, 2)), rng.normal(size=(size, rank))
+    return CurveModel(axis, effects, loadings, np.diag(rng.random(size)), root @ root.T, 0.2, 1.0, None)
+
+
+def random_curves(rng, n):
+    """Empty, short and longer-than-the-basis curves, some of which share their times."""
+    patterns = [rng.random(count) for count in rng.integers(0, 15, size=n // 2 + 1)]
+    times = [patterns[k] for k in rng.integers(len(patterns), size=n)]
+    return Curves.from_lists(times, [rng.normal(size=len(t)) for t in times])
+
+
+@given(st.integers(0, 10**6), st.integers(1, 14), st.integers(0, 3))
+def test_scores_match_dense_conditioning(seed, n, rank):
+    rng = np.random.default_rng(seed)
+    models = [random_model(rng, 6, False, rank), random_model(rng, 5, True, rank)]
+    curves, known = [random_curves(rng, n) for _ in models], np.column_stack([np.ones(n), rng.normal(size=n)])
+    scores, directions = Scores(models, curves, known, 1e9), rng.normal(size=(11, 2))
+    variance, unseen = scores.variance(directions), np.column_stack(scores.unseen(directions[:, 0]))
+
+    effects, loadings = np.vstack([m.effects for m in models]), np.vstack([m.loadings for m in models])
+    prior = block_diag(*(m.predictive_covariance for m in models)) + loadings @ loadings.T
+    total, information = np.zeros((2, 11, 11))
+    for i in range(n):
+        design = block_diag(*(m.basis(c[i].times) for m, c in zip(models, curves, strict=True)))
+        residual = np.concatenate([c[i].values for c in curves]) - design @ effects @ known[i]
+        precision = np.linalg.inv(design @ prior @ design.T + 0.2 * np.eye(len(design)))
+        gain = prior @ design.T @ precision
+        left = prior - gain @ design @ prior
+        total += left / n
+        information += design.T @ precision @ design / n
+        assert_allclose(scores.mean[i], effects[:, 1] * known[i, 1] + gain @ residual, atol=1e-8)
+        assert_allclose(scores.distances[i], residual @ precision @ residual, atol=1e-8)
+        assert_allclose(variance[i], np.diag(directions.T @ left @ directions), atol=1e-8)
+        assert_allclose(unseen[i], np.linalg.solve(prior, left @ directions[:, 0]), atol=1e-8)
+    assert_allclose(scores.averages(0)[0], total[:6, :6], atol=1e-8)
+    assert_allclose(scores.averages(1), [total[6:, 6:], information[6:, 6:]], atol=1e-8)
+
+
+@given(st.integers(0, 10**6))
+def test_padding_and_compression_keep_the_log_determinant(seed):
+    rng = np.random.default_rng(seed)
+    model, curves = random_model(rng, 6, False, 0), random_curves(rng, 12)
+    designs = [model.basis(one.times) for one in curves]
+    dense = sum(np.linalg.slogdet(a @ model.residual_covariance @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
+    assert_allclose(
+        sum(b.whiten(np.diag(model.residual_covariance), 0.2)[1] for b in make_blocks(curves, model.basis)),
+        dense,
+        atol=1e-8,
+    )
+
+
+def test_a_time_pattern_is_factorised_once():
+    curves = Curves.from_lists([[0, 1], [0, 0.5], [0, 1], [0], [0, 0.5]], [[1, 2], [1, 2], [3, 4], [1], [5, 6]])
+    assert pattern_leaders(curves).tolist() == [0, 1, 0, 3, 1]
+    basis = random_model(np.random.default_rng(0), 6, False, 0).basis
+    assert sum(len(block.design) for block in make_blocks(curves, basis)) == 3
