@@ -18,7 +18,7 @@ class Block:
     """P time patterns with up to s subjects each, as d observations of K basis coefficients.
 
     d is at most K: longer curves are compressed without loss. Shorter ones are padded with zero
-    rows, and patterns with fewer subjects with the spare subject number n.
+    rows, and patterns with fewer subjects with the padding subject number n.
     """
 
     rows: Ints  # (P, s) subject numbers

@@ -10,7 +10,7 @@ import numpy as np
 from sofreg._data.arrays import Floats, id_texts
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
-from sofreg._data.summaries import Spread
+from sofreg._data.summaries import NumberSummary
 
 MOST_COLUMNS = 200
 
@@ -29,10 +29,10 @@ class Covariate:
             raise ValueError(f"the coding of covariate {self.name!r} does not fit its levels")
 
     @classmethod
-    def of(cls, name: str, summary: Spread | Counter[str]) -> Self:
-        if summary.constant if isinstance(summary, Spread) else len(summary) < 2:
+    def of(cls, name: str, summary: NumberSummary | Counter[str]) -> Self:
+        if summary.constant if isinstance(summary, NumberSummary) else len(summary) < 2:
             raise InputError(f"Covariate {name!r} is the same for every subject, so it has no effect to fit. Drop it.")
-        if isinstance(summary, Spread):
+        if isinstance(summary, NumberSummary):
             return cls(name, None, np.array([summary.mean]), np.array([summary.scale]))
         levels = tuple(sorted(summary))
         shares = np.array([summary[level] for level in levels[1:]]) / summary.total()

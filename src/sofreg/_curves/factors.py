@@ -2,7 +2,7 @@
 
 A subject's coefficients on one curve are ``shapes @ (known, u) + residual``: `known` holds a one and
 the covariates, u is standard normal, and the residual is already absorbed in the whitened blocks.
-Per-subject arrays have a spare last row of zeros, which the blocks' padding points to.
+Per-subject arrays have a padding last row of zeros, which the blocks' padding points to.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class FactorEvidence:
     def __init__(self, known: Floats, rank: int) -> None:
         self.known = known
         self.precision = np.tile(np.eye(rank), (len(known), 1, 1))
-        self.pull = np.zeros((len(known), rank))
+        self.gradient = np.zeros((len(known), rank))
 
     def add(self, block: Block, seen_shapes: Floats, blur: Floats | None = None) -> None:
         """Add a whitened block; `blur` is the loadings' own posterior variance per observation."""
@@ -41,20 +41,22 @@ class FactorEvidence:
         if blur is not None:
             information += np.minimum(block.points, block.design.shape[1])[:, None, None] * np.diag(blur)
         self.precision[block.rows] += information[:, None]
-        self.pull[block.rows] += (block.values - self.known[block.rows] @ fixed.mT) @ loadings
+        self.gradient[block.rows] += (block.values - self.known[block.rows] @ fixed.mT) @ loadings
 
     def posterior(self) -> Factors:
-        if not self.pull.size:
-            return Factors(self.pull, self.precision, 0.0)
-        self.precision[-1] = np.eye(self.pull.shape[1])
+        if not self.gradient.size:
+            return Factors(self.gradient, self.precision, 0.0)
+        self.precision[-1] = np.eye(self.gradient.shape[1])
         roots = inverse_cholesky(self.precision)
         covariance = roots.mT @ roots
         covariance[-1] = 0
-        return Factors((covariance @ self.pull[..., None])[..., 0], covariance, float(log_determinants(roots).sum()))
+        return Factors(
+            (covariance @ self.gradient[..., None])[..., 0], covariance, float(log_determinants(roots).sum())
+        )
 
 
-def with_spare(rows: Floats) -> Floats:
-    """Append the spare subject."""
+def with_padding_row(rows: Floats) -> Floats:
+    """Append the padding subject."""
     return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
 
 
@@ -72,7 +74,7 @@ class OutlierRule:
         ratios = np.sort(distances / self._high)
         return max(1.0, float(ratios[int(0.9 * (len(ratios) - 1))]))
 
-    def trust(self, distances: Floats, spread: float) -> Floats:
+    def outlier_weights(self, distances: Floats, spread: float) -> Floats:
         """One for ordinary subjects, falling to zero as the distance grows past the limit."""
         limit = self._limit * spread
         return limit / np.maximum(distances, limit)

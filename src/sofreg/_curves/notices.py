@@ -49,7 +49,7 @@ class Notices:
             for own in [predictors.curves[curve.axis.name]]
         ]
         points = np.sum(used, axis=0)
-        return cls(outside, _Group.of(predictors, points == 0), _Group.of(predictors, scores.trust < 1))
+        return cls(outside, _Group.of(predictors, points == 0), _Group.of(predictors, scores.outlier_weights < 1))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(self.outside + other.outside, self.empty + other.empty, self.outlying + other.outlying)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sofreg._curves.blocks import Block, make_blocks
 from sofreg._curves.curve_model import CurveModel
-from sofreg._curves.factors import FactorEvidence, OutlierRule, with_spare
+from sofreg._curves.factors import FactorEvidence, OutlierRule, with_padding_row
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 
@@ -20,7 +20,7 @@ class Scores:
     ----------
     mean : (n, total K), measured from the mean function
     distances : (n,) squared Mahalanobis distances
-    trust : (n,) one, or less for an outlying subject, whose variances move toward the prior's by it
+    outlier_weights : (n,) one, or less for an outlying subject, whose variances move toward the prior's by it
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Scores:
         self._models, self.known = models, known
         self._covariances = [model.predictive_covariance for model in models]
         self._cuts = np.cumsum([model.basis.size for model in models])[:-1]
-        padded = with_spare(known)
+        padded = with_padding_row(known)
         evidence = FactorEvidence(padded, models[0].loadings.shape[1])
         self._views: list[list[tuple[Block, Floats]]] = []
         for i, model in enumerate(models):
@@ -46,11 +46,11 @@ class Scores:
                 self._views[-1].append((block, block.times(shapes)))
                 evidence.add(*self._views[-1][-1])
         self.factors = evidence.posterior()
-        self.pulls, distances = self._residuals(np.column_stack([padded, self.factors.mean]))
+        self.gradients, distances = self._residuals(np.column_stack([padded, self.factors.mean]))
         self.distances = (distances + np.vecdot(self.factors.mean, self.factors.mean))[:-1]
         rule = OutlierRule(np.sum([one.counts for one in curves], axis=0))
         self.spread = rule.spread(self.distances) if spread is None else spread
-        self.trust = rule.trust(self.distances, self.spread)
+        self.outlier_weights = rule.outlier_weights(self.distances, self.spread)
         self.mean = np.column_stack([self._mean(i) for i in range(len(models))])
 
     @property
@@ -59,18 +59,18 @@ class Scores:
         return np.column_stack([self.known, self.mean])
 
     def _residuals(self, regressors: Floats) -> tuple[list[Floats], Floats]:
-        pulls = [np.zeros((len(regressors), model.basis.size)) for model in self._models]
+        gradients = [np.zeros((len(regressors), model.basis.size)) for model in self._models]
         distances = np.zeros(len(regressors))
-        for views, own in zip(self._views, pulls, strict=True):
+        for views, own in zip(self._views, gradients, strict=True):
             for block, shapes in views:
                 residuals = block.values - regressors[block.rows] @ shapes.mT
                 own[block.rows] = residuals @ block.design
                 distances[block.rows] += np.vecdot(residuals, residuals) + block.leftover
-        return [own[:-1] for own in pulls], distances
+        return [own[:-1] for own in gradients], distances
 
     def _mean(self, i: int) -> Floats:
         model = self._models[i]
-        mean = self.pulls[i] @ self._covariances[i]
+        mean = self.gradients[i] @ self._covariances[i]
         if (shapes := np.column_stack([model.effects[:, 1:], model.loadings])).size:
             mean += np.column_stack([self.known[:, 1:], self.factors.mean[:-1]]) @ shapes.T
         return np.asarray(mean)
@@ -79,7 +79,7 @@ class Scores:
         """``d' S_i d`` for each column d of `directions` (total K x q), as an n x q array."""
         residual, loading, prior = self._project(directions)
         conditional = residual + (loading * (self.factors.covariance @ loading)).sum(axis=1)
-        kept = self.trust[:, None] ** 2
+        kept = self.outlier_weights[:, None] ** 2
         return np.asarray(np.maximum(kept * conditional[:-1] + (1 - kept) * prior, 0))
 
     def unseen(self, direction: Floats) -> list[Floats]:

@@ -12,7 +12,7 @@ from sofreg._data.subjects import Batch
 
 
 @dataclass(frozen=True)
-class Spread:
+class NumberSummary:
     """Count, mean, sum of squared deviations and range, merged without loss of precision."""
 
     count: int = 0
@@ -45,24 +45,27 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Census:
+class ColumnSummaries:
     """Summaries of every column, by the predictors' names."""
 
-    y: Spread
-    weights: Spread
-    times: dict[str, Spread]
-    values: dict[str, Spread]
-    covariates: dict[str, Spread | Counter[str]]
+    y: NumberSummary
+    weights: NumberSummary
+    times: dict[str, NumberSummary]
+    values: dict[str, NumberSummary]
+    covariates: dict[str, NumberSummary | Counter[str]]
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
         curves, covariates = batch.predictors.curves, batch.predictors.covariates
         return cls(
-            Spread.of(batch.y),
-            Spread.of(batch.weights),
-            {name: Spread.of(one.times) for name, one in curves.items()},
-            {name: Spread.of(one.values) for name, one in curves.items()},
-            {name: Spread.of(c) if c.dtype.kind == "f" else Counter(c.tolist()) for name, c in covariates.items()},
+            NumberSummary.of(batch.y),
+            NumberSummary.of(batch.weights),
+            {name: NumberSummary.of(one.times) for name, one in curves.items()},
+            {name: NumberSummary.of(one.values) for name, one in curves.items()},
+            {
+                name: NumberSummary.of(c) if c.dtype.kind == "f" else Counter(c.tolist())
+                for name, c in covariates.items()
+            },
         )
 
     def __add__(self, other: Self) -> Self:
@@ -74,7 +77,7 @@ class Census:
 
     def check_scales(self) -> None:
         for name, column in [("y", self.y), *self.times.items(), *self.values.items(), *self.covariates.items()]:
-            if isinstance(column, Spread) and not 1e-100 < column.scale < 1e100:
+            if isinstance(column, NumberSummary) and not 1e-100 < column.scale < 1e100:
                 raise InputError(f"The numbers of {name!r} are too large or too small to work with. Change their unit.")
 
     def shuffle_keys(self, batch: Batch) -> Floats:
@@ -87,6 +90,6 @@ class Census:
             seen = curves.counts > 0
             total[seen] += np.add.reduceat(terms, curves.offsets[:-1][seen])
         for name, summary in self.covariates.items():
-            if isinstance(summary, Spread):
+            if isinstance(summary, NumberSummary):
                 total += np.sqrt(5 + ((batch.predictors.covariates[name] - summary.mean) / summary.scale) ** 2)
         return np.asarray(total * 4099 % 1)

@@ -199,7 +199,9 @@ class LatentEstimator(BaseEstimator):
             error = np.zeros(len(eta))
             if with_error:
                 columns = scores.columns
-                columns[:, model.fixed :] *= outcome.restraint(outcome.split(model, scores)[1], scores.trust)[:, None]
+                columns[:, model.fixed :] *= outcome.restraint(outcome.split(model, scores)[1], scores.outlier_weights)[
+                    :, None
+                ]
                 error = quadratic_forms(columns, covariance)
             return np.column_stack([eta, outcome.hidden(variance), error])
 

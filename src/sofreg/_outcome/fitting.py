@@ -16,7 +16,7 @@ from sofreg._curves.scores import SUBJECTS_AT_ONCE
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
 from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
-from sofreg._data.summaries import Census
+from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.posterior import Moments
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.regression import Fitted, Regression
@@ -27,21 +27,21 @@ _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own
 
 def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> LatentState:
     with serial_blas():
-        census = subjects.map_reduce(Census.of)
-        outcome = _check_outcome(census, family)
-        prepared = prepare(subjects, census, domain, periodic)
-        regression = Regression(prepared, outcome, census)
+        summaries = subjects.map_reduce(ColumnSummaries.of)
+        outcome = _check_outcome(summaries, family)
+        prepared = prepare(subjects, summaries, domain, periodic)
+        regression = Regression(prepared, outcome, summaries)
         # A slope that must hide more variance than the outcome has left may be reading the "noise".
         if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
-            other = Regression(reread, outcome, census)
+            other = Regression(reread, outcome, summaries)
             if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
                 prepared, regression = reread, other
-        model, n = prepared.model, census.y.count
+        model, n = prepared.model, summaries.y.count
         notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
         roots = _open_to_refinement(prepared, n)
         shown: dict[int, Floats] = {}
         for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
-            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, census.weights.mean, roots))
+            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, summaries.weights.mean, roots))
             regression.step(total.moments)
             notices, shown, roots = total.notices, shown or total.shown, {}
         notices.issue(model, "The fit gave them less weight")
@@ -58,9 +58,9 @@ def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> L
     )
 
 
-def _check_outcome(census: Census, family: str) -> Outcome:
+def _check_outcome(summaries: ColumnSummaries, family: str) -> Outcome:
     """The outcome's units, with no coefficients yet."""
-    y = census.y
+    y = summaries.y
     if y.count < 3:
         raise InputError(f"A fit needs at least 3 subjects, got {y.count} sample(s). Add subjects.")
     if family == "poisson" and (y.low < 0 or y.high == 0):
@@ -111,7 +111,7 @@ def _summarise(
     def summary(part: Batch) -> _Summary:
         scores = model.score(part.predictors)
         moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
-        shown = {i: refinement.pull_products(scores, i, root) for i, root in roots.items()}
+        shown = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
         return _Summary(moments, Notices.of(model, part.predictors, scores), shown)
 
     return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))

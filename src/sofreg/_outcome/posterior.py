@@ -111,7 +111,7 @@ def average_posterior(
 def _average_slope(products: Floats, count: int, priors: list[Prior], hidden: Floats, unit_scale: bool) -> _SlopeFit:
     spectra = [PriorSpectrum.of(products[:-1, :-1] / count, prior) for prior in priors]
     paths = [RidgePath(spectrum, count, products[-1, :-1], products[-1, -1], unit_scale) for spectrum in spectra]
-    means = [path.variances * path.pulls @ path.spectrum.directions.T for path in paths]
+    means = [path.variances * path.projections @ path.spectrum.directions.T for path in paths]
     for path, own_means in zip(paths, means, strict=True):
         # What the points miss is part of the residual, so a slope that hides more than all of it is implausible.
         excess = np.maximum(quadratic_forms(own_means, hidden) / path.dispersions, 1)
@@ -148,5 +148,5 @@ def _band_covariance(covariances: Floats, shares: Floats, priors: list[Prior]) -
 def _evidence(path: RidgePath, count: int, unit_scale: bool) -> AssociationEvidence:
     strengths, largest = path.spectrum.strengths, path.spectrum.largest
     seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: count - 1]
-    squares = path.pulls[seen] ** 2 / (count * strengths[seen])
+    squares = path.projections[seen] ** 2 / (count * strengths[seen])
     return AssociationEvidence(strengths[seen] / largest, squares, None if unit_scale else float(path.total), count)

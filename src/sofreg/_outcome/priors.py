@@ -48,9 +48,9 @@ def confounded_slopes(curve: CurveModel, n: int) -> Floats:
     smooth = _fixed_priors(curve.basis)[0].root
     reach = curve.basis.gram @ smooth
     values, vectors = np.linalg.eigh(reach.T @ curve.covariance @ reach)
-    pulls, spread = vectors.T @ reach.T @ curve.effects[:, 1:], values.clip(0) + max(values[-1], 1e-12) / n
-    mimics = np.linalg.svd(pulls / np.sqrt(spread)[:, None], full_matrices=False)[2][:_MOST_CONFOUNDED].T
-    return np.asarray(_MIMIC_SIZE * smooth @ vectors @ (pulls @ mimics / spread[:, None]))
+    projections, spread = vectors.T @ reach.T @ curve.effects[:, 1:], values.clip(0) + max(values[-1], 1e-12) / n
+    mimics = np.linalg.svd(projections / np.sqrt(spread)[:, None], full_matrices=False)[2][:_MOST_CONFOUNDED].T
+    return np.asarray(_MIMIC_SIZE * smooth @ vectors @ (projections @ mimics / spread[:, None]))
 
 
 @lru_cache(maxsize=8)

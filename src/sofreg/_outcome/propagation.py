@@ -25,15 +25,15 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
         response = columns.T @ moves
         spread[:] += response @ covariance @ response.T
 
-    for i, (missed, pulls) in enumerate(zip(unseen, scores.pulls, strict=True)):
+    for i, (missed, gradients) in enumerate(zip(unseen, scores.gradients, strict=True)):
         spectrum = prepared.spectrum_roots[i]
-        add((missed * pulls) @ spectrum.T, np.eye(len(spectrum)))
+        add((missed * gradients) @ spectrum.T, np.eye(len(spectrum)))
         for j, covariance in enumerate(prepared.shape_covariances[i]):
-            through = through_factors[:, j - model.fixed, None] * pulls if j >= model.fixed else 0
+            through = through_factors[:, j - model.fixed, None] * gradients if j >= model.fixed else 0
             add(regressors[:, j, None] * missed + through, covariance)
         if refinement := prepared.refinements[i]:
-            add(refinement.moves(missed, pulls), refinement.covariance)
+            add(refinement.moves(missed, gradients), refinement.covariance)
         for direction, covariance in prepared.bends[i]:
-            add((pulls @ direction)[:, None] * missed + (missed @ direction)[:, None] * pulls, covariance)
+            add((gradients @ direction)[:, None] * missed + (missed @ direction)[:, None] * gradients, covariance)
     gain = model.to_features(posterior.covariance).T
     return np.asarray(gain @ spread @ gain.T)

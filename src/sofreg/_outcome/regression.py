@@ -12,7 +12,7 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._data.subjects import Batch
-from sofreg._data.summaries import Census
+from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.posterior import Moments, Posterior, average_posterior
@@ -32,7 +32,7 @@ class Fitted:
         self, model: PredictorModel, outcome: Outcome, mean_weight: float, batch: Batch, scores: Scores
     ) -> None:
         self.scores, self.y = scores, (batch.y - outcome.center) / outcome.scale
-        self.prior_weights = scores.trust**2 * batch.weights / mean_weight
+        self.prior_weights = scores.outlier_weights**2 * batch.weights / mean_weight
         self.eta, self.variance = outcome.linear_predictor(model, scores)
 
     def working(self, outcome: Outcome) -> tuple[Floats, Floats]:
@@ -55,26 +55,26 @@ class Fitted:
 class Regression:
     """Iteratively reweighted fits of the outcome, first on the sample, where the variances are also estimated."""
 
-    def __init__(self, prepared: Prepared, outcome: Outcome, census: Census) -> None:
+    def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries) -> None:
         self.model, self.scores = prepared.model, prepared.scores
         self.family = FAMILIES[outcome.family]
         self._refit = partial(
-            Fitted, self.model, mean_weight=census.weights.mean, batch=prepared.sample, scores=self.scores
+            Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
         )
         grams = [curve.basis.gram for curve in self.model.curves]
         self._hidden = [gram @ own @ gram for gram, own in zip(grams, prepared.hidden_covariances, strict=True)]
         spreads = [self._seen_covariance(i) + hidden for i, hidden in enumerate(self._hidden)]
         self._priors = [slope_priors(curve.basis, own) for curve, own in zip(self.model.curves, spreads, strict=True)]
-        self._confounded = block_diag(*(confounded_slopes(curve, census.y.count) for curve in self.model.curves))
+        self._confounded = block_diag(*(confounded_slopes(curve, summaries.y.count) for curve in self.model.curves))
         start = np.zeros(self.model.width)
-        start[0] = self.family.link((census.y.mean - outcome.center) / outcome.scale)
+        start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
         self.outcome = replace(outcome, coefficients=start)
         self.fitted = self._refit(outcome=self.outcome)
         self._fit_sample()
 
     def _seen_covariance(self, i: int) -> Floats:
         curve, own = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
-        gram, seen = curve.basis.gram, np.cov(own.T, bias=True, aweights=self.scores.trust**2)
+        gram, seen = curve.basis.gram, np.cov(own.T, bias=True, aweights=self.scores.outlier_weights**2)
         if np.vdot(seen, gram) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
         return np.asarray(gram @ seen @ gram)
@@ -88,15 +88,15 @@ class Regression:
 
     def step(self, moments: Moments, pilot: bool = False) -> None:
         """Solve the weighted problem, then split the variance that is left into hidden signal and noise."""
-        model, trust = self.model, self.scores.trust
+        model, outlier_weights = self.model, self.scores.outlier_weights
         priors = [[own[k] for k in _PILOT_PRIORS] for own in self._priors] if pilot else self._priors
         self._moments = self._in_features(moments)
         self.posterior = self._solve(self._moments, priors, self._confounded)
         outcome = replace(self.outcome, coefficients=self.posterior.mean)
-        signal = np.sqrt(np.average(outcome.split(model, self.scores)[1] ** 2, weights=trust**2))
+        signal = np.sqrt(np.average(outcome.split(model, self.scores)[1] ** 2, weights=outlier_weights**2))
         outcome = replace(outcome, typical_signal=float(signal))
         fitted = self.fitted = self._refit(outcome=outcome)
-        freedom = (trust**2).sum() * (1 - self.posterior.freedom / moments.count)
+        freedom = (outlier_weights**2).sum() * (1 - self.posterior.freedom / moments.count)
         hidden = outcome.hidden(fitted.variance)
         total = self.family.total_variance(fitted.y, fitted.eta, hidden, fitted.prior_weights, max(freedom, 1.0))
         typical = float(np.average(fitted.variance, weights=fitted.prior_weights))

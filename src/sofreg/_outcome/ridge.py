@@ -39,13 +39,13 @@ class RidgePath:
 
     def __init__(self, spectrum: PriorSpectrum, count: int, cross: Floats, total: Floats, unit_scale: bool) -> None:
         self.spectrum, self.total = spectrum, np.maximum(total, 1e-24 * count)
-        self.pulls = cross @ spectrum.directions * (spectrum.strengths > 0)
+        self.projections = cross @ spectrum.directions * (spectrum.strengths > 0)
         self.scales = np.exp(_LOG_SIGNALS) / (count * spectrum.largest)
         signal = self.scales[:, None] * count * spectrum.strengths
         self.variances = self.scales[:, None] / (1 + signal)
         self.freedom = (signal / (1 + signal)).sum(axis=1)
         whole = self.total[..., None]
-        residual = np.maximum(whole - self.pulls**2 @ self.variances.T, 1e-12 * whole)
+        residual = np.maximum(whole - self.projections**2 @ self.variances.T, 1e-12 * whole)
         self.dispersions = np.ones(residual.shape) if unit_scale else residual / max(count - 2, 1)
         self.log_weights = (
             -0.5 * np.log1p(signal).sum(axis=1)

@@ -39,16 +39,16 @@ class Outcome:
         expected = scores.known[:, 1:] @ through_curves
         return scores.known @ on_known + expected, scores.mean @ on_scores - expected
 
-    def restraint(self, signal: Floats, trust: Floats) -> Floats:
+    def restraint(self, signal: Floats, outlier_weights: Floats) -> Floats:
         """One, except for an outlying curve whose signal is also beyond the usual; that falls back toward none."""
         bound = _USUAL_RANGE * self.typical_signal + 1e-100
-        return np.asarray(np.maximum(trust, (bound / np.maximum(np.abs(signal), bound)) ** 2))
+        return np.asarray(np.maximum(outlier_weights, (bound / np.maximum(np.abs(signal), bound)) ** 2))
 
     def linear_predictor(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
         """Its value at the conditional scores, and theta' S_i theta."""
         base, signal = self.split(predictors, scores)
         theta = predictors.to_features(self.coefficients)[predictors.fixed :]
-        return base + signal * self.restraint(signal, scores.trust), scores.variance(theta[:, None])[:, 0]
+        return base + signal * self.restraint(signal, scores.outlier_weights), scores.variance(theta[:, None])[:, 0]
 
     def hidden(self, variance: Floats) -> Floats:
         """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts."""

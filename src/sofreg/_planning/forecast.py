@@ -56,7 +56,7 @@ class Forecaster:
         total = 2 * (n * quadratic_forms(thetas, self.seen) / variance + n + 10 * len(self.seen))
         paths = [RidgePath(spectrum, n, cross, total, unit_scale=True) for spectrum in self.spectra]
         fits = [
-            (weights @ path.variances * path.pulls) @ path.spectrum.directions.T
+            (weights @ path.variances * path.projections) @ path.spectrum.directions.T
             for weights, path in zip(path_weights(paths), paths, strict=True)
         ]
         errors = deviation * np.sum(fits, axis=0) @ self.gram.T - thetas

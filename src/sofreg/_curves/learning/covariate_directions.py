@@ -19,7 +19,7 @@ _LATITUDE = 0.7  # prior standard deviation of the relative change, for a covari
 _STRIDE = 0.7  # the averaged information can be half of the true one, and full steps would then swing
 
 
-class Bend:
+class CovariateDirections:
     """Replaces the whitened residual r by ``r + changes @ directions' r``, with Gaussian priors on `changes`."""
 
     def __init__(self, model: CurveModel) -> None:
@@ -34,13 +34,13 @@ class Bend:
 
     def step(self, scores: Scores, index: int) -> CurveModel:
         """One scoring step from the model that gave `scores`."""
-        n, size = scores.pulls[index].shape
-        pulls = scores.trust[:, None] * scores.pulls[index] @ self._root
+        n, size = scores.gradients[index].shape
+        gradients = scores.outlier_weights[:, None] * scores.gradients[index] @ self._root
         information = self._root @ scores.averages(index)[1] @ self._root
         self.uncertainty = []
         for j, variance in enumerate(self._prior_variances):
             bent = self._directions[:, j] + self._changes[:, j]
-            gradient = pulls.T @ (pulls @ bent) - n * information @ bent - self._changes[:, j] / variance
+            gradient = gradients.T @ (gradients @ bent) - n * information @ bent - self._changes[:, j] / variance
             seen = information @ bent
             fisher = n * ((bent @ seen) * information + np.outer(seen, seen))
             covariance = np.linalg.inv(fisher + np.eye(size) / variance)

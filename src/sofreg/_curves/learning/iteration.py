@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from sofreg._curves.blocks import Block, make_blocks
-from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, with_spare
+from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, with_padding_row
 from sofreg._curves.learning.shapes import Shapes
 from sofreg._curves.learning.spectrum import Spectrum
 from sofreg._data.arrays import Floats
@@ -31,7 +31,7 @@ class Sample:
     """Standardised curves and known regressors of the subjects that the model is learned from."""
 
     def __init__(self, curves: list[Curves], bases: list[Basis], known: Floats) -> None:
-        self.n, self.bases, self.known = len(known), bases, with_spare(known)
+        self.n, self.bases, self.known = len(known), bases, with_padding_row(known)
         self.blocks = [list(make_blocks(one, basis)) for one, basis in zip(curves, bases, strict=True)]
         self.points = [len(one.times) for one in curves]
         self.observations = [
@@ -68,7 +68,7 @@ class Learner:
     def _damp(self, distances: Floats) -> None:
         """Scale outlying subjects down, so far that a wild one weighs nothing and cannot earn a factor of its own."""
         rule = self.sample.outliers
-        self._damping = np.append(rule.trust(distances[:-1], rule.spread(distances[:-1])), 1.0)
+        self._damping = np.append(rule.outlier_weights(distances[:-1], rule.spread(distances[:-1])), 1.0)
 
     def _snapshot(self) -> Self:
         twin = copy(self)
@@ -100,7 +100,7 @@ class Learner:
         """A copy with new factors along the main directions of what the stationary part now explains."""
         twin = self._snapshot()
         roots = [np.sqrt(part.spectrum.variances) for part in self.parts]
-        scores = np.column_stack([pulls * root for pulls, root in zip(self._pulls, roots, strict=True)])
+        scores = np.column_stack([gradients * root for gradients, root in zip(self._gradients, roots, strict=True)])
         size = scores.shape[1]
         values, vectors = eigh(scores.T @ scores / self.sample.n, subset_by_index=(size - count, size - 1))
         loadings = (np.concatenate(roots)[:, None] * vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
@@ -176,12 +176,12 @@ class Learner:
         factors, seen = self._factors(whitened, known)
         regressors = np.column_stack([known, factors.mean])
         distances = np.vecdot(factors.mean, factors.mean)
-        self._pulls = [np.zeros((len(known), basis.size)) for basis in self.sample.bases]
-        for part, blocks, views, pulls in zip(self.parts, whitened, seen, self._pulls, strict=True):
+        self._gradients = [np.zeros((len(known), basis.size)) for basis in self.sample.bases]
+        for part, blocks, views, gradients in zip(self.parts, whitened, seen, self._gradients, strict=True):
             part.spectrum.reset()
             for block, shapes in zip(blocks, views, strict=True):
                 residuals = block.values - regressors[block.rows] @ shapes.mT
-                pulls[block.rows] = own = residuals @ block.design
+                gradients[block.rows] = own = residuals @ block.design
                 distances[block.rows] += np.vecdot(residuals, residuals) + block.leftover
                 part.spectrum.add(block, residuals, own, shapes[..., known.shape[1] :], factors.covariance[block.rows])
         return distances, factors.log_determinant

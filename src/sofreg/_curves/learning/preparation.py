@@ -12,7 +12,7 @@ from sofreg._curves.blocks import pattern_leaders
 from sofreg._curves.covariates import MOST_COLUMNS, Covariate, known_columns, whitening
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning import refinement
-from sofreg._curves.learning.covariate_directions import Bend
+from sofreg._curves.learning.covariate_directions import CovariateDirections
 from sofreg._curves.learning.iteration import Part, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
@@ -22,7 +22,7 @@ from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import as_domain
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._data.summaries import Census, Spread
+from sofreg._data.summaries import ColumnSummaries, NumberSummary
 from sofreg._numerics.basis import Basis
 
 # Work is counted in design rows: one per point of a new time pattern, a tenth for a repeated one.
@@ -45,19 +45,19 @@ class Prepared:
     hidden_covariances: list[Floats]  # per curve, the average S_i
     shape_covariances: list[Floats]  # per curve, J x K x K
     spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, knots x K
-    bends: list[list[tuple[Floats, Floats]]]  # per curve, see Bend.uncertainty
+    bends: list[list[tuple[Floats, Floats]]]  # per curve, see CovariateDirections.uncertainty
     refinements: list[Refinement | None]
 
 
-def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> Prepared:
-    census.check_scales()
-    covariates, rotation = _code_covariates(subjects, census)
-    n, points = census.y.count, sum(times.count for times in census.times.values())
+def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: Any, periodic: Any) -> Prepared:
+    summaries.check_scales()
+    covariates, rotation = _code_covariates(subjects, summaries)
+    n, points = summaries.y.count, sum(times.count for times in summaries.times.values())
     size = min(_SAMPLE_SUBJECTS, max(_FEWEST_SUBJECTS, _SAMPLE_POINTS * n // max(points, 1)))
-    batch = subjects.sample(size, census.shuffle_keys)
+    batch = subjects.sample(size, summaries.shuffle_keys)
     names = list(batch.predictors.curves)
     domains, cyclic = _by_name(domain, names, "domain", None), _by_name(periodic, names, "periodic", False)
-    axes = [_axis(name, batch, census, domains[name], cyclic[name]) for name in names]
+    axes = [_axis(name, batch, summaries, domains[name], cyclic[name]) for name in names]
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
     distinct = [distinct_times(one) for one in curves]
     bases = [_basis(*own) for own in zip(curves, distinct, axes, strict=True)]
@@ -76,7 +76,7 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
     models = []
     for axis, part, grid in zip(axes, parts, grids, strict=True):
         effects, loadings = (own.copy() for own in np.split(part.shapes.coefficients, [len(rotation)], axis=1))
-        errors, mean_points = part.shapes.uncertainty().sum(axis=0), census.times[axis.name].count / n
+        errors, mean_points = part.shapes.uncertainty().sum(axis=0), summaries.times[axis.name].count / n
         spectrum = part.spectrum
         models.append(
             CurveModel(axis, effects, loadings, np.diag(spectrum.variances), errors, spectrum.noise, mean_points, grid)
@@ -90,7 +90,7 @@ def prepare(subjects: Subjects, census: Census, domain: Any, periodic: Any) -> P
         refinements = [step or last for step, last in zip(steps, refinements, strict=True)]
         models = [step.model if step else model for step, model in zip(steps, models, strict=True)]
         scores = Scores(models, curves, known, None, final.blocks)
-    bends = [Bend(model) for model in models] if covariates else []
+    bends = [CovariateDirections(model) for model in models] if covariates else []
     for _ in range(_BENDING_ROUNDS if bends else 0):
         models = [bend.step(scores, i) for i, bend in enumerate(bends)]
         scores = Scores(models, curves, known, None, final.blocks)
@@ -117,19 +117,19 @@ def _with_uncertainty(
     return Prepared(model, sample, scores, list(hidden), shapes, spectra, bends, refinements)
 
 
-def _code_covariates(subjects: Subjects, census: Census) -> tuple[tuple[Covariate, ...], Floats]:
-    covariates = tuple(Covariate.of(name, summary) for name, summary in census.covariates.items())
+def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tuple[Covariate, ...], Floats]:
+    covariates = tuple(Covariate.of(name, summary) for name, summary in summaries.covariates.items())
     if not covariates:
         return (), np.eye(1)
     labels = [label for covariate in covariates for label in covariate.labels]
-    most = min(MOST_COLUMNS, census.y.count - 3)
+    most = min(MOST_COLUMNS, summaries.y.count - 3)
     if len(labels) > most:
         widest = max(covariates, key=lambda covariate: len(covariate.labels))
         raise InputError(
             f"The covariates need {len(labels)} coefficients, {len(widest.labels)} of them for {widest.name!r}, "
             f"and at most {most} can be fitted here. Drop some, or merge rare levels."
         )
-    return covariates, whitening(subjects.map_reduce(partial(_known_products, covariates)) / census.y.count, labels)
+    return covariates, whitening(subjects.map_reduce(partial(_known_products, covariates)) / summaries.y.count, labels)
 
 
 def _known_products(covariates: tuple[Covariate, ...], batch: Batch) -> Floats:
@@ -145,14 +145,14 @@ def _by_name(option: Any, names: list[str], what: str, default: Any) -> dict[str
     return {name: option.get(name, default) for name in names}
 
 
-def _axis(name: str, batch: Batch, census: Census, domain: Any, periodic: Any) -> Axis:
+def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: Any, periodic: Any) -> Axis:
     if not isinstance(periodic, bool | np.bool_):
         raise InputError(f"periodic must be True or False, got {periodic!r}.")
-    curves, values = batch.predictors.curves[name], census.values[name]
+    curves, values = batch.predictors.curves[name], summaries.values[name]
     if not len(curves.times):
         raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
     start, end = (
-        _default_domain(name, curves, census.times[name], bool(periodic)) if domain is None else as_domain(domain)
+        _default_domain(name, curves, summaries.times[name], bool(periodic)) if domain is None else as_domain(domain)
     )
     # Quantiles, so that one wild value does not set the scale.
     low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
@@ -160,7 +160,7 @@ def _axis(name: str, batch: Batch, census: Census, domain: Any, periodic: Any) -
     return Axis(name, start, end, bool(periodic), float(center), float(scale))
 
 
-def _default_domain(name: str, curves: Curves, times: Spread, periodic: bool) -> tuple[float, float]:
+def _default_domain(name: str, curves: Curves, times: NumberSummary, periodic: bool) -> tuple[float, float]:
     if times.constant:
         raise InputError(
             f"Every point of {name!r} is at time {times.low:g}, which gives 1 feature(s) and no curve. "

@@ -41,10 +41,10 @@ def leading_root(model: CurveModel) -> Floats:
     return np.asarray(functions * np.sqrt(values))[:, :_COMPONENTS]
 
 
-def pull_products(scores: Scores, index: int, root: Floats) -> Floats:
+def gradient_products(scores: Scores, index: int, root: Floats) -> Floats:
     """What the subjects show of the covariance along `root`. It adds over subjects."""
-    pulls = scores.trust[:, None] * (scores.pulls[index] @ root)
-    return np.asarray(pulls.T @ pulls)
+    gradients = scores.outlier_weights[:, None] * (scores.gradients[index] @ root)
+    return np.asarray(gradients.T @ gradients)
 
 
 def refine(
@@ -52,16 +52,16 @@ def refine(
 ) -> Refinement | None:
     """One scoring step, or None if the data do not ask for it.
 
-    If `scores` are of a sample, `everyone` may give the count and the `pull_products` of all subjects.
+    If `scores` are of a sample, `everyone` may give the count and the `gradient_products` of all subjects.
     """
-    root, size = leading_root(model), len(scores.trust)
+    root, size = leading_root(model), len(scores.outlier_weights)
     values, upper = np.vecdot(root.T @ model.basis.gram, root.T), np.triu_indices(root.shape[1])
-    n, products = everyone or (size, pull_products(scores, index, root))
+    n, products = everyone or (size, gradient_products(scores, index, root))
     count = 1 / (1 / n + 1 / (_SAMPLE_WORTH * size)) if everyone else size
     halved = np.where(upper[0] == upper[1], 0.5, 1.0)
     gradient = count * halved * (products / n - root.T @ scores.averages(index)[1] @ root)[upper]
-    pulls = scores.trust * (root.T @ scores.pulls[index].T)
-    information = count * np.outer(halved, halved) * np.cov(pulls[upper[0]] * pulls[upper[1]])
+    gradients = scores.outlier_weights * (root.T @ scores.gradients[index].T)
+    information = count * np.outer(halved, halved) * np.cov(gradients[upper[0]] * gradients[upper[1]])
     # The misfit may be spread evenly, or sit in the largest components.
     sizes = (values[upper[0]] * values[upper[1]] / values[0] ** 2) ** 0.25
     fits = [_shrink(gradient, information, shape) for shape in (np.ones(len(sizes)), sizes)]

@@ -71,10 +71,10 @@ class Spectrum:
         self._explained = np.zeros(len(self.weights))
         self._explained_total = 0.0
 
-    def add(self, block: Block, residuals: Floats, pulls: Floats, loadings: Floats, covariance: Floats) -> None:
+    def add(self, block: Block, residuals: Floats, gradients: Floats, loadings: Floats, covariance: Floats) -> None:
         """Take in a whitened block's residuals, their products with the design, and its factors' covariances."""
         patterns, slots, order = residuals.shape
-        waves = (pulls[:, :, None] * self.derivatives).reshape(patterns, slots * KNOTS, -1) @ block.design.mT
+        waves = (gradients[:, :, None] * self.derivatives).reshape(patterns, slots * KNOTS, -1) @ block.design.mT
         parts = np.empty((patterns, slots, KNOTS + 1, order))
         parts[:, :, :-1] = waves.reshape(patterns, slots, KNOTS, order)
         parts[:, :, -1] = residuals - parts[:, :, :-1].sum(axis=2)
