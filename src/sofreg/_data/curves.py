@@ -69,12 +69,7 @@ class Curves:
 
         The default grid is the paper's: 0, 1/m, ..., (m - 1)/m.
         """
-        table = as_floats(values, "values")
-        if table.ndim != 2:
-            raise InputError(
-                f"values must have one row per subject and one column per time, got shape {table.shape}. "
-                "Reshape your data with values.reshape(1, -1) if it is a single curve."
-            )
+        table = as_value_table(values)
         n, m = table.shape
         t = np.arange(m) / max(m, 1) if grid is None else as_floats(grid, "grid")
         if t.shape != (m,):
@@ -182,6 +177,17 @@ class Curves:
         points = f"{low}" if low == high else f"{low} to {high}"
         times = self.times if "times" in vars(self) else self._grid
         return f"Curves({len(self)} subjects, {points} points each, times {times.min():g} to {times.max():g})"
+
+
+def as_value_table(values: ArrayLike) -> Floats:
+    """Numbers of shape (subjects, times)."""
+    table = as_floats(values, "values")
+    if table.ndim != 2:
+        raise InputError(
+            f"values must have one row per subject and one column per time, got shape {table.shape}. "
+            "Reshape your data with values.reshape(1, -1) if it is a single curve."
+        )
+    return table
 
 
 def shared_times(curves: Curves) -> Floats | None:

@@ -2,14 +2,35 @@
 
 import sys
 from collections import Counter
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sofreg._data.arrays import Floats, Ints, as_floats, id_texts, is_missing
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, as_value_table
 from sofreg._data.errors import InputError, some, warn
+
+
+class Frame(Protocol):
+    """A pandas or Polars frame whose headers are the times."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+class FunctionalData(Protocol):
+    """A scikit-fda object."""
+
+    @property
+    def dim_domain(self) -> int: ...
+
+
+CurvesLike: TypeAlias = Curves | Frame | FunctionalData | ArrayLike
+Domain: TypeAlias = tuple[float, float]
+DomainOption: TypeAlias = Domain | Mapping[str, Domain | None] | None
+PeriodicOption: TypeAlias = bool | Mapping[str, bool]
 
 
 def is_pandas(data: Any) -> bool:
@@ -19,7 +40,9 @@ def is_pandas(data: Any) -> bool:
 
 def is_bare_array(data: Any) -> bool:
     """Whether `data` carries no times of its own, so that only its width ties it to the training grid."""
-    return not (isinstance(data, Curves) or any(hasattr(data, a) for a in ("columns", "data_matrix", "start_indices")))
+    marks = ("columns", "data_matrix", "start_indices", "predictors", "covariates")
+    is_mapping = isinstance(data, Mapping) and not hasattr(data, "nnz")
+    return not (isinstance(data, Curves) or is_mapping or any(hasattr(data, mark) for mark in marks))
 
 
 def as_curves(data: Any) -> Curves:
@@ -34,13 +57,19 @@ def as_curves(data: Any) -> Curves:
         return _from_skfda(data)
     if hasattr(data, "columns"):
         return _from_frame(data)
+    return Curves.from_grid(as_table(data))
+
+
+def as_table(data: Any) -> Floats:
+    """A bare array as numbers, shape (subjects, times)."""
     if hasattr(data, "nnz"):
         raise InputError("In a sparse matrix, zero and not observed look alike. Use Curves.from_long on its entries.")
-    curves = Curves.from_grid(data)
-    shape = np.asarray(data).shape
-    if shape[1] == 0:
-        raise InputError(f"Found 0 feature(s) (shape={shape}) while a minimum of 1 is required: the curves are empty.")
-    return curves
+    table = as_value_table(data)
+    if table.shape[1] == 0:
+        raise InputError(
+            f"Found 0 feature(s) (shape={table.shape}) while a minimum of 1 is required: the curves are empty."
+        )
+    return table
 
 
 def _from_frame(frame: Any) -> Curves:

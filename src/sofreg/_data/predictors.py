@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sofreg._data.arrays import as_floats, id_texts, is_missing, row_numbers
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
-from sofreg._data.inputs import as_curves, index_ids, is_pandas, match_ids, per_subject, subject_rows
+from sofreg._data.inputs import CurvesLike, as_curves, index_ids, is_pandas, match_ids, per_subject, subject_rows
 
 LONE_CURVE = "curve"
 
@@ -41,7 +41,7 @@ class Predictors:
     [0, 1, 1]
     """
 
-    def __init__(self, curves: Any, covariates: Any = None) -> None:
+    def __init__(self, curves: Mapping[str, CurvesLike] | CurvesLike, covariates: Any = None) -> None:
         named = curves if isinstance(curves, Mapping) and not hasattr(curves, "nnz") else {LONE_CURVE: curves}
         if not named:
             raise InputError("curves is empty. Give at least one, as in Predictors(curves={'name': curves}).")
@@ -116,6 +116,9 @@ class Predictors:
 
     def __repr__(self) -> str:
         return f"Predictors({len(self)} subjects, curves={list(self.curves)}, covariates={list(self.covariates)})"
+
+
+PredictorsLike: TypeAlias = Predictors | Mapping[str, CurvesLike] | CurvesLike
 
 
 def in_subject_order(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any]:

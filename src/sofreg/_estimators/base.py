@@ -20,7 +20,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response
-from sofreg._data.predictors import Predictors
+from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.subjects import Batch, InMemory, batch_slices, on_threads
 from sofreg._display.tables import Summary
 from sofreg._estimators.inputs import new_predictors
@@ -86,13 +86,13 @@ class LatentEstimator(BaseEstimator):
 
     @overload
     def reconstruct(
-        self, X: Any, t: ArrayLike, name: str | None = ..., *, return_std: Literal[False] = ...
+        self, X: PredictorsLike, t: ArrayLike, name: str | None = ..., *, return_std: Literal[False] = ...
     ) -> Floats: ...
     @overload
     def reconstruct(
-        self, X: Any, t: ArrayLike, name: str | None = ..., *, return_std: Literal[True]
+        self, X: PredictorsLike, t: ArrayLike, name: str | None = ..., *, return_std: Literal[True]
     ) -> tuple[Floats, Floats]: ...
-    def reconstruct(self, X: Any, t: ArrayLike, name: str | None = None, *, return_std: bool = False) -> Any:
+    def reconstruct(self, X: PredictorsLike, t: ArrayLike, name: str | None = None, *, return_std: bool = False) -> Any:
         """Each subject's noise-free curve at the times `t`, shape (n, len(t)), and its standard deviation if asked."""
         if isinstance(X, Distributed):
             raise InputError("reconstruct does not take Partitioned data. Read the subjects you want into memory.")
@@ -171,7 +171,7 @@ class LatentEstimator(BaseEstimator):
         self.state_ = state if column_times is None else replace(state, column_times=column_times)
         return self
 
-    def _each_subject(self, X: Any, compute: Callable[[Scores], Floats]) -> Floats:
+    def _each_subject(self, X: PredictorsLike, compute: Callable[[Scores], Floats]) -> Floats:
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
         predictors = new_predictors(X, self._state, type(self).__name__)._numbered()
@@ -189,7 +189,7 @@ class LatentEstimator(BaseEstimator):
         """A cluster's workers replace this method, so as to hand their notices back to the caller."""
         notices.issue(self._state.predictors, "Their predictions were held within the usual range and are less certain")
 
-    def _linear_predictor(self, X: Any, with_error: bool) -> tuple[Floats, Floats, Floats]:
+    def _linear_predictor(self, X: PredictorsLike, with_error: bool) -> tuple[Floats, Floats, Floats]:
         """Its value, the variance from the unseen part of the curves, and that from the coefficients if asked."""
         model, outcome = self._state.predictors, self._state.outcome
         covariance = model.to_features(model.to_features(self._state.prediction_covariance).T)

@@ -15,11 +15,11 @@ from sklearn.utils import Tags
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
-from sofreg._data.inputs import per_subject
+from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._estimators.base import LatentEstimator
-from sofreg._estimators.inputs import training_predictors
+from sofreg._estimators.inputs import Data, training_predictors
 from sofreg._outcome.families import flattening
 from sofreg._outcome.fitting import fit_latent
 
@@ -48,12 +48,14 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
     (3, 2)
     """
 
-    def __init__(self, domain: Any = None, periodic: Any = False, *, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, domain: DomainOption = None, periodic: PeriodicOption = False, *, n_jobs: int | None = None
+    ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Data, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to `X` and one of two labels per subject; see `FunctionalRegressor.fit`."""
         if isinstance(X, Distributed):
             return X._fit(self, y, sample_weight)
@@ -66,26 +68,26 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         state = fit_latent(_Indicated(subjects, classes[1]), "binomial", self.domain, self.periodic)
         return self._keep(replace(state, classes=classes))
 
-    def decision_function(self, X: Any) -> Floats:
+    def decision_function(self, X: Data) -> Floats:
         """The log odds of ``classes_[1]`` for each subject, given the points it has."""
         if isinstance(X, Distributed):
             return X._predict(self, "decision_function")
         eta, hidden, error = self._linear_predictor(X, with_error=True)
         return eta * flattening(hidden + error)
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: Data) -> Floats:
         """The probability of each of `classes_`, shape (n, 2)."""
         if isinstance(X, Distributed):
             return X._predict(self, "predict_proba")
         return np.asarray(expit(np.outer(self.decision_function(X), [-1, 1])))
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: Data) -> NDArray[Any]:
         """The more probable label of each subject."""
         if isinstance(X, Distributed):
             return X._predict(self, "predict")
         return self.classes_[(self.decision_function(X) > 0).astype(int)]
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of correct predictions, with `y` matched to the subjects as in `fit`."""
         return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +15,12 @@ from sofreg._data.arrays import Floats, Ints, as_floats
 from sofreg._data.curves import Curves
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
-from sofreg._data.inputs import as_curves, as_domain, as_response, is_bare_array
+from sofreg._data.inputs import CurvesLike, Domain, as_curves, as_domain, as_response, as_table, is_bare_array
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
 from sofreg._display.tables import Summary
 from sofreg._estimators.fourier_summary import summarise
+from sofreg._estimators.inputs import on_fitted_columns
 from sofreg._estimators.saving import save_model
 from sofreg._minimax import prediction
 from sofreg._minimax.assumptions import check_assumptions
@@ -32,7 +33,7 @@ from sofreg._numerics import fourier
 class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
     """A slope in the trigonometric basis; subclasses choose its coefficients."""
 
-    domain: Any
+    domain: Domain | None
     design: str
     n_jobs: int | None
     state_: FourierFit
@@ -40,7 +41,7 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _estimate(self, subjects: Subjects, layout: Layout) -> tuple[Spectrum, FourierFit]: ...
 
-    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+    def fit(self, X: CurvesLike | Distributed, y: ArrayLike | None = None) -> Self:
         """Fit to the curves `X` and one response per subject.
 
         `X` is a `Curves`, a frame whose headers are the times, a scikit-fda object, or an n x m
@@ -49,13 +50,15 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         """
         if isinstance(X, Distributed):
             return X._fit(self, y)
-        curves, domain, columns = as_curves(X), self.domain, None
-        y = as_response(y, curves)
+        domain, columns = self.domain, None
         if is_bare_array(X):
+            table = as_table(X)
             start, end = domain = (0.0, 1.0) if domain is None else as_domain(domain)
-            width = np.asarray(X).shape[1]
-            columns = start + (end - start) * (np.arange(width) / width)
-            curves = Curves.from_grid(X, columns)
+            columns = start + (end - start) * (np.arange(table.shape[1]) / table.shape[1])
+            curves = Curves.from_grid(table, columns)
+        else:
+            curves = as_curves(X)
+        y = as_response(y, curves)
         # Positions stand in for absent ids, because random splits follow the id.
         named = curves._with_ids(curves.ids)
         state = self._state_from(InMemory(Batch.of(named, y), self.n_jobs), domain)
@@ -66,12 +69,12 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         self.state_ = self._state_from(subjects, self.domain)
         return self
 
-    def _state_from(self, subjects: Subjects, domain: Any) -> FourierFit:
+    def _state_from(self, subjects: Subjects, domain: Domain | None) -> FourierFit:
         spectrum, state = self._estimate(subjects, find_layout(subjects, domain, self.design))
         check_assumptions(spectrum)
         return state
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: CurvesLike | Distributed) -> Floats:
         """Predict each subject's response from the points it has.
 
         The fewer the points, the more a prediction shrinks to the mean response, which is the
@@ -81,21 +84,12 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         """
         if isinstance(X, Distributed):
             return X._predict(self, "predict")
-        state, curves = self._state, as_curves(X)
-        if is_bare_array(X):
-            width = np.asarray(X).shape[1]
-            if state.column_times is None:
-                raise InputError("The fit had no fixed columns, so a plain array has no times. Pass Curves.from_grid.")
-            if width != len(state.column_times):
-                raise InputError(
-                    f"X has {width} features, but {type(self).__name__} is expecting {len(state.column_times)} "
-                    "features as input. Give other times with Curves.from_grid(values, grid)."
-                )
-            curves = Curves.from_grid(X, state.column_times)
+        state = self._state
+        curves = on_fitted_columns(X, state.column_times, type(self).__name__) if is_bare_array(X) else as_curves(X)
         with serial_blas():
             return prediction.predict(state, curves)
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: CurvesLike | Distributed, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
         return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 

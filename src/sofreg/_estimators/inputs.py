@@ -1,39 +1,42 @@
-"""Read an estimator's X argument, and check it against what the fit saw."""
+"""The door: an estimator's X becomes `Predictors` here, once, and is checked against what the fit saw."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
+from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.inputs import as_curves, as_domain, is_bare_array
-from sofreg._data.predictors import LONE_CURVE, Predictors
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_table, is_bare_array
+from sofreg._data.predictors import LONE_CURVE, Predictors, PredictorsLike
 from sofreg._outcome.state import LatentState
 
+Data: TypeAlias = PredictorsLike | Distributed
 
-def training_predictors(X: Any, domain: Any, periodic: Any) -> tuple[Predictors, Floats | None]:
+
+def training_predictors(
+    X: PredictorsLike, domain: DomainOption, periodic: PeriodicOption
+) -> tuple[Predictors, Floats | None]:
     """Also returns the times given to the columns of a bare array."""
     if isinstance(X, Predictors):
         return X, None
-    if isinstance(X, Mapping) or not is_bare_array(X):
+    if not is_bare_array(X):
         return Predictors(X), None
+    table = as_table(X)
+    width = table.shape[1]
     if domain is None:
-        curves, width = as_curves(X), np.asarray(X).shape[1]
-        return Predictors(curves), np.arange(width) / width
-    as_curves(X)  # only its checks are wanted; keeping the result would hold a second copy of the table
-    times = np.linspace(*as_domain(domain), np.asarray(X).shape[1], endpoint=not periodic)
-    return Predictors(Curves.from_grid(X, times)), times
+        times = np.arange(width) / width
+    else:
+        times = np.linspace(*as_domain(domain), width, endpoint=not periodic)
+    return Predictors(Curves.from_grid(table, times)), times
 
 
-def new_predictors(X: Any, state: LatentState, owner: str) -> Predictors:
+def new_predictors(X: PredictorsLike, state: LatentState, owner: str) -> Predictors:
     """The same curves and covariates as in the fit, by name."""
     model = state.predictors
-    if isinstance(X, Mapping):
-        X = Predictors(X)
     if not isinstance(X, Predictors):
-        X = Predictors(_on_fitted_columns(X, state, owner) if is_bare_array(X) else X)
+        X = Predictors(on_fitted_columns(X, state.column_times, owner) if is_bare_array(X) else X)
     if len(X.curves) == len(model.names) == 1 and LONE_CURVE in (*X.curves, *model.names):
         X = X[:]
         X.curves = dict(zip(model.names, X.curves.values(), strict=True))
@@ -50,9 +53,10 @@ def new_predictors(X: Any, state: LatentState, owner: str) -> Predictors:
     return X
 
 
-def _on_fitted_columns(X: Any, state: LatentState, owner: str) -> Curves:
-    as_curves(X)
-    width, times = np.asarray(X).shape[1], state.column_times
+def on_fitted_columns(X: Any, times: Floats | None, owner: str) -> Curves:
+    """A bare array, whose columns stand for the `times` that those of the fit did."""
+    table = as_table(X)
+    width = table.shape[1]
     if times is None:
         raise InputError("The fit had no fixed columns, so a plain array has no times. Pass Curves.from_grid.")
     if width != len(times):
@@ -60,4 +64,4 @@ def _on_fitted_columns(X: Any, state: LatentState, owner: str) -> Curves:
             f"X has {width} features, but {owner} is expecting {len(times)} features as input. "
             "Give other times with Curves.from_grid(values, grid)."
         )
-    return Curves.from_grid(X, times)
+    return Curves.from_grid(table, times)

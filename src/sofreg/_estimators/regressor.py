@@ -1,6 +1,6 @@
 """The default estimator for numbers and counts."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,11 @@ from sklearn.utils import Tags
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
-from sofreg._data.inputs import as_response
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Subjects
 from sofreg._estimators.base import LatentEstimator
-from sofreg._estimators.inputs import training_predictors
+from sofreg._estimators.inputs import Data, training_predictors
 from sofreg._outcome import inference
 from sofreg._outcome.families import FAMILIES, count_interval
 from sofreg._outcome.fitting import fit_latent
@@ -59,14 +59,19 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
     """
 
     def __init__(
-        self, domain: Any = None, periodic: Any = False, *, family: str = "gaussian", n_jobs: int | None = None
+        self,
+        domain: DomainOption = None,
+        periodic: PeriodicOption = False,
+        *,
+        family: str = "gaussian",
+        n_jobs: int | None = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.family = family
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Data, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit to `X` and one response per subject.
 
         `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
@@ -87,7 +92,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             )
         return self._keep(fit_latent(subjects, self.family, self.domain, self.periodic))
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Data) -> Floats:
         """The expected response of each subject, given the points it has."""
         if isinstance(X, Distributed):
             return X._predict(self, "predict")
@@ -95,7 +100,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         eta, hidden, _ = self._linear_predictor(X, with_error=False)
         return outcome.center + outcome.scale * FAMILIES[outcome.family].mean(eta, hidden)
 
-    def predict_interval(self, X: Any, level: float = 0.95) -> tuple[Floats, Floats]:
+    def predict_interval(self, X: Data, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper end of a prediction interval for each subject's response.
 
         It is wider for a subject whose points say less about its curve.
@@ -110,7 +115,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         center, half = outcome.center + outcome.scale * eta, outcome.scale * reach * np.sqrt(variance)
         return center - half, center + half
 
-    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+    def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
         return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 
