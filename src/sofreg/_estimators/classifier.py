@@ -20,7 +20,7 @@ from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, training_predictors
-from sofreg._outcome.families import flattening
+from sofreg._outcome.families import Binomial, flattening
 from sofreg._outcome.fitting import fit_latent
 
 T = TypeVar("T")
@@ -65,7 +65,7 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         classes = _two_classes(subjects.map_reduce(_labels, or_))
-        state = fit_latent(_Indicated(subjects, classes[1]), "binomial", self.domain, self.periodic)
+        state = fit_latent(_Indicated(subjects, classes[1]), Binomial(), self.domain, self.periodic)
         return self._keep(replace(state, classes=classes))
 
     def decision_function(self, X: Data) -> Floats:

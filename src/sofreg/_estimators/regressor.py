@@ -16,7 +16,7 @@ from sofreg._data.subjects import Subjects
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, training_predictors
 from sofreg._outcome import inference
-from sofreg._outcome.families import FAMILIES, count_interval
+from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.fitting import fit_latent
 
 
@@ -90,7 +90,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             raise InputError(
                 f"family must be 'gaussian' or 'poisson', got {self.family!r}. For classes use FunctionalClassifier."
             )
-        return self._keep(fit_latent(subjects, self.family, self.domain, self.periodic))
+        return self._keep(fit_latent(subjects, FAMILIES[self.family], self.domain, self.periodic))
 
     def predict(self, X: Data) -> Floats:
         """The expected response of each subject, given the points it has."""
@@ -109,11 +109,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         if isinstance(X, Distributed):
             return X._predict(self, "predict_interval", level)
         eta, hidden, error = self._linear_predictor(X, with_error=True)
-        variance = outcome.noise_variance + hidden + error
-        if outcome.family == "poisson":
-            return count_interval(FAMILIES["poisson"].mean(eta, hidden), variance, level)
-        center, half = outcome.center + outcome.scale * eta, outcome.scale * reach * np.sqrt(variance)
-        return center - half, center + half
+        lower, upper = FAMILIES[outcome.family].interval(eta, hidden, outcome.noise_variance + error, reach, level)
+        return outcome.center + outcome.scale * lower, outcome.center + outcome.scale * upper
 
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The R² of the predictions, with `y` matched to the subjects as in `fit`."""

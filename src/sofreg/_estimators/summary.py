@@ -4,9 +4,8 @@ import numpy as np
 
 from sofreg._display.tables import Section, Summary
 from sofreg._outcome import inference
+from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.state import LatentState
-
-_LINKS = {"gaussian": "Gaussian, identity link", "binomial": "two classes, logit link", "poisson": "counts, log link"}
 
 
 def summarise(name: str, state: LatentState) -> Summary:
@@ -16,7 +15,7 @@ def summarise(name: str, state: LatentState) -> Summary:
 def _overview(name: str, state: LatentState) -> Section:
     outcome = state.outcome
     rows = [
-        ("Outcome", _LINKS[outcome.family]),
+        ("Outcome", FAMILIES[outcome.family].description),
         ("Subjects", f"{state.n_subjects:,}"),
         ("Effective parameters", f"{state.effective_parameters:.1f}"),
         ("Learned factors", str(state.predictors.curves[0].loadings.shape[1])),

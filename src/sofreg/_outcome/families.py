@@ -10,13 +10,36 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
+from sofreg._data.summaries import NumberSummary
 
 
 class Family(ABC):
+    """All that the fit knows of a kind of outcome. A new kind is one subclass, listed in `FAMILIES`."""
+
+    name: str  # as a model file stores it
+    description: str  # for the summary
+    predictor_scale = ""  # what the linear predictor measures, if not the outcome itself
+    has_noise = True  # whether the linear predictor has Gaussian noise of its own
     unit_scale = True  # whether the working weights are exact inverse variances
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
     sample_rounds = 25
     full_passes = 3
+
+    def check(self, y: NumberSummary) -> None:
+        """Refuse outcomes that this family cannot have."""
+        return
+
+    def units(self, y: NumberSummary) -> tuple[float, float]:
+        """The center and scale that the fit takes out of y."""
+        return 0.0, 1.0
+
+    def interval(
+        self, eta: Floats, hidden: Floats, error: Floats, quantile: float, level: float
+    ) -> tuple[Floats, Floats]:
+        """A prediction interval. `error` is the predictor's variance from noise and from the coefficients."""
+        half_width = quantile * np.sqrt(hidden + error)
+        return eta - half_width, eta + half_width
 
     @abstractmethod
     def link(self, mean: float) -> float:
@@ -36,10 +59,15 @@ class Family(ABC):
 
 
 class Gaussian(Family):
+    name = "gaussian"
+    description = "Gaussian, identity link"
     unit_scale = False
     covariate_precision = 0.0
     sample_rounds = 2
     full_passes = 1
+
+    def units(self, y: NumberSummary) -> tuple[float, float]:
+        return y.low if y.constant else y.mean, y.scale
 
     def link(self, mean: float) -> float:
         return mean
@@ -55,6 +83,11 @@ class Gaussian(Family):
 
 
 class Binomial(Family):
+    name = "binomial"
+    description = "two classes, logit link"
+    predictor_scale = "log odds"
+    has_noise = False
+
     def link(self, mean: float) -> float:
         return float(logit(mean))
 
@@ -73,6 +106,19 @@ class Binomial(Family):
 
 class Poisson(Family):
     """Counts whose log mean has Gaussian noise of its own, so overdispersion is part of the model."""
+
+    name = "poisson"
+    description = "counts, log link"
+    predictor_scale = "log mean"
+
+    def check(self, y: NumberSummary) -> None:
+        if y.low < 0 or y.high == 0:
+            raise InputError(f"Counts must be zero or more, and not all zero; y runs from {y.low:g} to {y.high:g}.")
+
+    def interval(
+        self, eta: Floats, hidden: Floats, error: Floats, quantile: float, level: float
+    ) -> tuple[Floats, Floats]:
+        return _count_interval(self.mean(eta, hidden), hidden + error, level)
 
     def link(self, mean: float) -> float:
         return float(np.log(mean))
@@ -101,7 +147,7 @@ def flattening(variance: Floats) -> Floats:
     return 1 / np.sqrt(1 + np.pi * variance / 8)
 
 
-def count_interval(mean: Floats, variance: Floats, level: float) -> tuple[Floats, Floats]:
+def _count_interval(mean: Floats, variance: Floats, level: float) -> tuple[Floats, Floats]:
     """Quantiles of the negative binomial law that matches a count with this variance in its log mean."""
     from scipy.stats import nbinom
 
@@ -110,4 +156,4 @@ def count_interval(mean: Floats, variance: Floats, level: float) -> tuple[Floats
     return lower, upper
 
 
-FAMILIES: dict[str, Family] = {"gaussian": Gaussian(), "binomial": Binomial(), "poisson": Poisson()}
+FAMILIES: dict[str, Family] = {family.name: family for family in (Gaussian(), Binomial(), Poisson())}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import SUBJECTS_AT_ONCE
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
+from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._data.summaries import ColumnSummaries
+from sofreg._outcome.families import Family
 from sofreg._outcome.posterior import Moments
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.regression import Fitted, Regression
@@ -25,50 +27,72 @@ from sofreg._outcome.state import LatentState, Outcome
 _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
 
-def fit_latent(subjects: Subjects, family: str, domain: Any, periodic: Any) -> LatentState:
+def fit_latent(subjects: Subjects, family: Family, domain: DomainOption, periodic: PeriodicOption) -> LatentState:
+    """Fit ``link(E y) = a + integral of X(t) beta(t) dt + covariates`` to subjects whose curves are partly seen."""
     with serial_blas():
         summaries = subjects.map_reduce(ColumnSummaries.of)
-        outcome = _check_outcome(summaries, family)
+        outcome = _start_outcome(summaries, family)
         prepared = prepare(subjects, summaries, domain, periodic)
-        regression = Regression(prepared, outcome, summaries)
-        # A slope that must hide more variance than the outcome has left may be reading the "noise".
-        if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
-            other = Regression(reread, outcome, summaries)
-            if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
-                prepared, regression = reread, other
-        model, n = prepared.model, summaries.y.count
-        notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
-        roots = _open_to_refinement(prepared, n)
-        shown: dict[int, Floats] = {}
-        for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
-            total = subjects.map_reduce(partial(_summarise, model, regression.outcome, summaries.weights.mean, roots))
-            regression.step(total.moments)
-            notices, shown, roots = total.notices, shown or total.shown, {}
-        notices.issue(model, "The fit gave them less weight")
-        outcome, posterior = regression.outcome, regression.posterior
-        evidence = regression.evidence()
-        weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
-        covariance = posterior.band_covariance + curve_model_error(prepared, posterior, weights)
-        if shown:
-            model, outcome = _refine_from_everyone(prepared, regression, weights, n, shown)
+        prepared, regression = _regress_on_sample(prepared, outcome, summaries)
+        notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
+        notices.issue(prepared.model, "The fit gave them less weight")
+        return _finish(prepared, regression, summaries.y.count, products)
+
+
+def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
+    """The outcome's units, with no coefficients yet."""
+    y = summaries.y
+    if y.count < 3:
+        raise InputError(f"A fit needs at least 3 subjects, got {y.count} sample(s). Add subjects.")
+    family.check(y)
+    if y.constant:
+        warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
+    return Outcome(family.name, *family.units(y), np.empty(0), 1.0, 0.0, 1.0, 0.0)
+
+
+def _regress_on_sample(prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries) -> tuple[Prepared, Regression]:
+    """Also decides whether a shared grid's point-to-point variation is noise or part of the curve."""
+    regression = Regression(prepared, outcome, summaries)
+    # A slope that must hide more variance than the outcome has left may be reading the "noise".
+    if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
+        other = Regression(reread, outcome, summaries)
+        if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
+            return reread, other
+    return prepared, regression
+
+
+def _regress_on_everyone(
+    subjects: Subjects, prepared: Prepared, regression: Regression, summaries: ColumnSummaries
+) -> tuple[Notices, dict[int, Floats]]:
+    """Carry `regression` on over all subjects, if the sample left any out.
+
+    Returns what users should hear, and each curve's `gradient_products` if its covariance is to be refined.
+    """
+    model, n = prepared.model, summaries.y.count
+    notices = Notices.of(model, prepared.sample.predictors, prepared.scores)
+    roots = _open_to_refinement(prepared, n)
+    products: dict[int, Floats] = {}
+    for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
+        total = subjects.map_reduce(partial(_summarise, model, regression.outcome, summaries.weights.mean, roots))
+        regression.step(total.moments)
+        notices = total.notices
+        products, roots = products or total.products, {}  # they do not depend on the outcome, so once is enough
+    return notices, products
+
+
+def _finish(prepared: Prepared, regression: Regression, n: int, products: dict[int, Floats]) -> LatentState:
+    """Add the tests and the curve model's own error."""
+    model, outcome, posterior = prepared.model, regression.outcome, regression.posterior
+    evidence = regression.evidence()
+    weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
+    covariance = posterior.band_covariance + curve_model_error(prepared, posterior, weights)
+    if products:
+        model, outcome = _refine_from_everyone(prepared, regression, weights, n, products)
     columns = model.curves[0].grid if len(model.curves) == 1 else None
     variance = float(n / weights.sum())
     return LatentState(
         model, outcome, covariance, posterior.covariance, evidence, n, posterior.freedom, variance, columns
     )
-
-
-def _check_outcome(summaries: ColumnSummaries, family: str) -> Outcome:
-    """The outcome's units, with no coefficients yet."""
-    y = summaries.y
-    if y.count < 3:
-        raise InputError(f"A fit needs at least 3 subjects, got {y.count} sample(s). Add subjects.")
-    if family == "poisson" and (y.low < 0 or y.high == 0):
-        raise InputError(f"Counts must be zero or more, and not all zero; y runs from {y.low:g} to {y.high:g}.")
-    if y.constant:
-        warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
-    center, scale = (y.low if y.constant else y.mean, y.scale) if family == "gaussian" else (0.0, 1.0)
-    return Outcome(family, center, scale, np.empty(0), 1.0, 0.0, 1.0, 0.0)
 
 
 def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
@@ -79,14 +103,14 @@ def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
 
 
 def _refine_from_everyone(
-    prepared: Prepared, regression: Regression, weights: Floats, n: int, shown: dict[int, Floats]
+    prepared: Prepared, regression: Regression, weights: Floats, n: int, products: dict[int, Floats]
 ) -> tuple[PredictorModel, Outcome]:
     """Remove the sample's error from the leading covariance, which would put a floor under the slope's.
 
     The fitted values move so little that the sample shows how the regression would answer, with no further pass.
     """
     before, scores, outcome = prepared.model, prepared.scores, regression.outcome
-    steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in shown.items()}
+    steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in products.items()}
     curves = tuple(step.model if (step := steps.get(i)) else curve for i, curve in enumerate(before.curves))
     after, posterior = replace(before, curves=curves), regression.posterior
     moves = (after.score(prepared.sample.predictors).columns - scores.columns) @ before.to_features(posterior.mean)
@@ -98,11 +122,11 @@ def _refine_from_everyone(
 class _Summary:
     moments: Moments
     notices: Notices
-    shown: dict[int, Floats]
+    products: dict[int, Floats]
 
     def __add__(self, other: Self) -> Self:
-        shown = {i: own + other.shown[i] for i, own in self.shown.items()}
-        return type(self)(self.moments + other.moments, self.notices + other.notices, shown)
+        products = {i: own + other.products[i] for i, own in self.products.items()}
+        return type(self)(self.moments + other.moments, self.notices + other.notices, products)
 
 
 def _summarise(
@@ -111,7 +135,7 @@ def _summarise(
     def summary(part: Batch) -> _Summary:
         scores = model.score(part.predictors)
         moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
-        shown = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
-        return _Summary(moments, Notices.of(model, part.predictors, scores), shown)
+        products = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
+        return _Summary(moments, Notices.of(model, part.predictors, scores), products)
 
     return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))

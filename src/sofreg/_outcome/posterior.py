@@ -75,36 +75,61 @@ def average_posterior(
     edges = np.cumsum([fixed, *sizes])
     roots = [np.zeros((size, 0)) for size in sizes]
     for _ in range(1 if len(priors) == 1 else 2):
-        joint = []
+        turns = []
         for i, own in enumerate(priors):
-            mine = np.zeros(edges[-1] + 1, dtype=bool)
-            mine[edges[i] : edges[i + 1]] = mine[-1] = True
             others = block_diag(np.eye(fixed), *roots[:i], *roots[i + 1 :])
-            precision = np.append(known_precision, np.ones(others.shape[1] - fixed))
-            information = others.T @ moments.products[np.ix_(~mine, ~mine)] @ others
-            inverse = np.linalg.inv(information + np.diag(precision))
-            spread, cross = others @ inverse @ others.T, moments.products[np.ix_(~mine, mine)]
-            effect = spread @ cross
-            reduced = moments.products[np.ix_(mine, mine)] - cross.T @ effect
-            fit = _average_slope(reduced, moments.count - (flat or fixed), own, hidden[i], unit_scale)
+            partial = _Partialled(moments, slice(edges[i], edges[i + 1]), others, known_precision)
+            fit = _average_slope(partial.products, moments.count - (flat or fixed), own, hidden[i], unit_scale)
             if len(priors) > 1:
                 roots[i] = psd_root(fit.prior_covariance)
-            # Given this slope, the other coefficients are Gaussian with a mean that is linear in it.
-            lift, mean, rest = np.zeros((edges[-1], sizes[i])), np.zeros(edges[-1]), ~mine[:-1]
-            lift[~rest], lift[rest], mean[rest] = np.eye(sizes[i]), -effect[:, :-1], effect[:, -1]
-            covariance = lift @ np.array([fit.covariance, fit.band_covariance]) @ lift.T
-            covariance[:, *np.ix_(rest, rest)] += fit.dispersion * spread
-            joint.append((mean + lift @ fit.mean, covariance, fit.freedom + np.vdot(inverse, information), fit))
-    means, covariances, freedoms, fits = zip(*joint, strict=True)
-    scatter = np.array(means) - np.mean(means, axis=0)
-    covariance, band_covariance = np.mean(covariances, axis=0) + scatter.T @ scatter / len(fits)
+            turns.append(partial.joint(fit))
+    return _pool(turns)
+
+
+class _Partialled:
+    """The cross-products of one curve's columns and the response, with all other coefficients integrated out."""
+
+    def __init__(self, moments: Moments, columns: slice, others: Floats, known_precision: Floats) -> None:
+        """The other coefficients are ``others @ u``; u is standard normal beyond the known columns."""
+        kept = np.zeros(len(moments.products), dtype=bool)
+        kept[columns] = kept[-1] = True
+        precision = np.append(known_precision, np.ones(others.shape[1] - len(known_precision)))
+        information = others.T @ moments.products[np.ix_(~kept, ~kept)] @ others
+        inverse = np.linalg.inv(information + np.diag(precision))
+        cross = moments.products[np.ix_(~kept, kept)]
+        self._rest = ~kept[:-1]
+        self._covariance = others @ inverse @ others.T
+        self._regression = self._covariance @ cross
+        self._freedom = float(np.vdot(inverse, information))
+        self.products = moments.products[np.ix_(kept, kept)] - cross.T @ self._regression
+
+    def joint(self, fit: _SlopeFit) -> Posterior:
+        """Given this slope, the other coefficients are Gaussian with a mean that is linear in it."""
+        rest, size = self._rest, len(fit.mean)
+        lift, offset = np.zeros((len(rest), size)), np.zeros(len(rest))
+        lift[~rest] = np.eye(size)
+        lift[rest] = -self._regression[:, :-1]
+        offset[rest] = self._regression[:, -1]
+        covariances = lift @ np.array([fit.covariance, fit.band_covariance]) @ lift.T
+        covariances[:, *np.ix_(rest, rest)] += fit.dispersion * self._covariance
+        freedom = fit.freedom + self._freedom
+        return Posterior(
+            offset + lift @ fit.mean, covariances[0], covariances[1], fit.dispersion, freedom, (fit.evidence,)
+        )
+
+
+def _pool(turns: list[Posterior]) -> Posterior:
+    """The even mixture of the curves' turns."""
+    means = np.array([turn.mean for turn in turns])
+    scatter = means - means.mean(axis=0)
+    between = scatter.T @ scatter / len(turns)
     return Posterior(
-        np.mean(means, axis=0),
-        covariance,
-        band_covariance,
-        float(np.mean([fit.dispersion for fit in fits])),
-        float(np.mean(freedoms)),
-        tuple(fit.evidence for fit in fits),
+        means.mean(axis=0),
+        np.mean([turn.covariance for turn in turns], axis=0) + between,
+        np.mean([turn.band_covariance for turn in turns], axis=0) + between,
+        float(np.mean([turn.dispersion for turn in turns])),
+        float(np.mean([turn.freedom for turn in turns])),
+        tuple(turn.evidence[0] for turn in turns),
     )
 
 

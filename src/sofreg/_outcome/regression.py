@@ -103,7 +103,7 @@ class Regression:
         borne_out = min(typical, (1 - _LEAST_NOISE) * total)
         self.outcome = replace(
             outcome,
-            noise_variance=0.0 if outcome.family == "binomial" else total - borne_out,
+            noise_variance=total - borne_out if self.family.has_noise else 0.0,
             typical_hidden=typical,
             hidden_share=borne_out / typical if typical else 1.0,
         )
