@@ -34,7 +34,8 @@ class Axis:
 
     def standardise(self, curves: Curves) -> Curves:
         """Wrap periodic times; otherwise move points just outside the domain to its edge and leave out the rest."""
-        t, values, offsets = self._unit(curves.times), (curves.values - self.center) / self.scale, curves.offsets
+        t, offsets = self._unit(curves.times), curves.offsets
+        values = (curves.values - self.center) / self.scale
         if not self.periodic and len(t) and (t.min() < 0 or t.max() > 1):
             far = np.abs(t - 0.5) > 0.5 + TOLERATED
             t, values = np.clip(t[~far], 0, 1), values[~far]

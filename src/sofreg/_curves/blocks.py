@@ -26,33 +26,36 @@ class Block:
     points: Ints  # (P,) measurements per subject
     design: Floats  # (P, d, K)
     values: Floats  # (P, s, d)
-    leftover: Floats  # (P, s) sum of squares that no basis function can reach
+    leftover: Floats  # (P, s) sum of squares that is orthogonal to the basis
 
     @property
     def flat_design(self) -> Floats:
         return self.design.reshape(-1, self.design.shape[-1])
 
     def times(self, coefficients: Floats) -> Floats:
-        """``design @ coefficients`` as one matrix product."""
+        """``design @ coefficients`` as one matrix product: (K, q) to (P, d, q)."""
         return (self.flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
 
     def gram(self) -> Floats:
-        """``design' design``, summed over the subjects."""
+        """``design' design``, summed over the subjects, (K, K)."""
         if self.rows.shape[1] == 1:
             return self.flat_design.T @ self.flat_design
         scaled = (self.design * np.sqrt(self.members)[:, None, None]).reshape(self.flat_design.shape)
         return np.asarray(scaled.T @ scaled)
 
-    def whiten(self, covariance: Floats, noise: float, damping: Floats | None = None) -> tuple["Block", float]:
+    def whiten(self, covariance: Floats, noise: float, outlier_weights: Floats | None = None) -> tuple["Block", float]:
         """Rescale so that coefficients of this covariance (or diagonal) plus noise look like unit white noise.
 
-        Also returns the sum of the subjects' log determinants. `damping` multiplies each subject's values.
+        With ``L L' = design covariance design' + noise I``, design and values are multiplied by the inverse of L.
+        Also returns the sum of the subjects' ``log det L L'``. `outlier_weights`, (n + 1,), multiply their values.
         """
-        design, values, logs = whiten(self.design, covariance, noise, self.values)
+        design, values, log_determinants = whiten(self.design, covariance, noise, self.values)
         leftover = self.leftover / noise
-        if damping is not None:
-            values, leftover = values * damping[self.rows][..., None], leftover * damping[self.rows] ** 2
-        log_determinant = self.members @ (logs + (self.points - design.shape[1]) * np.log(noise))
+        if outlier_weights is not None:
+            weights = outlier_weights[self.rows]
+            values = values * weights[..., None]
+            leftover = leftover * weights**2
+        log_determinant = self.members @ (log_determinants + (self.points - design.shape[1]) * np.log(noise))
         return Block(self.rows, self.members, self.points, design, values, leftover), float(log_determinant)
 
 
@@ -73,18 +76,20 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
     """Stack the subjects that have any points. Times must lie in the unit interval."""
     leaders = pattern_leaders(curves)
     by_pattern = np.argsort(leaders, kind="stable")
-    heads, starts, members = np.unique(leaders[by_pattern], return_index=True, return_counts=True)
-    points = curves.counts[heads]
+    first_subjects, starts, members = np.unique(leaders[by_pattern], return_index=True, return_counts=True)
+    points = curves.counts[first_subjects]
     # Patterns of similar shape share a block; the padding costs less than many small calls.
     length_class = np.ceil(np.log(np.maximum(points, 4)) / np.log(1.4))
-    kind = np.where(points > 0, 100 * length_class + np.ceil(np.log2(members) / 2), -1)
+    member_class = np.ceil(np.log2(members) / 2)
+    kind = np.where(points > 0, 100 * length_class + member_class, -1)
     for label in np.unique(kind[kind >= 0]):
         patterns = np.flatnonzero(kind == label)
         pieces = min(len(patterns), -(-int(points[patterns].sum()) // _BLOCK_ROWS))
         for part in np.array_split(patterns, pieces):
             slots = np.arange(members[part].max())
             real = slots < members[part, None]
-            rows = np.where(real, by_pattern[np.where(real, starts[part, None] + slots, 0)], len(curves))
+            positions = np.where(real, starts[part, None] + slots, 0)
+            rows = np.where(real, by_pattern[positions], len(curves))
             yield _stack(curves, basis, rows, members[part], points[part])
 
 
@@ -94,7 +99,8 @@ def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints
     where = curves.offsets[rows][..., None] + steps
     design = basis(curves.times.take(where[:, 0], mode="clip"))
     design[~observed] = 0
-    values = curves.values.take(where, mode="clip") * (observed[:, None] & (rows < len(curves))[..., None])
+    real = rows < len(curves)
+    values = curves.values.take(where, mode="clip") * (observed[:, None] & real[..., None])
     leftover = np.zeros(rows.shape)
     if len(steps) > basis.size:
         design, values, leftover = _compress(design, values)
@@ -102,7 +108,7 @@ def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints
 
 
 def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Turn the values so that only K of them depend on the coefficients; also returns the others' sum of squares."""
+    """Rotate by QR so that only K values depend on the coefficients; also returns the others' sum of squares."""
     if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
         joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
         return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2

@@ -21,7 +21,7 @@ class CurveModel:
     effects: Floats  # (K, 1 + covariates)
     loadings: Floats  # (K, factors)
     residual_covariance: Floats  # (K, K)
-    estimation_covariance: Floats  # (K, K) the error in effects and loadings, as a new subject meets it
+    estimation_covariance: Floats  # (K, K) the error in effects and loadings, averaged over new subjects
     noise_variance: float
     mean_points: float  # per training subject
     grid: Floats | None  # the times that all training subjects shared, if they did
@@ -56,10 +56,11 @@ class CurveModel:
         return np.asarray(self.residual_covariance + directions @ directions.T)
 
     def principal_components(self) -> tuple[Floats, Floats]:
-        """Eigenvalues on the unit interval, largest first, and the eigenfunctions' coefficients as columns."""
+        """Eigenvalues on the unit interval, largest first, (q,), and the eigenfunctions' coefficients, (K, q)."""
         root = psd_root(self.covariance)
         values, vectors = np.linalg.eigh(root.T @ self.basis.gram @ root)
         kept = np.flatnonzero(values > 1e-10 * values[-1])[::-1]
         functions = root @ vectors[:, kept] / np.sqrt(values[kept])
+        # An eigenvector's sign is arbitrary, so fix it to keep fits reproducible.
         peaks = functions[np.abs(functions).argmax(axis=0), range(len(kept))]
         return values[kept], functions * np.sign(peaks)

@@ -25,23 +25,34 @@ class Factors:
 
 
 class FactorEvidence:
-    """Collects what each block says about the subjects' factors."""
+    """Accumulates the factors' normal equations over blocks and curves.
+
+    With W_i the whitened design times the loadings, and e_i the whitened values less the known effects::
+
+        precision_i = I + sum W_i' W_i,    gradient_i = sum W_i' e_i,    E[u_i] = inverse(precision_i) gradient_i
+    """
 
     def __init__(self, known: Floats, rank: int) -> None:
         self.known = known
         self.precision = np.tile(np.eye(rank), (len(known), 1, 1))
         self.gradient = np.zeros((len(known), rank))
 
-    def add(self, block: Block, seen_shapes: Floats, blur: Floats | None = None) -> None:
-        """Add a whitened block; `blur` is the loadings' own posterior variance per observation."""
-        fixed, loadings = seen_shapes[..., : self.known.shape[1]], seen_shapes[..., self.known.shape[1] :]
+    def add(self, block: Block, whitened_shapes: Floats, loading_variances: Floats | None = None) -> None:
+        """Add a whitened block, given its design times the shapes, (P, d, J).
+
+        `loading_variances`, (r,), are the loadings' posterior variances per whitened observation.
+        """
+        fixed = self.known.shape[1]
+        effects, loadings = whitened_shapes[..., :fixed], whitened_shapes[..., fixed:]
         if not loadings.size:
             return
         information = loadings.mT @ loadings
-        if blur is not None:
-            information += np.minimum(block.points, block.design.shape[1])[:, None, None] * np.diag(blur)
+        if loading_variances is not None:
+            observations = np.minimum(block.points, block.design.shape[1])
+            information += observations[:, None, None] * np.diag(loading_variances)
+        residuals = block.values - self.known[block.rows] @ effects.mT
         self.precision[block.rows] += information[:, None]
-        self.gradient[block.rows] += (block.values - self.known[block.rows] @ fixed.mT) @ loadings
+        self.gradient[block.rows] += residuals @ loadings
 
     def posterior(self) -> Factors:
         if not self.gradient.size:
@@ -50,9 +61,8 @@ class FactorEvidence:
         roots = inverse_cholesky(self.precision)
         covariance = roots.mT @ roots
         covariance[-1] = 0
-        return Factors(
-            (covariance @ self.gradient[..., None])[..., 0], covariance, float(log_determinants(roots).sum())
-        )
+        mean = (covariance @ self.gradient[..., None])[..., 0]
+        return Factors(mean, covariance, float(log_determinants(roots).sum()))
 
 
 def with_padding_row(rows: Floats) -> Floats:
@@ -61,20 +71,20 @@ def with_padding_row(rows: Floats) -> Floats:
 
 
 class OutlierRule:
-    """Says how far past the ordinary a squared Mahalanobis distance is, for subjects with these point counts."""
+    """Compares squared Mahalanobis distances with their chi-squared laws, for subjects with these point counts."""
 
     def __init__(self, points: Ints) -> None:
         counts, which = np.unique(np.maximum(points, 1), return_inverse=True)
-        self._high = chdtri(counts, 0.1)[which]
+        self._upper_decile = chdtri(counts, 0.1)[which]
         # Real curves have heavier tails than Gaussian ones, so only the far tail counts.
         self._limit = 3 * chdtri(counts, 1e-4)[which]
 
-    def spread(self, distances: Floats) -> float:
-        """How much wider than the Gaussian model the bulk of the subjects is; at least one."""
-        ratios = np.sort(distances / self._high)
+    def inflation(self, distances: Floats) -> float:
+        """The factor by which the distances' 90% point exceeds the Gaussian model's; at least one."""
+        ratios = np.sort(distances / self._upper_decile)
         return max(1.0, float(ratios[int(0.9 * (len(ratios) - 1))]))
 
-    def outlier_weights(self, distances: Floats, spread: float) -> Floats:
-        """One for ordinary subjects, falling to zero as the distance grows past the limit."""
-        limit = self._limit * spread
+    def outlier_weights(self, distances: Floats, inflation: float) -> Floats:
+        """``min(1, limit / distance)``, (n,), with the limit widened by `inflation`."""
+        limit = self._limit * inflation
         return limit / np.maximum(distances, limit)

@@ -43,13 +43,13 @@ class Notices:
     @classmethod
     def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores) -> Self:
         outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
-        used = [
-            (curve.axis.standardise(own) if far else own).counts
-            for curve, (_, far) in zip(model.curves, outside, strict=True)
-            for own in [predictors.curves[curve.axis.name]]
-        ]
-        points = np.sum(used, axis=0)
-        return cls(outside, _Group.of(predictors, points == 0), _Group.of(predictors, scores.outlier_weights < 1))
+        points = np.zeros(len(predictors), dtype=int)
+        for curve, (_, far) in zip(model.curves, outside, strict=True):
+            observed = predictors.curves[curve.axis.name]
+            points += (curve.axis.standardise(observed) if far else observed).counts
+        empty = _Group.of(predictors, points == 0)
+        outlying = _Group.of(predictors, scores.outlier_weights < 1)
+        return cls(outside, empty, outlying)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(self.outside + other.outside, self.empty + other.empty, self.outlying + other.outlying)

@@ -20,8 +20,8 @@ class PredictorModel:
 
     curves: tuple[CurveModel, ...]
     covariates: tuple[Covariate, ...]
-    whitening: Floats
-    outlier_spread: float
+    whitening: Floats  # (fixed, fixed) makes the known columns orthonormal
+    outlier_spread: float  # see OutlierRule.inflation
 
     def __post_init__(self) -> None:
         fixed = 1 + len(self.labels)
@@ -44,10 +44,12 @@ class PredictorModel:
 
     @property
     def fixed(self) -> int:
+        """The number of known columns: the intercept and the coded covariates."""
         return len(self.whitening)
 
     @property
     def width(self) -> int:
+        """The number of columns in the regression."""
         return self.columns(len(self.curves) - 1).stop
 
     def to_features(self, array: Floats) -> Floats:

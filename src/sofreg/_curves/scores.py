@@ -16,11 +16,24 @@ SUBJECTS_AT_ONCE = 2048  # more spill out of the cache, and fewer leave the thre
 class Scores:
     """The conditional law of n subjects' coefficients, all curves side by side, without forming any S_i.
 
+    With Sigma the coefficients' covariance, B_i the design, V_i = B_i Sigma B_i' + noise, and e_i the
+    measurements less the mean and the covariates' effects::
+
+        gradient_i = B_i' inverse(V_i) e_i
+        mu_i = covariates' effects + Sigma gradient_i
+        S_i = Sigma - Sigma B_i' inverse(V_i) B_i Sigma
+
+    Sigma is a residual covariance per curve plus the shared factors. The blocks are whitened by the
+    first, and the factors are then integrated out by the Woodbury identity.
+
     Attributes
     ----------
-    mean : (n, total K), measured from the mean function
-    distances : (n,) squared Mahalanobis distances
-    outlier_weights : (n,) one, or less for an outlying subject, whose variances move toward the prior's by it
+    mean : (n, total K) the mu_i, measured from the mean function
+    gradients : per curve, (n, K), of each subject's log likelihood by the mean's coefficients
+    factors : the posterior of the shared factors
+    distances : (n,) squared Mahalanobis distances, ``e_i' inverse(V_i) e_i``
+    outlier_weights : (n,) one, or less for an outlying subject, whose variances then move toward the prior's
+    inflation : the factor by which the outlier limit was widened
     """
 
     def __init__(
@@ -28,97 +41,127 @@ class Scores:
         models: Sequence[CurveModel],
         curves: Sequence[Curves],
         known: Floats,
-        spread: float | None,
+        inflation: float | None,
         blocks: Sequence[Iterable[Block]] | None = None,
     ) -> None:
-        """`curves` are standardised; `spread` calibrates the outlier limit, and None takes it from these subjects."""
+        """`curves` are standardised and `known` is (n, fixed). An `inflation` of None is estimated from them."""
         self._models, self.known = models, known
         self._covariances = [model.predictive_covariance for model in models]
-        self._cuts = np.cumsum([model.basis.size for model in models])[:-1]
+        self._curve_starts = np.cumsum([model.basis.size for model in models])[:-1]
+        if blocks is None:
+            blocks = [make_blocks(curve, model.basis) for curve, model in zip(curves, models, strict=True)]
+
         padded = with_padding_row(known)
         evidence = FactorEvidence(padded, models[0].loadings.shape[1])
-        self._views: list[list[tuple[Block, Floats]]] = []
-        for i, model in enumerate(models):
-            shapes = np.column_stack([model.effects, model.loadings])
-            self._views.append([])
-            for raw in make_blocks(curves[i], model.basis) if blocks is None else blocks[i]:
-                block = raw.whiten(self._covariances[i], model.noise_variance)[0]
-                self._views[-1].append((block, block.times(shapes)))
-                evidence.add(*self._views[-1][-1])
+        self._whitened = [self._whiten(i, blocks[i], evidence) for i in range(len(models))]
         self.factors = evidence.posterior()
-        self.gradients, distances = self._residuals(np.column_stack([padded, self.factors.mean]))
-        self.distances = (distances + np.vecdot(self.factors.mean, self.factors.mean))[:-1]
-        rule = OutlierRule(np.sum([one.counts for one in curves], axis=0))
-        self.spread = rule.spread(self.distances) if spread is None else spread
-        self.outlier_weights = rule.outlier_weights(self.distances, self.spread)
+
+        regressors = np.column_stack([padded, self.factors.mean])
+        self.gradients, residual_squares = self._gradients_and_squares(regressors)
+        self.distances = (residual_squares + np.vecdot(self.factors.mean, self.factors.mean))[:-1]
+
+        rule = OutlierRule(np.sum([curve.counts for curve in curves], axis=0))
+        self.inflation = rule.inflation(self.distances) if inflation is None else inflation
+        self.outlier_weights = rule.outlier_weights(self.distances, self.inflation)
         self.mean = np.column_stack([self._mean(i) for i in range(len(models))])
 
     @property
     def columns(self) -> Floats:
-        """The known columns, then the scores."""
+        """The known columns, then the scores: (n, fixed + total K)."""
         return np.column_stack([self.known, self.mean])
 
-    def _residuals(self, regressors: Floats) -> tuple[list[Floats], Floats]:
+    def _whiten(self, i: int, blocks: Iterable[Block], evidence: FactorEvidence) -> list[tuple[Block, Floats]]:
+        """Curve i's whitened blocks, each with its design times the shapes, (P, d, J). Adds them to `evidence`."""
+        model = self._models[i]
+        shapes = np.column_stack([model.effects, model.loadings])
+        whitened = []
+        for raw in blocks:
+            block, _ = raw.whiten(self._covariances[i], model.noise_variance)
+            whitened_shapes = block.times(shapes)
+            evidence.add(block, whitened_shapes)
+            whitened.append((block, whitened_shapes))
+        return whitened
+
+    def _gradients_and_squares(self, regressors: Floats) -> tuple[list[Floats], Floats]:
+        """Each curve's gradients, (n, K), and the whitened residuals' sums of squares, (n + 1,)."""
         gradients = [np.zeros((len(regressors), model.basis.size)) for model in self._models]
-        distances = np.zeros(len(regressors))
-        for views, own in zip(self._views, gradients, strict=True):
-            for block, shapes in views:
+        squares = np.zeros(len(regressors))
+        for whitened, curve_gradients in zip(self._whitened, gradients, strict=True):
+            for block, shapes in whitened:
                 residuals = block.values - regressors[block.rows] @ shapes.mT
-                own[block.rows] = residuals @ block.design
-                distances[block.rows] += np.vecdot(residuals, residuals) + block.leftover
-        return [own[:-1] for own in gradients], distances
+                curve_gradients[block.rows] = residuals @ block.design
+                squares[block.rows] += np.vecdot(residuals, residuals) + block.leftover
+        return [padded[:-1] for padded in gradients], squares
 
     def _mean(self, i: int) -> Floats:
+        """Curve i's part of the mu_i, (n, K)."""
         model = self._models[i]
         mean = self.gradients[i] @ self._covariances[i]
-        if (shapes := np.column_stack([model.effects[:, 1:], model.loadings])).size:
-            mean += np.column_stack([self.known[:, 1:], self.factors.mean[:-1]]) @ shapes.T
+        shapes = np.column_stack([model.effects[:, 1:], model.loadings])
+        if shapes.size:
+            regressors = np.column_stack([self.known[:, 1:], self.factors.mean[:-1]])
+            mean += regressors @ shapes.T
         return np.asarray(mean)
 
     def variance(self, directions: Floats) -> Floats:
-        """``d' S_i d`` for each column d of `directions` (total K x q), as an n x q array."""
-        residual, loading, prior = self._project(directions)
-        conditional = residual + (loading * (self.factors.covariance @ loading)).sum(axis=1)
-        kept = self.outlier_weights[:, None] ** 2
-        return np.asarray(np.maximum(kept * conditional[:-1] + (1 - kept) * prior, 0))
+        """``d' S_i d`` for each column d of `directions`: (total K, q) to (n, q)."""
+        given_factors, factor_slopes, prior = self._variance_parts(directions)
+        from_factors = (factor_slopes * (self.factors.covariance @ factor_slopes)).sum(axis=1)
+        conditional = (given_factors + from_factors)[:-1]
+        weights = self.outlier_weights[:, None] ** 2
+        return np.asarray(np.maximum(weights * conditional + (1 - weights) * prior, 0))
 
     def unseen(self, direction: Floats) -> list[Floats]:
-        """Per curve, ``inverse(Sigma) S_i direction``: the part of a direction that subject i's points miss."""
-        fixed, result = self.known.shape[1], []
-        left = self.factors.covariance @ self._project(direction[:, None])[1]
-        for own, covariance, views in zip(np.split(direction, self._cuts), self._covariances, self._views, strict=True):
-            rows = np.tile(own, (len(left), 1))
-            for block, shapes in views:
-                seen = block.times(covariance @ own).mT + left[block.rows][..., 0] @ shapes[..., fixed:].mT
-                rows[block.rows] -= seen @ block.design
-            result.append(rows[:-1])
+        """Per curve, ``inverse(Sigma) S_i direction``, (n, K): the part of a direction that subject i's points miss."""
+        fixed = self.known.shape[1]
+        _, factor_slopes, _ = self._variance_parts(direction[:, None])
+        factor_covariances = (self.factors.covariance @ factor_slopes)[..., 0]  # of u with direction' c, (n + 1, r)
+        result = []
+        for i, curve_direction in enumerate(np.split(direction, self._curve_starts)):
+            missed = np.tile(curve_direction, (len(factor_covariances), 1))
+            for block, shapes in self._whitened[i]:
+                through_residual = block.times(self._covariances[i] @ curve_direction).mT
+                through_factors = factor_covariances[block.rows] @ shapes[..., fixed:].mT
+                missed[block.rows] -= (through_residual + through_factors) @ block.design
+            result.append(missed[:-1])
         return result
 
     def averages(self, i: int) -> tuple[Floats, Floats]:
-        """For curve i, the subjects' average S_i and their average information about the mean's coefficients."""
-        n, fixed, covariance = len(self.known), self.known.shape[1], self._covariances[i]
-        loadings, size = self._models[i].loadings, len(covariance)
+        """For curve i, the subjects' average S and average information ``B' inverse(V) B``, both (K, K)."""
+        n, fixed = self.known.shape
+        covariance, loadings = self._covariances[i], self._models[i].loadings
+        size = len(covariance)
         information, cross = np.zeros((size, size)), np.zeros(loadings.shape)
-        for block, shapes in self._views[i]:
-            reach = shapes[..., fixed:].mT @ block.design
-            weighted = self.factors.covariance[block.rows].sum(axis=1) @ reach
+        for block, shapes in self._whitened[i]:
+            cross_information = shapes[..., fixed:].mT @ block.design  # of factors and coefficients, (P, r, K)
+            weighted = self.factors.covariance[block.rows].sum(axis=1) @ cross_information
             cross += weighted.sum(axis=0).T
-            information += block.gram() - reach.reshape(-1, size).T @ weighted.reshape(-1, size)
-        mixed = covariance @ cross @ loadings.T
-        through_factors = loadings @ self.factors.covariance.sum(axis=0) @ loadings.T - mixed - mixed.T
-        return covariance + (through_factors - covariance @ information @ covariance) / n, information / n
+            information += block.gram() - cross_information.reshape(-1, size).T @ weighted.reshape(-1, size)
+        cross_term = covariance @ cross @ loadings.T
+        through_factors = loadings @ self.factors.covariance.sum(axis=0) @ loadings.T - cross_term - cross_term.T
+        explained = covariance @ information @ covariance
+        return covariance + (through_factors - explained) / n, information / n
 
-    def _project(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
-        """The variance left given the factors, the dependence on the factors, and the variance given nothing."""
-        fixed, count = self.known.shape[1], len(self.known) + 1
-        parts = np.split(directions, self._cuts)
-        spreads = [covariance @ own for covariance, own in zip(self._covariances, parts, strict=True)]
-        unconditional = (directions * np.concatenate(spreads)).sum(axis=0)
-        exposure = np.concatenate([model.loadings for model in self._models]).T @ directions
-        residual, loading = np.tile(unconditional, (count, 1)), np.tile(exposure, (count, 1, 1))
-        for spread, views in zip(spreads, self._views, strict=True):
-            for block, shapes in views:
-                seen = block.times(spread)
-                residual[block.rows] -= (seen**2).sum(axis=1)[:, None]
-                loading[block.rows] -= (shapes[..., fixed:].mT @ seen)[:, None]
-        return residual, loading, unconditional + (exposure**2).sum(axis=0)
+    def _variance_parts(self, directions: Floats) -> tuple[Floats, Floats, Floats]:
+        """The terms of the law of total variance for ``directions' c_i``.
+
+        Returns
+        -------
+        given_factors : (n + 1, q) the variance given the points and the factors
+        factor_slopes : (n + 1, r, q) the derivatives by the factors of the mean given both
+        prior : (q,) the variance given neither
+        """
+        fixed, rows = self.known.shape[1], len(self.known) + 1
+        by_curve = np.split(directions, self._curve_starts)
+        cross_covariances = [covariance @ part for covariance, part in zip(self._covariances, by_curve, strict=True)]
+        residual_variance = (directions * np.concatenate(cross_covariances)).sum(axis=0)
+        prior_slopes = np.concatenate([model.loadings for model in self._models]).T @ directions
+
+        given_factors = np.tile(residual_variance, (rows, 1))
+        factor_slopes = np.tile(prior_slopes, (rows, 1, 1))
+        for cross_covariance, whitened in zip(cross_covariances, self._whitened, strict=True):
+            for block, shapes in whitened:
+                with_values = block.times(cross_covariance)  # covariance with the whitened values, (P, d, q)
+                given_factors[block.rows] -= (with_values**2).sum(axis=1)[:, None]
+                factor_slopes[block.rows] -= (shapes[..., fixed:].mT @ with_values)[:, None]
+        return given_factors, factor_slopes, residual_variance + (prior_slopes**2).sum(axis=0)

@@ -11,7 +11,7 @@ import numpy as np
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning.preparation import Prepared
 
-_SHARE = 0.95
+_SHARE = 0.95  # of the noise variance; the rest keeps the measurements' covariance invertible
 
 
 def noise_as_signal(prepared: Prepared) -> Prepared | None:
@@ -34,12 +34,12 @@ def _reread(curve: CurveModel) -> CurveModel:
     """Add the smooth interpolant of the noise to the curve, which leaves the law on the grid as it was."""
     assert curve.grid is not None
     basis, axis = curve.basis, curve.axis
-    smooth = 1 / (1 + basis.frequencies)
-    design = basis((curve.grid - axis.start) / axis.length) * smooth
-    interpolation = smooth[:, None] * np.linalg.pinv(design, rcond=1e-3)
-    moved = _SHARE * curve.noise_variance
+    prior_deviations = 1 / (1 + basis.frequencies)
+    design = basis((curve.grid - axis.start) / axis.length) * prior_deviations
+    interpolation = prior_deviations[:, None] * np.linalg.pinv(design, rcond=1e-3)  # (K, grid points)
+    moved_variance = _SHARE * curve.noise_variance
     return replace(
         curve,
-        residual_covariance=curve.residual_covariance + moved * interpolation @ interpolation.T,
-        noise_variance=curve.noise_variance - moved,
+        residual_covariance=curve.residual_covariance + moved_variance * interpolation @ interpolation.T,
+        noise_variance=curve.noise_variance - moved_variance,
     )

@@ -1,9 +1,9 @@
 """Learn everything about the predictors from a bounded sample of the subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,14 +13,14 @@ from sofreg._curves.covariates import MOST_COLUMNS, Covariate, known_columns, wh
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning import refinement
 from sofreg._curves.learning.covariate_directions import CovariateDirections
-from sofreg._curves.learning.iteration import Part, Sample, learn
+from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.inputs import as_domain
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries, NumberSummary
 from sofreg._numerics.basis import Basis
@@ -31,8 +31,10 @@ _SAMPLE_WORK = (30_000, 120_000)
 _SAMPLE_SUBJECTS = 30_000
 _SAMPLE_POINTS = 2_000_000
 _FEWEST_SUBJECTS = 120
-_BENDING_ROUNDS = 3
+_COVARIATE_ROUNDS = 3
 _REFINING_ROUNDS = 3
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -42,82 +44,133 @@ class Prepared:
     model: PredictorModel
     sample: Batch
     scores: Scores
-    hidden_covariances: list[Floats]  # per curve, the average S_i
-    shape_covariances: list[Floats]  # per curve, J x K x K
-    spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, knots x K
+    hidden_covariances: list[Floats]  # per curve, the average S_i, (K, K)
+    shape_covariances: list[Floats]  # per curve, (J, K, K)
+    spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, (knots, K)
     bends: list[list[tuple[Floats, Floats]]]  # per curve, see CovariateDirections.uncertainty
     refinements: list[Refinement | None]
 
 
-def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: Any, periodic: Any) -> Prepared:
+def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Prepared:
+    """Fit the curve model, which does not involve the outcome, and score the sample that it was fitted to."""
     summaries.check_scales()
-    covariates, rotation = _code_covariates(subjects, summaries)
-    n, points = summaries.y.count, sum(times.count for times in summaries.times.values())
-    size = min(_SAMPLE_SUBJECTS, max(_FEWEST_SUBJECTS, _SAMPLE_POINTS * n // max(points, 1)))
-    batch = subjects.sample(size, summaries.shuffle_keys)
-    names = list(batch.predictors.curves)
-    domains, cyclic = _by_name(domain, names, "domain", None), _by_name(periodic, names, "periodic", False)
-    axes = [_axis(name, batch, summaries, domains[name], cyclic[name]) for name in names]
+    n = summaries.y.count
+    covariates, whitener = _code_covariates(subjects, summaries)
+    batch = _draw_sample(subjects, summaries)
+    axes = _axes(batch, summaries, domain, periodic)
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
-    distinct = [distinct_times(one) for one in curves]
-    bases = [_basis(*own) for own in zip(curves, distinct, axes, strict=True)]
-    grids = [_check_coverage(*own) for own in zip(curves, distinct, axes, strict=True)]
+    bases, grids = _bases_and_grids(curves, axes)
 
-    work = np.cumsum(sum(_work(one, basis) for one, basis in zip(curves, bases, strict=True)))
-    budget = float(np.clip(35 * np.sqrt(work[-1] * n / len(batch)), *_SAMPLE_WORK))
-    final_size, search_size = (_affordable(work, curves, limit) for limit in (budget, max(_SEARCH_WORK, budget / 12)))
-    batch, curves = batch[:final_size], [one[:final_size] for one in curves]
-    known = known_columns(covariates, batch.predictors) @ rotation
+    final_size, search_size = _sample_sizes(curves, bases, n)
+    batch = batch[:final_size]
+    curves = [curve[:final_size] for curve in curves]
+    known = known_columns(covariates, batch.predictors) @ whitener
     final = search = Sample(curves, bases, known)
     if 1.5 * search_size < final_size:
-        search = Sample([one[:search_size] for one in curves], bases, known[:search_size])
-    parts = learn(search, final)
+        search = Sample([curve[:search_size] for curve in curves], bases, known[:search_size])
+    estimates = learn(search, final)
+    models = [
+        _curve_model(estimate, axis, grid, len(whitener), mean_points=summaries.times[axis.name].count / n)
+        for estimate, axis, grid in zip(estimates, axes, grids, strict=True)
+    ]
 
-    models = []
-    for axis, part, grid in zip(axes, parts, grids, strict=True):
-        effects, loadings = (own.copy() for own in np.split(part.shapes.coefficients, [len(rotation)], axis=1))
-        errors, mean_points = part.shapes.uncertainty().sum(axis=0), summaries.times[axis.name].count / n
-        spectrum = part.spectrum
-        models.append(
-            CurveModel(axis, effects, loadings, np.diag(spectrum.variances), errors, spectrum.noise, mean_points, grid)
-        )
-    scores = Scores(models, curves, known, None, final.blocks)
+    def score(models: list[CurveModel]) -> Scores:
+        return Scores(models, curves, known, inflation=None, blocks=final.blocks)
+
+    models, scores, refinements = _free_leading_components(models, score(models), score)
+    models, scores, direction_errors = _free_covariate_directions(models, scores, score)
+    model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
+    return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
+
+
+def _draw_sample(subjects: Subjects, summaries: ColumnSummaries) -> Batch:
+    """As many subjects as memory allows; `_sample_sizes` then cuts them to what time allows."""
+    points = sum(times.count for times in summaries.times.values())
+    within_points = _SAMPLE_POINTS * summaries.y.count // max(points, 1)
+    size = min(_SAMPLE_SUBJECTS, max(_FEWEST_SUBJECTS, within_points))
+    return subjects.sample(size, summaries.shuffle_keys)
+
+
+def _sample_sizes(curves: list[Curves], bases: list[Basis], n: int) -> tuple[int, int]:
+    """The numbers of subjects for the final fit, and for the search over the number of factors."""
+    cumulative_work = np.cumsum(sum(_work(curve, basis) for curve, basis in zip(curves, bases, strict=True)))
+    work_for_all = cumulative_work[-1] * n / len(cumulative_work)
+    final_budget = float(np.clip(35 * np.sqrt(work_for_all), *_SAMPLE_WORK))
+    search_budget = max(_SEARCH_WORK, final_budget / 12)
+    return _affordable(cumulative_work, curves, final_budget), _affordable(cumulative_work, curves, search_budget)
+
+
+def _curve_model(
+    estimate: CurveEstimate, axis: Axis, grid: Floats | None, fixed: int, mean_points: float
+) -> CurveModel:
+    coefficients = estimate.shapes.coefficients
+    return CurveModel(
+        axis,
+        effects=coefficients[:, :fixed].copy(),
+        loadings=coefficients[:, fixed:].copy(),
+        residual_covariance=np.diag(estimate.spectrum.variances),
+        estimation_covariance=estimate.shapes.uncertainty().sum(axis=0),
+        noise_variance=estimate.spectrum.noise,
+        mean_points=mean_points,
+        grid=grid,
+    )
+
+
+def _free_leading_components(
+    models: list[CurveModel], scores: Scores, score: Callable[[list[CurveModel]], Scores]
+) -> tuple[list[CurveModel], Scores, list[Refinement | None]]:
+    """Refine the covariances while the data ask for it. Also returns each curve's last refinement."""
     refinements: list[Refinement | None] = [None] * len(models)
-    for _ in range(_REFINING_ROUNDS if len(batch) >= refinement.FEWEST_SUBJECTS else 0):
+    if len(scores.known) < refinement.FEWEST_SUBJECTS:
+        return models, scores, refinements
+    for _ in range(_REFINING_ROUNDS):
         steps = [refinement.refine(model, scores, i) for i, model in enumerate(models)]
         if not any(steps):
             break
         refinements = [step or last for step, last in zip(steps, refinements, strict=True)]
         models = [step.model if step else model for step, model in zip(steps, models, strict=True)]
-        scores = Scores(models, curves, known, None, final.blocks)
-    bends = [CovariateDirections(model) for model in models] if covariates else []
-    for _ in range(_BENDING_ROUNDS if bends else 0):
-        models = [bend.step(scores, i) for i, bend in enumerate(bends)]
-        scores = Scores(models, curves, known, None, final.blocks)
-    model = PredictorModel(tuple(models), covariates, rotation, scores.spread)
-    return _with_uncertainty(
-        model, batch, scores, parts, [bend.uncertainty for bend in bends] or [[]] * len(parts), refinements
-    )
+        scores = score(models)
+    return models, scores, refinements
+
+
+def _free_covariate_directions(
+    models: list[CurveModel], scores: Scores, score: Callable[[list[CurveModel]], Scores]
+) -> tuple[list[CurveModel], Scores, list[list[tuple[Floats, Floats]]]]:
+    """Refit the covariances along the covariates' effects. Also returns each curve's uncertainty there."""
+    if scores.known.shape[1] == 1:  # the intercept alone
+        return models, scores, [[] for _ in models]
+    fits = [CovariateDirections(model) for model in models]
+    for _ in range(_COVARIATE_ROUNDS):
+        models = [fit.step(scores, i) for i, fit in enumerate(fits)]
+        scores = score(models)
+    return models, scores, [fit.uncertainty for fit in fits]
 
 
 def _with_uncertainty(
     model: PredictorModel,
     sample: Batch,
     scores: Scores,
-    parts: list[Part],
-    bends: list[list[tuple[Floats, Floats]]],
+    estimates: list[CurveEstimate],
+    direction_errors: list[list[tuple[Floats, Floats]]],
     refinements: list[Refinement | None],
 ) -> Prepared:
     """The iteration treats the factors as observed; honest errors come from the marginal likelihood's information."""
-    hidden, informations = zip(*map(scores.averages, range(len(parts))), strict=True)
-    unknown = np.diagonal(scores.factors.covariance.sum(axis=0))
-    counts = np.append(np.full(model.fixed, len(sample)), len(sample) - unknown)[:, None, None]
-    shapes = [part.shapes.uncertainty(counts * own) for part, own in zip(parts, informations, strict=True)]
-    spectra = [np.linalg.cholesky(part.spectrum.uncertainty).T @ part.spectrum.derivatives for part in parts]
-    return Prepared(model, sample, scores, list(hidden), shapes, spectra, bends, refinements)
+    n = len(sample)
+    factor_variances = np.diagonal(scores.factors.covariance.sum(axis=0))
+    effective_sizes = np.append(np.full(model.fixed, n), n - factor_variances)  # one for each shape
+    hidden_covariances, shape_covariances, spectrum_roots = [], [], []
+    for i, estimate in enumerate(estimates):
+        hidden_covariance, information = scores.averages(i)
+        hidden_covariances.append(hidden_covariance)
+        shape_covariances.append(estimate.shapes.uncertainty(effective_sizes[:, None, None] * information))
+        spectrum_roots.append(np.linalg.cholesky(estimate.spectrum.uncertainty).T @ estimate.spectrum.derivatives)
+    return Prepared(
+        model, sample, scores, hidden_covariances, shape_covariances, spectrum_roots, direction_errors, refinements
+    )
 
 
 def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tuple[Covariate, ...], Floats]:
+    """The covariates' codings, and the matrix that makes the known columns orthonormal."""
     covariates = tuple(Covariate.of(name, summary) for name, summary in summaries.covariates.items())
     if not covariates:
         return (), np.eye(1)
@@ -129,7 +182,8 @@ def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tu
             f"The covariates need {len(labels)} coefficients, {len(widest.labels)} of them for {widest.name!r}, "
             f"and at most {most} can be fitted here. Drop some, or merge rare levels."
         )
-    return covariates, whitening(subjects.map_reduce(partial(_known_products, covariates)) / summaries.y.count, labels)
+    cross_products = subjects.map_reduce(partial(_known_products, covariates))
+    return covariates, whitening(cross_products / summaries.y.count, labels)
 
 
 def _known_products(covariates: tuple[Covariate, ...], batch: Batch) -> Floats:
@@ -137,7 +191,15 @@ def _known_products(covariates: tuple[Covariate, ...], batch: Batch) -> Floats:
     return known.T @ known
 
 
-def _by_name(option: Any, names: list[str], what: str, default: Any) -> dict[str, Any]:
+def _axes(batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> list[Axis]:
+    names = list(batch.predictors.curves)
+    domains = _by_name(domain, names, "domain", None)
+    is_periodic = _by_name(periodic, names, "periodic", False)
+    return [_axis(name, batch, summaries, domains[name], is_periodic[name]) for name in names]
+
+
+def _by_name(option: _Value | Mapping[str, _Value], names: list[str], what: str, default: _Value) -> dict[str, _Value]:
+    """Each curve's value of an option that is given once for all, or by name."""
     if not isinstance(option, Mapping):
         return dict.fromkeys(names, option)
     if unknown := [name for name in option if name not in names]:
@@ -145,18 +207,19 @@ def _by_name(option: Any, names: list[str], what: str, default: Any) -> dict[str
     return {name: option.get(name, default) for name in names}
 
 
-def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: Any, periodic: Any) -> Axis:
+def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Axis:
     if not isinstance(periodic, bool | np.bool_):
         raise InputError(f"periodic must be True or False, got {periodic!r}.")
     curves, values = batch.predictors.curves[name], summaries.values[name]
     if not len(curves.times):
         raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
-    start, end = (
-        _default_domain(name, curves, summaries.times[name], bool(periodic)) if domain is None else as_domain(domain)
-    )
+    if domain is None:
+        start, end = _default_domain(name, curves, summaries.times[name], bool(periodic))
+    else:
+        start, end = as_domain(domain)
     # Quantiles, so that one wild value does not set the scale.
     low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
-    scale = (high - low) / 3.3 if high > low else values.scale
+    scale = (high - low) / 3.3 if high > low else values.scale  # 90% of a normal law spans 3.3 deviations
     return Axis(name, start, end, bool(periodic), float(center), float(scale))
 
 
@@ -171,6 +234,14 @@ def _default_domain(name: str, curves: Curves, times: NumberSummary, periodic: b
     return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
 
 
+def _bases_and_grids(curves: list[Curves], axes: list[Axis]) -> tuple[list[Basis], list[Floats | None]]:
+    """Each curve's basis, and its grid if the subjects share one."""
+    per_curve = [(curve, distinct_times(curve), axis) for curve, axis in zip(curves, axes, strict=True)]
+    bases = [_basis(curve, times, axis) for curve, times, axis in per_curve]
+    grids = [_check_coverage(curve, times, axis) for curve, times, axis in per_curve]
+    return bases, grids
+
+
 def _basis(curves: Curves, distinct: Floats, axis: Axis) -> Basis:
     if not len(curves.times):
         raise InputError(
@@ -179,7 +250,8 @@ def _basis(curves: Curves, distinct: Floats, axis: Axis) -> Basis:
         )
     basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
     steps = np.diff(distinct)
-    return basis.for_grid(float(steps.mean())) if len(steps) and np.ptp(steps) < 0.1 * steps.mean() else basis
+    evenly_spaced = len(steps) > 0 and np.ptp(steps) < 0.1 * steps.mean()
+    return basis.for_grid(float(steps.mean())) if evenly_spaced else basis
 
 
 def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | None:
@@ -198,11 +270,12 @@ def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | No
 
 
 def _work(curves: Curves, basis: Basis) -> Floats:
-    leads = pattern_leaders(curves) == np.arange(len(curves))
-    return np.asarray(np.minimum(curves.counts, basis.size) * np.where(leads, 1.0, 0.1))
+    """Each subject's cost in design rows, (n,)."""
+    new_pattern = pattern_leaders(curves) == np.arange(len(curves))
+    return np.asarray(np.minimum(curves.counts, basis.size) * np.where(new_pattern, 1.0, 0.1))
 
 
-def _affordable(work: Floats, curves: list[Curves], budget: float) -> int:
+def _affordable(cumulative_work: Floats, curves: list[Curves], budget: float) -> int:
     """How many subjects the budget pays for, but enough that a curve which few have is still seen."""
-    needed = max(int(np.flatnonzero(one.counts)[:_FEWEST_SUBJECTS][-1]) + 1 for one in curves)
-    return max(needed, int(np.searchsorted(work, budget, side="right")))
+    needed = max(int(np.flatnonzero(curve.counts)[:_FEWEST_SUBJECTS][-1]) + 1 for curve in curves)
+    return max(needed, int(np.searchsorted(cumulative_work, budget, side="right")))

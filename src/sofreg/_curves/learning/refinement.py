@@ -17,7 +17,7 @@ from sofreg._numerics.linalg import psd_root
 FEWEST_SUBJECTS = 1500  # about a dozen for each free entry
 _COMPONENTS = 15
 _PRIOR_VARIANCES = np.geomspace(1e-4, 0.25, 20)  # of a relative change in one entry
-# What the model expects of a subject varies far less than what it shows, so a sample serves for more.
+# Expected information varies far less between subjects than squared gradients do, so a sample serves for more.
 _SAMPLE_WORTH = 10
 _EVIDENCE_NEEDED = 6.0  # in units of the deviance
 
@@ -27,8 +27,8 @@ class Refinement:
     """The covariance moves by ``root @ change @ root'``; `covariance` is that of the change's upper triangle."""
 
     model: CurveModel
-    root: Floats
-    covariance: Floats
+    root: Floats  # (K, q) for q leading components
+    covariance: Floats  # (m, m) for the m = q (q + 1) / 2 free entries
 
     def moves(self, left: Floats, right: Floats) -> Floats:
         """For each pair of rows, the derivatives of ``left' (covariance) right`` by the free entries."""
@@ -36,13 +36,13 @@ class Refinement:
 
 
 def leading_root(model: CurveModel) -> Floats:
-    """The leading eigenfunctions' coefficients, each times its standard deviation."""
+    """The leading eigenfunctions' coefficients, each times its standard deviation, (K, q)."""
     values, functions = replace(model, effects=model.effects[:, :1]).principal_components()
     return np.asarray(functions * np.sqrt(values))[:, :_COMPONENTS]
 
 
 def gradient_products(scores: Scores, index: int, root: Floats) -> Floats:
-    """What the subjects show of the covariance along `root`. It adds over subjects."""
+    """``sum_i g_i g_i'``, (q, q), for the weighted gradients g_i along `root`. It adds over batches."""
     gradients = scores.outlier_weights[:, None] * (scores.gradients[index] @ root)
     return np.asarray(gradients.T @ gradients)
 
@@ -50,45 +50,83 @@ def gradient_products(scores: Scores, index: int, root: Floats) -> Floats:
 def refine(
     model: CurveModel, scores: Scores, index: int, everyone: tuple[int, Floats] | None = None
 ) -> Refinement | None:
-    """One scoring step, or None if the data do not ask for it.
+    """One Fisher scoring step on the covariance of curve `index`, or None if the data do not ask for it.
 
     If `scores` are of a sample, `everyone` may give the count and the `gradient_products` of all subjects.
     """
-    root, size = leading_root(model), len(scores.outlier_weights)
-    values, upper = np.vecdot(root.T @ model.basis.gram, root.T), np.triu_indices(root.shape[1])
-    n, products = everyone or (size, gradient_products(scores, index, root))
-    count = 1 / (1 / n + 1 / (_SAMPLE_WORTH * size)) if everyone else size
-    halved = np.where(upper[0] == upper[1], 0.5, 1.0)
-    gradient = count * halved * (products / n - root.T @ scores.averages(index)[1] @ root)[upper]
-    gradients = scores.outlier_weights * (root.T @ scores.gradients[index].T)
-    information = count * np.outer(halved, halved) * np.cov(gradients[upper[0]] * gradients[upper[1]])
-    # The misfit may be spread evenly, or sit in the largest components.
-    sizes = (values[upper[0]] * values[upper[1]] / values[0] ** 2) ** 0.25
-    fits = [_shrink(gradient, information, shape) for shape in (np.ones(len(sizes)), sizes)]
+    root = leading_root(model)
+    eigenvalues = np.vecdot(root.T @ model.basis.gram, root.T)
+    gradient, information = _gradient_and_information(scores, index, root, everyone)
+    fits = [_empirical_bayes(gradient, information, scales) for scales in _prior_scales(eigenvalues)]
     evidence, covariance = max(fits, key=lambda fit: fit[0])
     if evidence < _EVIDENCE_NEEDED:
         return None
-    change = np.zeros((len(values), len(values)))
-    change[upper] = change.T[upper] = covariance @ gradient
-    change /= max(1, 2 * np.linalg.norm(change, 2))  # a linear step is trusted only so far
-    identity = np.eye(len(values))
-    dual = (root / values).T @ model.basis.gram
-    turn = np.eye(len(root)) + root @ (psd_root(identity + change) - identity) @ dual
-    refined = replace(
-        model, residual_covariance=turn @ model.residual_covariance @ turn.T, loadings=turn @ model.loadings
-    )
+    refined = _apply_change(model, root, eigenvalues, covariance @ gradient)
     return Refinement(refined, root, covariance)
 
 
-def _shrink(gradient: Floats, information: Floats, shape: Floats) -> tuple[float, Floats]:
-    """The evidence and the posterior covariance under the best prior with deviations in proportion to `shape`."""
-    strengths, directions = np.linalg.eigh(information * np.outer(shape, shape))
-    strengths, directions = strengths.clip(0), shape[:, None] * directions
-    variances = 1 / (strengths + 1 / _PRIOR_VARIANCES[:, None])
-    evidence = variances @ (gradient @ directions) ** 2 - np.log1p(_PRIOR_VARIANCES[:, None] * strengths).sum(axis=1)
-    return float(evidence.max()), directions * variances[evidence.argmax()] @ directions.T
+def _gradient_and_information(
+    scores: Scores, index: int, root: Floats, everyone: tuple[int, Floats] | None
+) -> tuple[Floats, Floats]:
+    """The log likelihood's gradient, (m,), and empirical information, (m, m), for the change's upper triangle.
+
+    The gradient by entry (j, k) is ``sum_i (g_ij g_ik - E[g_ij g_ik])``, halved on the diagonal.
+    """
+    sample_size = len(scores.outlier_weights)
+    n, products = everyone or (sample_size, gradient_products(scores, index, root))
+    effective_size = 1 / (1 / n + 1 / (_SAMPLE_WORTH * sample_size)) if everyone else sample_size
+    rows, columns = np.triu_indices(root.shape[1])
+    halved = np.where(rows == columns, 0.5, 1.0)
+
+    _, mean_information = scores.averages(index)
+    excess = products / n - root.T @ mean_information @ root
+    gradient = effective_size * halved * excess[rows, columns]
+
+    subject_gradients = scores.outlier_weights * (root.T @ scores.gradients[index].T)  # (q, n)
+    product_covariance = np.cov(subject_gradients[rows] * subject_gradients[columns])
+    return gradient, effective_size * np.outer(halved, halved) * product_covariance
+
+
+def _prior_scales(eigenvalues: Floats) -> tuple[Floats, Floats]:
+    """Relative prior deviations of the entries, (m,): the misfit may be even, or sit in the largest components."""
+    rows, columns = np.triu_indices(len(eigenvalues))
+    by_size = (eigenvalues[rows] * eigenvalues[columns] / eigenvalues[0] ** 2) ** 0.25
+    return np.ones(len(by_size)), by_size
+
+
+def _empirical_bayes(gradient: Floats, information: Floats, scales: Floats) -> tuple[float, Floats]:
+    """Twice the log Bayes factor against no change, and the posterior covariance, (m, m).
+
+    The prior is ``N(0, v diag(scales**2))``, with the v in `_PRIOR_VARIANCES` that has most evidence.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(information * np.outer(scales, scales))
+    eigenvalues = eigenvalues.clip(0)
+    directions = scales[:, None] * eigenvectors
+    posterior_variances = 1 / (eigenvalues + 1 / _PRIOR_VARIANCES[:, None])
+    fit = posterior_variances @ (gradient @ directions) ** 2
+    complexity = np.log1p(_PRIOR_VARIANCES[:, None] * eigenvalues).sum(axis=1)
+    evidence = fit - complexity
+    best = evidence.argmax()
+    return float(evidence[best]), directions * posterior_variances[best] @ directions.T
+
+
+def _apply_change(model: CurveModel, root: Floats, eigenvalues: Floats, entries: Floats) -> CurveModel:
+    """Map the coefficients linearly so that the standardised leading components have covariance ``I + change``."""
+    identity = np.eye(len(eigenvalues))
+    upper = np.triu_indices(len(eigenvalues))
+    change = np.zeros(identity.shape)
+    change[upper] = change.T[upper] = entries
+    change /= max(1, 2 * np.linalg.norm(change, 2))  # a linear step is trusted only so far
+    to_components = (root / eigenvalues).T @ model.basis.gram  # (q, K)
+    transform = np.eye(len(root)) + root @ (psd_root(identity + change) - identity) @ to_components
+    return replace(
+        model,
+        residual_covariance=transform @ model.residual_covariance @ transform.T,
+        loadings=transform @ model.loadings,
+    )
 
 
 def _pairs(left: Floats, right: Floats) -> Floats:
+    """Row by row, the upper triangle of ``l r' + r l'`` with its diagonal halved: (n, q) to (n, m)."""
     first, second = np.triu_indices(left.shape[1])
     return np.asarray(left[:, first] * right[:, second] + (first != second) * left[:, second] * right[:, first])

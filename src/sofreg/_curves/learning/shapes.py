@@ -16,31 +16,38 @@ from sofreg._numerics.linalg import inverse_cholesky, log_determinants
 _SOLVER_STEPS = 2  # each round starts from the last, so a few conjugate gradient steps keep up
 _EXTRAS = [0, -1]  # the rows of the constant and of the multiple of the mean
 _LOG_VARIANCES = (-40.0, 6.0)
+_PENALTY = CURVATURE / 2
 
 
 class Shapes:
-    """Coefficients of J functions, the mean first, with their priors and approximate posterior."""
+    """Coefficients of J functions, the mean first, with their priors and approximate posterior.
+
+    Function j has coefficients ``terms[:K, j] + terms[K, j] * mean_shape``, where `mean_shape` is the mean
+    less its constant. The (K + 1, J) terms are independent and Gaussian a priori. Their log variances are
+    interpolated between knots: the mean has its own levels, and the others share theirs up to a scale.
+    """
 
     def __init__(self, basis: Basis, known: int) -> None:
         knots, self._weights = knot_weights(basis)
         self._terms = np.zeros((basis.size + 1, known))
         self._mean_levels = np.log(0.3) - 3 * knots
         self._shared_levels = -3 * knots
-        self._scales = np.full(known - 1, np.log(0.03))
+        self._log_scales = np.full(known - 1, np.log(0.03))
         self._extra_variances = np.full((2, known - 1), 0.03)
-        self._template = np.zeros(basis.size)
+        self._mean_shape = np.zeros(basis.size)
         self.freedom = np.zeros(known)  # effective degrees of freedom of each function
-        self.cost = 0.0  # twice the Kullback-Leibler divergence of the posterior from the prior
+        self.penalty = 0.0  # twice the Kullback-Leibler divergence of the posterior from the prior, plus the freedom
 
     @property
     def coefficients(self) -> Floats:
-        """K x J."""
+        """Basis coefficients, (K, J)."""
         return self._expand(self._terms)
 
     def uncertainty(self, informations: Floats | None = None) -> Floats:
-        """The posterior covariance of each function, J x K x K, under the iteration's information or the given ones."""
-        roots = (self._roots if informations is None else self._factorise(informations)) * self._deviations.T[:, None]
-        roots = roots[..., :-1] + roots[..., -1:] * self._template
+        """Each function's posterior covariance, (J, K, K), under the iteration's information or the given ones."""
+        standardised = self._inverse_roots if informations is None else self._factorise(informations)
+        roots = standardised * self._deviations.T[:, None]
+        roots = roots[..., :-1] + roots[..., -1:] * self._mean_shape
         return np.asarray(roots.mT @ roots)
 
     def mix(self, matrix: Floats) -> None:
@@ -49,30 +56,37 @@ class Shapes:
 
     def keep(self, columns: Bools) -> None:
         self._terms, self.freedom = self._terms[:, columns], self.freedom[columns]
-        self._scales, self._extra_variances = self._scales[columns[1:]], self._extra_variances[:, columns[1:]]
+        self._log_scales = self._log_scales[columns[1:]]
+        self._extra_variances = self._extra_variances[:, columns[1:]]
 
     def extend(self, loadings: Floats) -> None:
         """Add functions, with priors that match their size."""
         shared = np.exp(self._weights[1:] @ self._shared_levels).sum()
         self._terms = np.column_stack([self._terms, np.pad(loadings, ((0, 1), (0, 0)))])
-        self._scales = np.append(self._scales, np.log((loadings[1:] ** 2).sum(axis=0) / shared + 1e-12))
+        self._log_scales = np.append(self._log_scales, np.log((loadings[1:] ** 2).sum(axis=0) / shared + 1e-12))
         sizes = np.tile((loadings**2).sum(axis=0) + 1e-12, (2, 1))
         self._extra_variances = np.column_stack([self._extra_variances, sizes])
         self.freedom = np.append(self.freedom, np.zeros(loadings.shape[1]))
 
-    def update(self, blocks: list[Block], gram: Floats, regressors: Floats, moments: Floats) -> None:
-        """Regress the whitened values on the subjects' regressors, whose second moments are `moments`."""
+    def update(self, blocks: list[Block], gram: Floats, regressors: Floats, second_moments: Floats) -> None:
+        """Regress the whitened values on the subjects' regressors, then update the priors.
+
+        `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J).
+        """
         self._terms[:-1, 0], self._terms[-1, 0] = self.coefficients[:, 0], 0
-        self._template = np.append(0, self._terms[1:-1, 0])
+        self._mean_shape = np.append(0, self._terms[1:-1, 0])
         self._deviations = np.sqrt(self._prior_variances())
         # The regressors are uncorrelated with unit variance, so the information is close to `gram` for each function.
-        self._roots = self._factorise(gram[None])
-        whitened = self._solve(blocks, regressors, moments)
-        self._terms = whitened * self._deviations
-        determined = np.clip(1 - np.einsum("jlk,jlk->kj", self._roots, self._roots), 0, 1)
-        self.freedom = determined.sum(axis=0)
-        self.cost = float(log_determinants(self._roots).sum() + (whitened**2).sum())
-        self._update_priors(whitened**2, determined)
+        self._inverse_roots = self._factorise(gram[None])
+        standardised = self._solve(blocks, regressors, second_moments)
+        self._terms = standardised * self._deviations
+
+        posterior_variances = np.einsum("jlk,jlk->kj", self._inverse_roots, self._inverse_roots)
+        term_freedom = np.clip(1 - posterior_variances, 0, 1)
+        squares = standardised**2
+        self.freedom = term_freedom.sum(axis=0)
+        self.penalty = float(log_determinants(self._inverse_roots).sum() + squares.sum())
+        self._update_priors(squares, term_freedom)
 
     def _factorise(self, informations: Floats) -> Floats:
         """Inverse Cholesky factors of the posterior precisions, in units of the prior."""
@@ -82,67 +96,89 @@ class Shapes:
         return inverse_cholesky(precisions)
 
     def _expand(self, terms: Floats) -> Floats:
-        return terms[:-1] + self._template[:, None] * terms[-1]
+        """From terms, (K + 1, J), to basis coefficients, (K, J)."""
+        return terms[:-1] + self._mean_shape[:, None] * terms[-1]
 
     def _contract(self, matrix: Floats) -> Floats:
-        return np.concatenate([matrix, self._template[None] @ matrix], axis=-2)
+        """The transpose of `_expand`: K rows become K + 1."""
+        return np.concatenate([matrix, self._mean_shape[None] @ matrix], axis=-2)
 
     def _prior_variances(self) -> Floats:
-        shared = (self._weights @ self._shared_levels)[:, None] + self._scales
+        shared = (self._weights @ self._shared_levels)[:, None] + self._log_scales
+        log_variances = np.column_stack([self._weights @ self._mean_levels, shared])
         variances = np.empty(self._terms.shape)
-        variances[:-1] = np.exp(np.clip(np.column_stack([self._weights @ self._mean_levels, shared]), *_LOG_VARIANCES))
-        variances[_EXTRAS, 0] = 10.0, 1e-30
+        variances[:-1] = np.exp(np.clip(log_variances, *_LOG_VARIANCES))
+        variances[_EXTRAS, 0] = 10.0, 1e-30  # the mean's level is nearly free, and it holds no multiple of itself
         variances[_EXTRAS, 1:] = self._extra_variances
         return variances
 
-    def _solve(self, blocks: list[Block], regressors: Floats, moments: Floats) -> Floats:
+    def _solve(self, blocks: list[Block], regressors: Floats, second_moments: Floats) -> Floats:
         """Preconditioned conjugate gradients on the exact normal equations, in units of the prior."""
         size, count = self._terms.shape
-        summed = [moments[block.rows].sum(axis=1) for block in blocks]
+        pattern_moments = [second_moments[block.rows].sum(axis=1) for block in blocks]
 
-        def gradient(whitened: Floats, with_data: bool) -> Floats:
-            total, coefficients = np.zeros((size - 1, count)), self._expand(whitened * self._deviations)
-            for block, moment in zip(blocks, summed, strict=True):
-                fitted = block.times(coefficients) @ moment
+        def gradient(standardised: Floats, with_data: bool) -> Floats:
+            """Of the negative log posterior. Without the data it is the Hessian times `standardised`."""
+            coefficients = self._expand(standardised * self._deviations)
+            total = np.zeros((size - 1, count))
+            for block, moments in zip(blocks, pattern_moments, strict=True):
+                fitted = block.times(coefficients) @ moments
                 if with_data:
                     fitted -= block.values.mT @ regressors[block.rows]
                 total += block.flat_design.T @ fitted.reshape(-1, count)
-            return self._contract(total) * self._deviations + whitened
+            return self._contract(total) * self._deviations + standardised
 
         solution = self._terms / self._deviations
-        residual, direction, previous = -gradient(solution, True), np.zeros((size, count)), 1.0
+        residual = -gradient(solution, with_data=True)
+        direction, last_squared_norm = np.zeros((size, count)), 1.0
         for _ in range(min(count, _SOLVER_STEPS)):
-            guess = (self._roots.mT @ (self._roots @ residual.T[..., None]))[..., 0].T
-            progress = float(np.vdot(residual, guess))
-            if progress < 1e-20:
+            preconditioned = (self._inverse_roots.mT @ (self._inverse_roots @ residual.T[..., None]))[..., 0].T
+            squared_norm = float(np.vdot(residual, preconditioned))
+            if squared_norm < 1e-20:
                 break
-            direction = guess + progress / previous * direction
-            bent = gradient(direction, False)
-            length, previous = progress / np.vdot(direction, bent), progress
-            solution, residual = solution + length * direction, residual - length * bent
+            direction = preconditioned + squared_norm / last_squared_norm * direction
+            hessian_product = gradient(direction, with_data=False)
+            step_length = squared_norm / np.vdot(direction, hessian_product)
+            solution = solution + step_length * direction
+            residual = residual - step_length * hessian_product
+            last_squared_norm = squared_norm
         return solution
 
-    def _update_priors(self, energy: Floats, determined: Floats) -> None:
-        """One Newton step on the evidence: each coefficient's energy should match how well it is determined."""
-        slope, bend = (energy - determined)[1:-1], (determined * (determined + energy) / 2)[1:-1]
-        weights, penalty = self._weights[1:], CURVATURE / 2
-        self._mean_levels = self._mean_levels + _newton(
-            (weights.T * bend[:, 0]) @ weights + penalty, weights.T @ slope[:, 0] - penalty @ self._mean_levels
-        )
-        if not len(self._scales):
+    def _update_priors(self, squares: Floats, term_freedom: Floats) -> None:
+        """One Newton step on the evidence, toward MacKay's fixed point ``squares = term_freedom``.
+
+        Both are (K + 1, J): each standardised term squared, and its effective degrees of freedom.
+        """
+        gradient = (squares - term_freedom)[1:-1]  # by each wave's log variance
+        curvature = (term_freedom * (term_freedom + squares) / 2)[1:-1]
+        self._step_mean_prior(gradient[:, 0], curvature[:, 0])
+        if not len(self._log_scales):
             return
-        slope, bend = slope[:, 1:], bend[:, 1:]
-        hessian = np.diag(np.append(np.zeros(KNOTS), bend.sum(axis=0)))
-        hessian[:KNOTS, :KNOTS] = (weights.T * bend.sum(axis=1)) @ weights + penalty
-        hessian[:KNOTS, KNOTS:] = weights.T @ bend
-        hessian[KNOTS:, :KNOTS] = hessian[:KNOTS, KNOTS:].T
-        step = _newton(
-            hessian, np.append(weights.T @ slope.sum(axis=1) - penalty @ self._shared_levels, slope.sum(axis=0))
-        )
-        self._shared_levels, self._scales = self._shared_levels + step[:KNOTS], self._scales + step[KNOTS:]
-        ratio = (energy[_EXTRAS, 1:] + 0.05) / (determined[_EXTRAS, 1:] + 0.05)
+        self._step_shared_prior(gradient[:, 1:], curvature[:, 1:])
+        ratio = (squares[_EXTRAS, 1:] + 0.05) / (term_freedom[_EXTRAS, 1:] + 0.05)
         self._extra_variances = np.clip(self._extra_variances * ratio, 1e-12, 10)
+
+    def _step_mean_prior(self, gradient: Floats, curvature: Floats) -> None:
+        """Move the mean's levels; the arguments are (K - 1,)."""
+        weights = self._weights[1:]
+        hessian = (weights.T * curvature) @ weights + _PENALTY
+        level_gradient = weights.T @ gradient - _PENALTY @ self._mean_levels
+        self._mean_levels = self._mean_levels + _newton(hessian, level_gradient)
+
+    def _step_shared_prior(self, gradient: Floats, curvature: Floats) -> None:
+        """Move the other functions' shared levels and their scales jointly; the arguments are (K - 1, J - 1)."""
+        weights = self._weights[1:]
+        hessian = np.diag(np.append(np.zeros(KNOTS), curvature.sum(axis=0)))
+        hessian[:KNOTS, :KNOTS] = (weights.T * curvature.sum(axis=1)) @ weights + _PENALTY
+        hessian[:KNOTS, KNOTS:] = weights.T @ curvature
+        hessian[KNOTS:, :KNOTS] = hessian[:KNOTS, KNOTS:].T
+        level_gradient = weights.T @ gradient.sum(axis=1) - _PENALTY @ self._shared_levels
+        step = _newton(hessian, np.append(level_gradient, gradient.sum(axis=0)))
+        self._shared_levels = self._shared_levels + step[:KNOTS]
+        self._log_scales = self._log_scales + step[KNOTS:]
 
 
 def _newton(hessian: Floats, gradient: Floats) -> Floats:
-    return np.asarray(np.clip(np.linalg.solve(hessian + 0.3 * np.eye(len(gradient)), gradient), -1.5, 1.5))
+    """A Newton step, damped and bounded because the evidence is flat in variances that the data do not determine."""
+    step = np.linalg.solve(hessian + 0.3 * np.eye(len(gradient)), gradient)
+    return np.asarray(np.clip(step, -1.5, 1.5))

@@ -9,8 +9,8 @@ from sofreg._numerics.basis import Basis
 KNOTS = 4
 _LOWEST = np.array([-30.0] * KNOTS + [-18.0])  # the noise floor keeps noiseless curves factorisable
 _HIGHEST = 6.0
-_BEND = np.diff(np.eye(KNOTS), 2, axis=0)
-CURVATURE = _BEND.T @ _BEND  # zero for a power law, which is what the data fall back on
+_SECOND_DIFFERENCES = np.diff(np.eye(KNOTS), 2, axis=0)
+CURVATURE = _SECOND_DIFFERENCES.T @ _SECOND_DIFFERENCES  # zero for a power law, which is what the data fall back on
 _PENALTY = np.pad(CURVATURE, (0, 1))
 _RIDGE = 0.3 * np.eye(KNOTS + 1)
 _LONGEST_STEP = 2.0
@@ -19,14 +19,21 @@ _NOISE_PRICE = 10.0
 
 
 def knot_weights(basis: Basis) -> tuple[Floats, Floats]:
-    """Knots spaced evenly in log(1 + frequency), and the K x KNOTS matrix that interpolates between them."""
+    """Knots spaced evenly in log(1 + frequency), and the (K, KNOTS) matrix that interpolates between them."""
     position = np.log1p(basis.frequencies)
     knots = np.linspace(0, position[-1], KNOTS)
     return knots, np.maximum(0, 1 - np.abs(position[:, None] - knots) / knots[1])
 
 
 class Spectrum:
-    """Log variances at the knots and of the noise, improved by average-information Newton steps."""
+    """Log variances at the knots and of the noise, improved by average-information Newton steps.
+
+    The K coefficients are independent, with variances ``exp(weights @ levels[:-1])``, and the noise has
+    variance ``exp(levels[-1])``. With V the measurements' covariance, V_j its derivative by level j, and
+    ``a = inverse(V) residuals``, the deviance falls along level j at the rate ``observed_j - expected_j``::
+
+        observed_j = a' V_j a,    expected_j = trace(inverse(V) V_j),    information_jk = a' V_j inverse(V) V_k a
+    """
 
     def __init__(self, basis: Basis) -> None:
         knots, self.weights = knot_weights(basis)
@@ -49,7 +56,7 @@ class Spectrum:
 
     @property
     def derivatives(self) -> Floats:
-        """Of the variances with respect to the knots' levels, KNOTS x K."""
+        """Of the variances with respect to the knots' levels, (KNOTS, K)."""
         return np.asarray(self.weights.T * self.variances)
 
     @property
@@ -59,50 +66,81 @@ class Spectrum:
 
     def loosen(self) -> None:
         """Allow long steps again, after the rest of the model has changed."""
-        self._reach = np.full(KNOTS + 1, _LONGEST_STEP)
+        self._step_limits = np.full(KNOTS + 1, _LONGEST_STEP)
 
     def tighten(self, overshot: "Spectrum") -> None:
         """Allow only a fraction of the step that led to `overshot`."""
-        self._reach = np.minimum(self._reach, np.abs(overshot._last_step).max() / 6)
+        self._step_limits = np.minimum(self._step_limits, np.abs(overshot._last_step).max() / 6)
 
     def reset(self) -> None:
+        """Clear the sums that `add` accumulates."""
         self._observed = np.zeros(KNOTS + 1)
         self._information = np.zeros((KNOTS + 1, KNOTS + 1))
-        self._explained = np.zeros(len(self.weights))
-        self._explained_total = 0.0
+        self._factor_diagonal = np.zeros(len(self.weights))
+        self._factor_freedom = 0.0
 
     def add(self, block: Block, residuals: Floats, gradients: Floats, loadings: Floats, covariance: Floats) -> None:
-        """Take in a whitened block's residuals, their products with the design, and its factors' covariances."""
-        patterns, slots, order = residuals.shape
-        waves = (gradients[:, :, None] * self.derivatives).reshape(patterns, slots * KNOTS, -1) @ block.design.mT
-        parts = np.empty((patterns, slots, KNOTS + 1, order))
-        parts[:, :, :-1] = waves.reshape(patterns, slots, KNOTS, order)
-        parts[:, :, -1] = residuals - parts[:, :, :-1].sum(axis=2)
-        flat = parts.transpose(2, 0, 1, 3).reshape(KNOTS + 1, -1)
-        self._observed += flat @ residuals.ravel()
-        self._information += flat @ flat.T
+        """Add a whitened block's terms to the observed sums and the information.
+
+        Parameters
+        ----------
+        residuals : (P, s, d) whitened values less the fitted shapes
+        gradients : (P, s, K) the residuals times the design
+        loadings : (P, d, r) the design times the loadings
+        covariance : (P, s, r, r) posterior covariances of the factors
+        """
+        variates = self._working_variates(block, residuals, gradients)
+        by_level = variates.transpose(2, 0, 1, 3).reshape(KNOTS + 1, -1)
+        self._observed += by_level @ residuals.ravel()
+        self._information += by_level @ by_level.T
+        # What is orthogonal to the basis can only be noise.
         self._observed[-1] += block.leftover.sum()
         self._information[-1, -1] += block.leftover.sum()
         if loadings.size:
-            along = parts @ loadings[:, None]
-            self._information -= np.tensordot(along @ covariance, along, axes=([0, 1, 3], [0, 1, 3]))
-            summed, reach = covariance.sum(axis=1), loadings.mT @ block.design
-            self._explained += np.einsum("prk,prk->k", summed @ reach, reach)
-            self._explained_total += float(np.vdot(loadings @ summed, loadings))
+            self._integrate_out_factors(block, variates, loadings, covariance)
 
-    def step(self, gram: Floats, observations: int, points: int, spent: float) -> None:
-        """Move toward the maximum; `spent` is the degrees of freedom used by the mean and the loadings."""
-        expected = self.derivatives @ (np.diag(gram) - self._explained)
-        free = max(observations - self._explained_total, 1e-9)
-        expected = np.append(expected, free - expected.sum()) * max(0.2, 1 - spent / free)
-        expected[-1] += points - observations + _NOISE_PRICE * self.noise
+    def _working_variates(self, block: Block, residuals: Floats, gradients: Floats) -> Floats:
+        """The whitened ``V_j a``, (P, s, KNOTS + 1, d). They sum to the residuals, which gives the noise's."""
+        patterns, slots, observations = residuals.shape
+        coefficients = (gradients[:, :, None] * self.derivatives).reshape(patterns, slots * KNOTS, -1)
+        variates = np.empty((patterns, slots, KNOTS + 1, observations))
+        variates[:, :, :-1] = (coefficients @ block.design.mT).reshape(patterns, slots, KNOTS, observations)
+        variates[:, :, -1] = residuals - variates[:, :, :-1].sum(axis=2)
+        return variates
+
+    def _integrate_out_factors(self, block: Block, variates: Floats, loadings: Floats, covariance: Floats) -> None:
+        """The Woodbury corrections to the information and the traces, since whitening leaves the factors in."""
+        projections = variates @ loadings[:, None]
+        self._information -= np.tensordot(projections @ covariance, projections, axes=([0, 1, 3], [0, 1, 3]))
+        pattern_covariance = covariance.sum(axis=1)
+        cross_information = loadings.mT @ block.design  # (P, r, K)
+        self._factor_diagonal += np.einsum("prk,prk->k", pattern_covariance @ cross_information, cross_information)
+        self._factor_freedom += float(np.vdot(loadings @ pattern_covariance, loadings))
+
+    def step(self, gram: Floats, observations: int, points: int, shape_freedom: float) -> None:
+        """Move toward the maximum; `shape_freedom` is the degrees of freedom used by the mean and the loadings."""
+        expected = self._expected(gram, observations, points, shape_freedom)
         gradient = self._observed - expected - _PENALTY @ self.levels
         # The information vanishes when a variance is far too large; its shortfall then stands in for it.
-        hessian = self._information + np.diag(np.maximum(expected - self._observed, 0)) + _PENALTY + _RIDGE
+        shortfall = np.maximum(expected - self._observed, 0)
+        hessian = self._information + np.diag(shortfall) + _PENALTY + _RIDGE
         newton = np.linalg.solve(hessian, gradient)
         step = -np.sign(newton) * np.log1p(-np.minimum(np.abs(newton), 0.9))  # exact for a lone variance
-        turned = step * self._last_step < 0
-        reach = np.minimum(1.5 * self._reach, _LONGEST_STEP)
-        self._reach = np.where(turned, np.minimum(reach, np.maximum(0.6 * np.abs(self._last_step), 0.05)), reach)
-        self._last_step = np.clip(step, -self._reach, self._reach)
+        self._adapt_step_limits(step)
+        self._last_step = np.clip(step, -self._step_limits, self._step_limits)
         self.levels = np.clip(self.levels + self._last_step, _LOWEST, _HIGHEST)
+
+    def _expected(self, gram: Floats, observations: int, points: int, shape_freedom: float) -> Floats:
+        """The traces, (KNOTS + 1,), reduced as in REML for the degrees of freedom that the shapes use."""
+        knot_traces = self.derivatives @ (np.diag(gram) - self._factor_diagonal)
+        residual_freedom = max(observations - self._factor_freedom, 1e-9)
+        traces = np.append(knot_traces, residual_freedom - knot_traces.sum())
+        expected = traces * max(0.2, 1 - shape_freedom / residual_freedom)
+        expected[-1] += points - observations + _NOISE_PRICE * self.noise
+        return np.asarray(expected)
+
+    def _adapt_step_limits(self, step: Floats) -> None:
+        """Widen each level's limit, but narrow it where the step changes sign, to stop oscillation."""
+        widened = np.minimum(1.5 * self._step_limits, _LONGEST_STEP)
+        narrowed = np.minimum(widened, np.maximum(0.6 * np.abs(self._last_step), 0.05))
+        self._step_limits = np.where(step * self._last_step < 0, narrowed, widened)
