@@ -3,47 +3,91 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import null_space
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from sofreg._outcome.association import AssociationEvidence, _upper_tail
-from sofreg._outcome.posterior import Moments, average_posterior
-from sofreg._outcome.priors import Prior
+from sofreg._outcome.moments import Moments
+from sofreg._outcome.posterior import Averaging, Term
+from sofreg._outcome.priors.catalogue import SlopePriors
+from sofreg._outcome.priors.sets import PairSet, PriorSet
+
+
+def fit(columns, weights, sets_by_slope, fixed, unit_scale, sweeps=1):
+    sizes = [len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[1] for sets in sets_by_slope]
+    terms = [
+        Term(np.eye(size), 2 * np.eye(size), SlopePriors((), tuple(sets), ()), np.empty((size, 0)))
+        for size, sets in zip(sizes, sets_by_slope, strict=True)
+    ]
+    averaging = Averaging(terms, np.zeros(fixed), unit_scale)
+    return [averaging.sweep(Moments.of(columns, weights), pilot=False) for _ in range(sweeps)][-1]
+
+
+def dense_components(known, features, y, root, calibration, unit_scale):
+    """Log weight, mean and covariance of each scale, from the marginal law of y written out in full."""
+    count = len(y) - known.shape[1]
+    contrasts, design = null_space(known.T).T, np.column_stack([known, features])
+    information = root.T @ features.T @ contrasts.T @ contrasts @ features @ root
+    for ceiling in (np.inf, 4, 1, 0.25) if calibration else (np.inf,):
+        for log_signal in range(-5, 25):
+            scale = np.exp(log_signal) / np.trace(information)
+            prior = root @ np.linalg.inv(np.eye(len(root)) / scale + information / (ceiling * count)) @ root.T
+            marginal = np.eye(count) + contrasts @ features @ prior @ features.T @ contrasts.T
+            residual = y @ contrasts.T @ np.linalg.solve(marginal, contrasts @ y)
+            dispersion = 1 if unit_scale else residual / (count - 2)
+            log = -(np.linalg.slogdet(marginal)[1] + (residual if unit_scale else count * np.log(residual))) / 2
+            log += min(log_signal, 0) / 2 + 4 * np.log(np.trace(np.linalg.inv(marginal)) / count)
+            log -= np.log(4) if calibration else np.log1p(2 * np.trace(prior) * dispersion) / 2
+            precision = design.T @ design
+            precision[2:, 2:] += np.linalg.inv(prior)
+            yield log, np.linalg.solve(precision, design.T @ y), np.linalg.inv(precision) * dispersion
 
 
 @pytest.mark.parametrize("unit_scale", [False, True])
-def test_the_average_matches_a_mixture_of_dense_regressions(unit_scale):
+def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_scale):
     rng = np.random.default_rng(0)
     n, size = 30, 5
     known, features = np.column_stack([np.ones(n), rng.normal(size=n)]), rng.normal(size=(n, size))
     y, weights = features[:, 0] + known[:, 1] + rng.normal(size=n), rng.uniform(0.5, 2, n)
-    priors = [Prior(np.eye(size), 0.0), Prior(rng.normal(size=(size, size)), -1.0)]
-    moments = Moments.of(np.column_stack([known, features, y]), weights)
-    posterior = average_posterior(moments, [priors], [2 * np.eye(size)], np.zeros(2), unit_scale)
+    roots = [np.eye(size), rng.normal(size=(size, size)), np.diag(rng.uniform(0.5, 1, size))]
+    sets = [PriorSet.of(roots[:2], 0.8), PriorSet.of(roots[2:], 0.2, calibration=True)]
+    posterior = fit(np.column_stack([known, features, y]), weights, [sets], 2, unit_scale)
 
-    known, features, y = known * np.sqrt(weights)[:, None], features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
-    contrasts, design = null_space(known.T).T, np.column_stack([known, features])
-    logs, means, covariances = [], [], []
-    for prior in priors:
-        kernel = contrasts @ features @ prior.root @ prior.root.T @ features.T @ contrasts.T
-        for log_signal in np.arange(-5, 25, 0.5):
-            scale = np.exp(log_signal) / np.linalg.eigvalsh(kernel)[-1]
-            marginal = np.eye(n - 2) + scale * kernel
-            residual = y @ contrasts.T @ np.linalg.solve(marginal, contrasts @ y)
-            unspent = np.trace(np.linalg.inv(marginal)) / (n - 2)
-            fit = residual if unit_scale else (n - 2) * np.log(residual)
-            logs.append(-(np.linalg.slogdet(marginal)[1] + fit) / 2 + min(log_signal, 0) / 2 + 4 * np.log(unspent))
-            precision = design.T @ design
-            precision[2:, 2:] += np.linalg.inv(scale * prior.root @ prior.root.T)
-            means.append(np.linalg.solve(precision, design.T @ y))
-            dispersion = 1 if unit_scale else residual / (n - 4)
-            covariances.append(np.linalg.inv(precision) * dispersion)
-            logs[-1] -= 2 * np.log(max(2 * means[-1][2:] @ means[-1][2:] / dispersion, 1)) ** 2
-    logs, means = np.reshape(logs, (2, -1)), np.array(means)
-    shares = (softmax(logsumexp(logs, axis=1) / 2 + [0, -1])[:, None] * softmax(logs, axis=1)).ravel()
+    scaled = known * np.sqrt(weights)[:, None], features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
+    components = [
+        (log + np.log(chance), mean, covariance)
+        for root, chance, calibration in zip(roots, (0.4, 0.4, 0.2), (False, False, True), strict=True)
+        for log, mean, covariance in dense_components(*scaled, root, calibration, unit_scale)
+    ]
+    logs, means, covariances = map(np.array, zip(*components, strict=True))
+    shares = softmax(logs)
     mean = shares @ means
-    assert_allclose(posterior.mean, mean, atol=1e-7)
+    assert_allclose(posterior.mean, mean, atol=1e-6)
     covariance = np.tensordot(shares, covariances, 1) + (means - mean).T * shares @ (means - mean)
-    assert_allclose(posterior.covariance, covariance, atol=1e-7)
+    assert_allclose(posterior.covariance, covariance, atol=1e-6)
+    draws = posterior.deviations(0, 40_000, 0.01 * np.eye(size))
+    assert_allclose(draws.T @ draws / len(draws), covariance[2:, 2:] + 0.01 * np.eye(size), atol=0.003)
+
+
+def test_a_sample_of_the_pairs_stands_for_all_of_them():
+    rng = np.random.default_rng(1)
+    shapes, features = rng.normal(size=(12, 80)), rng.normal(size=(100, 12))
+    y = features @ (shapes[:, 3] - shapes[:, 40]) / 12 + rng.normal(size=100)
+    columns = np.column_stack([np.ones(100), features, y])
+    every = PriorSet.of([shapes[:, [i, j]] for i in range(80) for j in range(i)], 1.0)
+    sampled, exact = (fit(columns, np.ones(100), [[s]], 1, False) for s in (PairSet(shapes, np.ones(80), 1.0), every))
+    assert (abs(sampled.mean - exact.mean) < 0.25 * np.sqrt(np.diag(exact.covariance))).all()
+
+
+@pytest.mark.parametrize("unit_scale", [False, True])
+def test_well_measured_slopes_taken_in_turn_give_least_squares(unit_scale):
+    rng = np.random.default_rng(2)
+    features = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
+    design = np.column_stack([np.ones(3000), features])
+    y = design @ [1, 1, -1, 0.5, 2, 0, 1] + rng.normal(size=3000)
+    white = [PriorSet.of([np.eye(2)], 1.0)]
+    posterior = fit(np.column_stack([design, y]), np.ones(3000), [white] * 3, 1, unit_scale, sweeps=3)
+    assert_allclose(posterior.mean, np.linalg.lstsq(design, y)[0], atol=0.003)
+    assert_allclose(np.diag(posterior.covariance), np.diag(np.linalg.inv(design.T @ design)), rtol=0.08)
 
 
 @pytest.mark.parametrize("tail", [0.9, 0.5, 0.05, 1e-6])

@@ -27,9 +27,11 @@ from sofreg._estimators.inputs import new_predictors
 from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
 from sofreg._numerics.linalg import quadratic_forms
-from sofreg._outcome import inference
+from sofreg._outcome import inference, stretches
 from sofreg._outcome.association import AssociationResult
+from sofreg._outcome.slopes import Slope, slope_of
 from sofreg._outcome.state import LatentState
+from sofreg._outcome.stretches import StretchEffect
 
 
 class LatentEstimator(BaseEstimator):
@@ -44,7 +46,7 @@ class LatentEstimator(BaseEstimator):
         It is in units of y, or of the log odds or log mean for binary outcomes and counts.
         `name` may be left out, here and below, when there is one curve.
         """
-        return inference.slope_moments(self._state, self._state.predictors.index(name), t)[0]
+        return self._slope(name).at(t)
 
     def slope_band(
         self, t: ArrayLike, level: float = 0.95, simultaneous: bool = False, name: str | None = None
@@ -54,13 +56,24 @@ class LatentEstimator(BaseEstimator):
         A pointwise band covers the slope at about `level` of the times, on average; it covers less
         at a sharp peak. A simultaneous band is meant to hold a smooth slope over the whole domain.
         """
-        state, index = self._state, self._state.predictors.index(name)
-        slope, deviation = inference.slope_moments(state, index, t)
-        if simultaneous:
-            reach = inference.simultaneous_critical_value(state, index, level) * deviation
-        else:
-            reach = inference.critical_value(state, level) * deviation
-        return slope - reach, slope + reach
+        return self._slope(name).band(t, level, simultaneous)
+
+    def effect(self, start: float, end: float, level: float = 0.95, name: str | None = None) -> StretchEffect:
+        """The change in the outcome when curve `name` is one unit higher from `start` to `end`.
+
+        It is the slope's integral over that stretch, which is often sure where no single time is. The result has
+        `estimate`, `standard_error`, `lower`, `upper`, `pvalue`, `start` and `end`. On a periodic curve `end` may
+        lie beyond the domain, in the next cycle.
+        """
+        return stretches.effect(self._slope(name), start, end, level)
+
+    def effect_regions(self, level: float = 0.95, name: str | None = None) -> list[StretchEffect]:
+        """The `effect` of the narrowest stretches whose sign is sure; an empty list if there are none.
+
+        All their signs together are right with probability `level`. Stretches of one sign that touch are joined.
+        Outside them the slope need not be zero: its sign is just not known.
+        """
+        return stretches.sure_regions(self._slope(name), level)
 
     def test_association(self, name: str | None = None) -> AssociationResult:
         """Test that curve `name` has no effect, given the other curves and the covariates; see ``.pvalue``."""
@@ -148,6 +161,9 @@ class LatentEstimator(BaseEstimator):
     def _state(self) -> LatentState:
         check_is_fitted(self, "state_")
         return self.state_
+
+    def _slope(self, name: str | None) -> Slope:
+        return slope_of(self._state, self._state.predictors.index(name))
 
     def _curve(self, name: str | None) -> CurveModel:
         return self._state.predictors.curves[self._state.predictors.index(name)]

@@ -3,13 +3,16 @@
 import numpy as np
 
 from sofreg._display.tables import Section, Summary
-from sofreg._outcome import inference
+from sofreg._outcome import inference, stretches
 from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.slopes import slope_of
 from sofreg._outcome.state import LatentState
+
+_INTERVAL = ("std. error", "2.5%", "97.5%", "p")
 
 
 def summarise(name: str, state: LatentState) -> Summary:
-    return Summary((_overview(name, state), _curves(state), _coefficients(state)))
+    return Summary((_overview(name, state), _curves(state), _stretches(state), _coefficients(state)))
 
 
 def _overview(name: str, state: LatentState) -> Section:
@@ -46,13 +49,27 @@ def _curves(state: LatentState) -> Section:
     return Section("Curves", ("Curve", "domain", "points", "times", "noise (sd)", "p (no effect)"), tuple(rows))
 
 
+def _stretches(state: LatentState) -> Section:
+    """Each curve's effect over its whole domain, then over the stretches whose sign is sure."""
+    rows = []
+    for i, curve in enumerate(state.predictors.curves):
+        slope, axis = slope_of(state, i), curve.axis
+        whole = stretches.effect(slope, axis.start, axis.end, 0.95)
+        rows.append((f"{axis.name}, throughout", *_figures(whole)))
+        for region in stretches.sure_regions(slope, 0.95):
+            if region.end - region.start < 0.999 * axis.length:
+                rows.append((f"{axis.name}, {region.start:.4g} to {region.end:.4g}", *_figures(region)))
+    return Section("Where the effect lies", ("One unit higher", "effect", *_INTERVAL), tuple(rows))
+
+
+def _figures(effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
+    return *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue)
+
+
 def _coefficients(state: LatentState) -> Section:
     names, effects = ["intercept", *state.predictors.labels], inference.effects(state, 0.95)
-    rows = tuple(
-        (name, *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue))
-        for name, effect in zip(names, effects, strict=True)
-    )
-    return Section("Coefficients", ("Term", "estimate", "std. error", "2.5%", "97.5%", "p"), rows)
+    rows = tuple((name, *_figures(effect)) for name, effect in zip(names, effects, strict=True))
+    return Section("Coefficients", ("Term", "estimate", *_INTERVAL), rows)
 
 
 def _pvalue(value: float) -> str:

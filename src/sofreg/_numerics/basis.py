@@ -59,6 +59,14 @@ class Basis:
         np.multiply(waves, np.sqrt(2), out=values[..., 1:])
         return values
 
+    def integrals(self, t: Floats) -> Floats:
+        """Antiderivatives at `t`, shape ``t.shape + (size,)``: their differences are integrals over stretches."""
+        rates = 2 * np.pi * self.frequencies[1:]
+        angles = (t if self.periodic else t + MARGIN)[..., None] * rates
+        if self.periodic:
+            angles[..., 1::2] -= np.pi / 2  # a sine is a delayed cosine
+        return np.concatenate([t[..., None], np.sqrt(2) * np.sin(angles) / rates], axis=-1)
+
     @property
     def gram(self) -> Floats:
         """Inner products over the unit interval. Shared between callers, so read-only."""

@@ -1,13 +1,14 @@
 """The test that a curve has no effect, given the other predictors."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from sofreg._data.arrays import Floats
+from sofreg._outcome.mixture import Problem
 
 _DEPTHS = (1, 4, 12, 32)  # roughly how many directions each component test looks at
 _DRAWS = 20_000
@@ -34,6 +35,16 @@ class AssociationEvidence:
             raise ValueError("the association test's arrays do not fit together")
         if (self.strengths <= 0).any() or (self.total is not None and self.total <= 0):
             raise ValueError("the association test has a variance that is not positive")
+
+    @classmethod
+    def of(cls, problem: Problem, root: Floats) -> Self:
+        """Along the directions of the prior with this `root`, whose alternatives the test looks for."""
+        columns = problem.design[:, : len(root)] @ root
+        strengths, directions = np.linalg.eigh(columns @ columns.T)
+        largest = strengths.max(initial=1e-300)
+        seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: problem.count - 1]
+        squares = (problem.response @ directions[:, seen]) ** 2
+        return cls(strengths[seen] / largest, squares, None if problem.unit_scale else problem.total, problem.count)
 
     def test(self) -> AssociationResult:
         """Score tests from the smoothest alternative to the roughest, with the smallest p-value recalibrated."""

@@ -23,8 +23,9 @@ class Family(ABC):
     has_noise = True  # whether the linear predictor has Gaussian noise of its own
     unit_scale = True  # whether the working weights are exact inverse variances
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
-    sample_rounds = 25
-    full_passes = 3
+    pilot_rounds = 25  # at most; they end when the fit settles
+    full_rounds = 2
+    full_passes = 3  # over all subjects, if those rounds saw only a sample
 
     def check(self, y: NumberSummary) -> None:
         """Refuse outcomes that this family cannot have."""
@@ -63,7 +64,8 @@ class Gaussian(Family):
     description = "Gaussian, identity link"
     unit_scale = False
     covariate_precision = 0.0
-    sample_rounds = 2
+    pilot_rounds = 1
+    full_rounds = 1
     full_passes = 1
 
     def units(self, y: NumberSummary) -> tuple[float, float]:

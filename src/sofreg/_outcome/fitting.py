@@ -19,10 +19,10 @@ from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.families import Family
-from sofreg._outcome.posterior import Moments
+from sofreg._outcome.moments import Moments
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.regression import Fitted, Regression
-from sofreg._outcome.state import LatentState, Outcome
+from sofreg._outcome.state import DRAWS, LatentState, Outcome
 
 _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
@@ -85,13 +85,24 @@ def _finish(prepared: Prepared, regression: Regression, n: int, products: dict[i
     model, outcome, posterior = prepared.model, regression.outcome, regression.posterior
     evidence = regression.evidence()
     weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
-    covariance = posterior.band_covariance + curve_model_error(prepared, posterior, weights)
+    error = curve_model_error(prepared, posterior, weights)
+    slopes = [model.columns(i) for i in range(len(model.curves))]
+    draws = tuple(posterior.deviations(i, DRAWS, error[own, own]).astype(np.float32) for i, own in enumerate(slopes))
     if products:
         model, outcome = _refine_from_everyone(prepared, regression, weights, n, products)
     columns = model.curves[0].grid if len(model.curves) == 1 else None
     variance = float(n / weights.sum())
     return LatentState(
-        model, outcome, covariance, posterior.covariance, evidence, n, posterior.freedom, variance, columns
+        model,
+        outcome,
+        posterior.covariance + error,
+        posterior.covariance,
+        evidence,
+        n,
+        posterior.freedom,
+        variance,
+        columns,
+        slope_deviations=draws,
     )
 
 

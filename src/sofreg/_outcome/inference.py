@@ -1,18 +1,15 @@
-"""The posterior in the user's units: slopes with bands, the intercept and the covariates' effects."""
+"""The posterior in the user's units: the intercept and the covariates' effects."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
-from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
-from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.state import LatentState
 
-_DRAWS = 4000
 _NORMAL = 1e9  # degrees of freedom at which Student's law is the normal one
 
 
@@ -32,34 +29,13 @@ def check_level(level: Any) -> float:
     return float(level)
 
 
-def _freedom(state: LatentState) -> float:
+def student_freedom(state: LatentState) -> float:
     return _NORMAL if FAMILIES[state.outcome.family].unit_scale else state.residual_freedom
 
 
 def critical_value(state: LatentState, level: float) -> float:
     """Standard errors on either side of a two-sided interval."""
-    return float(stdtrit(_freedom(state), (1 + check_level(level)) / 2))
-
-
-def slope_moments(state: LatentState, index: int, t: ArrayLike) -> tuple[Floats, Floats]:
-    """The slope's posterior mean and standard deviation at `t`."""
-    curve, own = state.predictors.curves[index], state.predictors.columns(index)
-    positions, inside = curve.axis.positions(t)
-    values = curve.basis(positions)
-    unit = inside * state.outcome.scale / (curve.axis.scale * curve.axis.length)
-    deviation = np.sqrt(quadratic_forms(values, state.covariance[own, own]))
-    return unit * (values @ state.outcome.coefficients[own]), unit * deviation
-
-
-def simultaneous_critical_value(state: LatentState, index: int, level: float) -> float:
-    """The posterior quantile of the slope's largest standardised deviation over the whole domain."""
-    pointwise = critical_value(state, level)
-    basis, own = state.predictors.curves[index].basis, state.predictors.columns(index)
-    paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(state.covariance[own, own])
-    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
-    rng, freedom = np.random.default_rng(0), _freedom(state)
-    largest = np.abs(rng.standard_normal((_DRAWS, basis.size)) @ paths.T).max(axis=1)
-    return max(pointwise, float(np.quantile(largest / np.sqrt(rng.chisquare(freedom, _DRAWS) / freedom), level)))
+    return float(stdtrit(student_freedom(state), (1 + check_level(level)) / 2))
 
 
 def effects(state: LatentState, level: float) -> list[Effect]:
@@ -75,7 +51,7 @@ def effects(state: LatentState, level: float) -> list[Effect]:
     estimates = outcome.scale * contrasts @ outcome.coefficients
     estimates[0] += outcome.center
     errors = outcome.scale * np.sqrt(quadratic_forms(contrasts, state.covariance))
-    pvalues = 2 * stdtr(_freedom(state), -np.abs(estimates) / np.maximum(errors, 1e-150))
+    pvalues = 2 * stdtr(student_freedom(state), -np.abs(estimates) / np.maximum(errors, 1e-150))
     reach = critical_value(state, level) * errors
     table = np.column_stack([estimates, errors, estimates - reach, estimates + reach, pvalues])
     return [Effect(*row) for row in table.tolist()]

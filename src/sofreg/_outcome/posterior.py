@@ -1,177 +1,168 @@
-"""The posterior of the regression coefficients, averaged over the slope priors and their scales."""
+"""The joint posterior of the known columns' coefficients and all slopes.
+
+Each slope is averaged over its priors in turn. Meanwhile each other slope has the one Gaussian prior that would
+give it the mean and covariance of its own mixture (expectation propagation). With one slope this is exact.
+"""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import softmax
 
 from sofreg._data.arrays import Floats
-from sofreg._numerics.linalg import psd_root, quadratic_forms
-from sofreg._outcome.association import AssociationEvidence
-from sofreg._outcome.priors import Prior
-from sofreg._outcome.ridge import PriorSpectrum, RidgePath, path_weights
+from sofreg._numerics.linalg import psd_root
+from sofreg._outcome.mixture import Mixture, Problem
+from sofreg._outcome.moments import Moments
+from sofreg._outcome.priors.catalogue import SlopePriors
 
-_HIDING_PRICE = 2.0
-_ROUGH_ODDS = 0.03
-_KEPT_SHARE = 0.9
+# Bounds on a direction's posterior variance over its least squares variance: below the first it is left out of the
+# Gaussian prior, and a mixture with two humps can pass one, which no Gaussian prior gives.
+_DETERMINED = (1e-3, 0.98)
 
 
 @dataclass(frozen=True)
-class Moments:
-    """Weighted cross-products of the columns (known regressors, features, response). They add over subjects."""
+class Term:
+    """One slope b in the regression. It adds ``scores @ functionals @ b`` to the linear predictor."""
 
-    products: Floats
-    count: int
+    functionals: Floats  # (scores, coefficients)
+    norm: Floats  # b' norm b is one for a slope of natural size
+    priors: SlopePriors
+    unshrunk: Floats  # (coefficients, q) slopes that are added with standard normal coefficients
+
+
+@dataclass(frozen=True)
+class _StandIn:
+    """The Gaussian prior ``mean + root @ white noise``, and what it takes to leave the mixture's sum of squares."""
+
+    mean: Floats
+    root: Floats
+    squares: float = 0.0
 
     @classmethod
-    def of(cls, columns: Floats, weights: Floats) -> Self:
-        scaled = columns * np.sqrt(weights)[:, None]
-        return cls(scaled.T @ scaled, len(columns))
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.products + other.products, self.count + other.count)
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """Mean and covariance of the coefficients (known regressors first), in the units of the working response."""
-
-    mean: Floats
-    covariance: Floats
-    band_covariance: Floats
-    dispersion: float
-    freedom: float  # effective number of coefficients
-    evidence: tuple[AssociationEvidence, ...]
+    def of(cls, mixture: Mixture, problem: Problem) -> "_StandIn":
+        cross = mixture.covariance @ problem.design.T / mixture.dispersion
+        shares, directions = np.linalg.eigh(problem.design @ cross)
+        shares, directions = shares[shares > _DETERMINED[0]], directions[:, shares > _DETERMINED[0]]
+        signals = 1 / (1 - np.minimum(shares, _DETERMINED[1])) - 1
+        root = cross @ directions * (np.sqrt(signals) / shares)
+        residuals = problem.response - problem.design @ mixture.mean
+        gradient = root.T @ (residuals @ problem.design)
+        if problem.unit_scale:
+            return cls(mixture.mean - root @ gradient, root)
+        own_squares = problem.total - problem.response @ problem.response + residuals @ residuals + gradient @ gradient
+        return cls(mixture.mean - root @ gradient, root, mixture.dispersion * max(problem.count - 2, 1) - own_squares)
 
 
-@dataclass(frozen=True)
-class _SlopeFit:
-    mean: Floats
-    covariance: Floats
-    band_covariance: Floats
-    dispersion: float
-    freedom: float
-    prior_covariance: Floats
-    evidence: AssociationEvidence
+class Averaging:
+    """Keeps the stand-in priors from one weighted least squares problem to the next."""
+
+    def __init__(self, terms: list[Term], known_precision: Floats, unit_scale: bool) -> None:
+        self.terms, self.known_precision, self.unit_scale = terms, known_precision, unit_scale
+        edges = np.cumsum([len(known_precision), *(len(term.functionals) for term in terms)])
+        self.columns = [slice(*pair) for pair in pairwise(edges.tolist())]
+        self._stand_ins = [_StandIn(np.zeros(len(term.norm)), np.zeros((len(term.norm), 0))) for term in terms]
+
+    def sweep(self, moments: Moments, pilot: bool) -> "Posterior":
+        """Give each slope one turn, over its pilot priors or all of them."""
+        turns, sums = [], [self._sums(moments, i) for i in range(len(self.terms))]
+        for i, term in enumerate(self.terms):
+            others = _Others(self, moments, i, sums, self._stand_ins)
+            mixture = Mixture(others.problem, term.priors.pilot if pilot else term.priors.full, term.norm)
+            turns.append((others, mixture))
+            if len(self.terms) > 1:
+                self._stand_ins[i] = _StandIn.of(mixture, others.problem)
+                sums[i] = self._sums(moments, i)
+        return Posterior(turns)
+
+    def problems(self, moments: Moments) -> list[Problem]:
+        """What the data say of each slope if it may be zero, so that none of it is unshrunk."""
+        sums = [self._sums(moments, i) for i in range(len(self.terms))]
+        return [_Others(self, moments, i, sums, self._stand_ins, False).problem for i in range(len(self.terms))]
+
+    def _sums(self, moments: Moments, i: int) -> tuple[Floats, Floats]:
+        """Slope i's Gaussian directions, unshrunk ones first, and their cross-products with every column."""
+        term = self.terms[i]
+        root = np.column_stack([term.unshrunk, self._stand_ins[i].root])
+        return root, moments.products[:, self.columns[i]] @ (term.functionals @ root)
 
 
-def average_posterior(
-    moments: Moments,
-    priors: list[list[Prior]],
-    hidden: list[Floats],
-    known_precision: Floats,
-    unit_scale: bool,
-    flat: int | None = None,
-) -> Posterior:
-    """Average over each curve's priors in turn, with the other curves at their own averaged priors.
+class _Others:
+    """Everything but slope i, integrated out. Its coefficients are ``means + roots @ u``, with u Gaussian."""
 
-    With `unit_scale` the weights are inverse variances; otherwise a common variance is integrated out.
-    For each curve, ``b' hidden b`` is the variance that its points miss of slope b, times the mean weight.
-    `flat` is how many known columns have no real prior, if not all.
-    """
-    fixed, sizes = len(known_precision), [len(own[0].root) for own in priors]
-    edges = np.cumsum([fixed, *sizes])
-    roots = [np.zeros((size, 0)) for size in sizes]
-    for _ in range(1 if len(priors) == 1 else 2):
-        turns = []
-        for i, own in enumerate(priors):
-            others = block_diag(np.eye(fixed), *roots[:i], *roots[i + 1 :])
-            partial = _Partialled(moments, slice(edges[i], edges[i + 1]), others, known_precision)
-            fit = _average_slope(partial.products, moments.count - (flat or fixed), own, hidden[i], unit_scale)
-            if len(priors) > 1:
-                roots[i] = psd_root(fit.prior_covariance)
-            turns.append(partial.joint(fit))
-    return _pool(turns)
-
-
-class _Partialled:
-    """The cross-products of one curve's columns and the response, with all other coefficients integrated out."""
-
-    def __init__(self, moments: Moments, columns: slice, others: Floats, known_precision: Floats) -> None:
-        """The other coefficients are ``others @ u``; u is standard normal beyond the known columns."""
-        kept = np.zeros(len(moments.products), dtype=bool)
-        kept[columns] = kept[-1] = True
-        precision = np.append(known_precision, np.ones(others.shape[1] - len(known_precision)))
-        information = others.T @ moments.products[np.ix_(~kept, ~kept)] @ others
-        inverse = np.linalg.inv(information + np.diag(precision))
-        cross = moments.products[np.ix_(~kept, kept)]
-        self._rest = ~kept[:-1]
-        self._covariance = others @ inverse @ others.T
-        self._regression = self._covariance @ cross
-        self._freedom = float(np.vdot(inverse, information))
-        self.products = moments.products[np.ix_(kept, kept)] - cross.T @ self._regression
-
-    def joint(self, fit: _SlopeFit) -> Posterior:
-        """Given this slope, the other coefficients are Gaussian with a mean that is linear in it."""
-        rest, size = self._rest, len(fit.mean)
-        lift, offset = np.zeros((len(rest), size)), np.zeros(len(rest))
-        lift[~rest] = np.eye(size)
-        lift[rest] = -self._regression[:, :-1]
-        offset[rest] = self._regression[:, -1]
-        covariances = lift @ np.array([fit.covariance, fit.band_covariance]) @ lift.T
-        covariances[:, *np.ix_(rest, rest)] += fit.dispersion * self._covariance
-        freedom = fit.freedom + self._freedom
-        return Posterior(
-            offset + lift @ fit.mean, covariances[0], covariances[1], fit.dispersion, freedom, (fit.evidence,)
+    def __init__(
+        self,
+        averaging: Averaging,
+        moments: Moments,
+        i: int,
+        sums: list[tuple[Floats, Floats]],
+        stand_ins: list[_StandIn],
+        unshrunk: bool = True,
+    ) -> None:
+        terms, columns, fixed = averaging.terms, averaging.columns, len(averaging.known_precision)
+        kept = terms[i].unshrunk.shape[1] * unshrunk
+        sums = [(root[:, :kept], cross[:, :kept]) if j == i else (root, cross) for j, (root, cross) in enumerate(sums)]
+        self.index, self.roots = i, [np.eye(fixed), *(root for root, _ in sums)]
+        self.means = [np.zeros(fixed), *(stand_in.mean * (j != i) for j, stand_in in enumerate(stand_ins))]
+        cross = np.column_stack([moments.products[:, :fixed], *(cross for _, cross in sums)])
+        information = np.vstack(
+            [
+                cross[:fixed],
+                *((t.functionals @ r).T @ cross[c] for t, (r, _), c in zip(terms, sums, columns, strict=True)),
+            ]
         )
+        precision = np.append(averaging.known_precision, np.ones(len(information) - fixed))
+        self.covariance = np.linalg.inv(information + np.diag(precision))  # of u given slope i, per unit of dispersion
+        self.freedom = float(np.vdot(self.covariance, information))
+
+        # The response less the others' prior means, as a combination of all columns.
+        offsets = (-term.functionals @ mean for term, mean in zip(terms, self.means[1:], strict=True))
+        response = np.concatenate([np.zeros(fixed), *offsets, [1.0]])
+        with_response, own = moments.products @ response, columns[i]
+        products = np.block(
+            [[moments.products[own, own], with_response[own, None]], [with_response[own], response @ with_response]]
+        )
+        products[-1, -1] += sum(stand_in.squares for j, stand_in in enumerate(stand_ins) if j != i)
+        with_others = np.vstack([cross[own], response @ cross])
+        regression = self.covariance @ with_others.T
+        self.intercept, self.gain = regression[:, -1], -regression[:, :-1] @ terms[i].functionals  # of u on slope i
+        products -= with_others @ regression
+        self.problem = Problem.of(products, terms[i].functionals, moments.count - fixed, averaging.unit_scale)
+
+    def coefficients(self, u: Floats) -> list[Floats]:
+        """``roots @ u``, for the known columns and then each slope."""
+        edges = np.cumsum([root.shape[1] for root in self.roots])[:-1]
+        return [root @ part for root, part in zip(self.roots, np.split(u, edges), strict=True)]
 
 
-def _pool(turns: list[Posterior]) -> Posterior:
-    """The even mixture of the curves' turns."""
-    means = np.array([turn.mean for turn in turns])
-    scatter = means - means.mean(axis=0)
-    between = scatter.T @ scatter / len(turns)
-    return Posterior(
-        means.mean(axis=0),
-        np.mean([turn.covariance for turn in turns], axis=0) + between,
-        np.mean([turn.band_covariance for turn in turns], axis=0) + between,
-        float(np.mean([turn.dispersion for turn in turns])),
-        float(np.mean([turn.freedom for turn in turns])),
-        tuple(turn.evidence[0] for turn in turns),
-    )
+class Posterior:
+    """The coefficients (known regressors first, then each slope), in the units of the working response."""
 
+    def __init__(self, turns: list[tuple[_Others, Mixture]]) -> None:
+        self._turns = turns
+        others, mixture = turns[-1]
+        given = others.coefficients(others.intercept + others.gain @ mixture.mean)
+        self.mean = np.concatenate(others.means) + np.concatenate(given)
+        self.mean[-len(mixture.mean) :] += mixture.mean
+        self.dispersion = mixture.dispersion
+        self.freedom = mixture.freedom + others.freedom  # the effective number of coefficients
 
-def _average_slope(products: Floats, count: int, priors: list[Prior], hidden: Floats, unit_scale: bool) -> _SlopeFit:
-    spectra = [PriorSpectrum.of(products[:-1, :-1] / count, prior) for prior in priors]
-    paths = [RidgePath(spectrum, count, products[-1, :-1], products[-1, -1], unit_scale) for spectrum in spectra]
-    means = [path.variances * path.projections @ path.spectrum.directions.T for path in paths]
-    for path, own_means in zip(paths, means, strict=True):
-        # What the points miss is part of the residual, so a slope that hides more than all of it is implausible.
-        excess = np.maximum(quadratic_forms(own_means, hidden) / path.dispersions, 1)
-        path.log_weights -= _HIDING_PRICE * np.log(excess) ** 2
-    weights = path_weights(paths)
-    mean = np.einsum("ps,psk->k", weights, means)
-    shares, within = weights.sum(axis=1), [softmax(path.log_weights) for path in paths]
-    covariances, prior_covariance = [], np.zeros((len(mean), len(mean)))
-    for path, share, own, own_means in zip(paths, shares, within, means, strict=True):
-        directions = path.spectrum.directions
-        spread = (directions * ((own * path.dispersions) @ path.variances)) @ directions.T
-        covariances.append(spread + ((own_means - mean).T * own) @ (own_means - mean))
-        prior_covariance += share * np.exp(own @ np.log(path.scales)) * path.spectrum.prior.covariance
-    covariance, band = np.tensordot(shares, covariances, 1), _band_covariance(np.array(covariances), shares, priors)
-    dispersion = float(np.vdot(weights, [path.dispersions for path in paths]))
-    freedom = float(np.vdot(weights, [path.freedom for path in paths]))
-    return _SlopeFit(
-        mean, covariance, band, dispersion, freedom, prior_covariance, _evidence(paths[0], count, unit_scale)
-    )
+    @cached_property
+    def covariance(self) -> Floats:
+        others, mixture = self._turns[-1]
+        roots, lift = block_diag(*others.roots), np.vstack(others.coefficients(others.gain))
+        lift[-len(mixture.mean) :] += np.eye(len(mixture.mean))
+        return np.asarray(lift @ mixture.covariance @ lift.T + self.dispersion * roots @ others.covariance @ roots.T)
 
-
-def _band_covariance(covariances: Floats, shares: Floats, priors: list[Prior]) -> Floats:
-    """Take the slope to be continuous unless the data say otherwise.
-
-    A prior of rough slopes is harmless to the mean but has no bound at a point, so even a small share
-    of it would set the whole band. Such priors need more evidence here, and the widest tenth is cut.
-    """
-    shares = shares * [1.0 if prior.continuous else _ROUGH_ODDS for prior in priors]
-    order = np.argsort(np.trace(covariances, axis1=1, axis2=2))
-    kept = np.diff(np.minimum(np.cumsum(shares[order]) / shares.sum(), _KEPT_SHARE), prepend=0) / _KEPT_SHARE
-    return np.asarray(np.tensordot(kept, covariances[order], 1))
-
-
-def _evidence(path: RidgePath, count: int, unit_scale: bool) -> AssociationEvidence:
-    strengths, largest = path.spectrum.strengths, path.spectrum.largest
-    seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: count - 1]
-    squares = path.projections[seen] ** 2 / (count * strengths[seen])
-    return AssociationEvidence(strengths[seen] / largest, squares, None if unit_scale else float(path.total), count)
+    def deviations(self, i: int, count: int, extra_covariance: Floats) -> Floats:
+        """Draws of slope i less its mean, (count, K), with independent Gaussian error of `extra_covariance` added."""
+        (others, mixture), rng = self._turns[i], np.random.default_rng(i)
+        deviations = mixture.draws(count, rng) - mixture.mean
+        unshrunk = others.roots[1 + i]
+        start = sum(root.shape[1] for root in others.roots[: 1 + i])
+        rows = slice(start, start + unshrunk.shape[1])
+        deviations += deviations @ others.gain[rows].T @ unshrunk.T
+        gaussian = extra_covariance + mixture.dispersion * unshrunk @ others.covariance[rows, rows] @ unshrunk.T
+        noise = rng.standard_normal((count // 2, len(gaussian))) @ psd_root(gaussian)
+        return np.asarray(deviations + np.concatenate([noise, -noise]))

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._curves.predictor_model import PredictorModel
@@ -15,14 +14,15 @@ from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families import FAMILIES
-from sofreg._outcome.posterior import Moments, Posterior, average_posterior
-from sofreg._outcome.priors import Prior, confounded_slopes, slope_priors
+from sofreg._outcome.moments import Moments
+from sofreg._outcome.posterior import Averaging, Term
+from sofreg._outcome.priors.catalogue import power_law, slope_priors
+from sofreg._outcome.priors.confounding import confounded_slopes
 from sofreg._outcome.state import Outcome
 
 _LEAST_NOISE = 0.05  # of the variance that the outcomes leave; keeps the weights within bounds
-_SETTLED = 2e-3  # change in the linear predictor
+_SETTLED = 0.02  # change in the linear predictor
 _TEST_CLIP = 2.5  # standard deviations of the residuals
-_PILOT_PRIORS = (0, 2, -1)  # enough to set the weights of a Gaussian fit
 
 
 class Fitted:
@@ -61,37 +61,39 @@ class Regression:
         self._refit = partial(
             Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
         )
-        grams = [curve.basis.gram for curve in self.model.curves]
-        self._hidden = [gram @ own @ gram for gram, own in zip(grams, prepared.hidden_covariances, strict=True)]
-        spreads = [self._seen_covariance(i) + hidden for i, hidden in enumerate(self._hidden)]
-        self._priors = [slope_priors(curve.basis, own) for curve, own in zip(self.model.curves, spreads, strict=True)]
-        self._confounded = block_diag(*(confounded_slopes(curve, summaries.y.count) for curve in self.model.curves))
+        terms = [self._term(i, summaries.y.count) for i in range(len(self.model.curves))]
+        precision = np.append(0, np.full(self.model.fixed - 1, self.family.covariate_precision)) + 1e-12
+        self._averaging = Averaging(terms, precision, self.family.unit_scale)
         start = np.zeros(self.model.width)
         start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
         self.outcome = replace(outcome, coefficients=start)
         self.fitted = self._refit(outcome=self.outcome)
         self._fit_sample()
 
-    def _seen_covariance(self, i: int) -> Floats:
-        curve, own = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
-        gram, seen = curve.basis.gram, np.cov(own.T, bias=True, aweights=self.scores.outlier_weights**2)
+    def _term(self, i: int, n: int) -> Term:
+        curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
+        gram, seen = curve.basis.gram, np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
         if np.vdot(seen, gram) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        return np.asarray(gram @ seen @ gram)
+        priors = slope_priors(curve.basis, curve.covariance, curve.noise_variance, curve.mean_points)
+        return Term(gram, gram * np.vdot(curve.covariance, gram), priors, confounded_slopes(curve, n))
 
     def _fit_sample(self) -> None:
-        for done in range(self.family.sample_rounds):
+        """Settle the weights under the pilot priors, then average over all priors."""
+        several = len(self._averaging.terms) > 1
+        for _ in range(self.family.pilot_rounds + several):
             before = self.fitted.eta
-            self.step(self.fitted.moments(self.outcome), pilot=not (done or self.family.unit_scale))
-            if done and np.sqrt(np.mean((self.fitted.eta - before) ** 2)) < _SETTLED:
+            self.step(self.fitted.moments(self.outcome), pilot=True)
+            if np.sqrt(np.mean((self.fitted.eta - before) ** 2)) < _SETTLED:
                 break
+        for _ in range(max(self.family.full_rounds, 1 + several)):
+            self.step(self.fitted.moments(self.outcome))
 
     def step(self, moments: Moments, pilot: bool = False) -> None:
         """Solve the weighted problem, then split the variance that is left into hidden signal and noise."""
         model, outlier_weights = self.model, self.scores.outlier_weights
-        priors = [[own[k] for k in _PILOT_PRIORS] for own in self._priors] if pilot else self._priors
-        self._moments = self._in_features(moments)
-        self.posterior = self._solve(self._moments, priors, self._confounded)
+        self._moments = moments
+        self.posterior = self._averaging.sweep(moments, pilot)
         outcome = replace(self.outcome, coefficients=self.posterior.mean)
         signal = np.sqrt(np.average(outcome.split(model, self.scores)[1] ** 2, weights=outlier_weights**2))
         outcome = replace(outcome, typical_signal=float(signal))
@@ -112,30 +114,6 @@ class Regression:
         """For the tests of no effect, under which the confounded slopes are zero too."""
         moments = self._moments
         if not self.family.unit_scale and moments.count == len(self.fitted.y):
-            moments = self._in_features(self.fitted.clipped_moments(self.outcome))
-        elif not self._confounded.size:
-            return self.posterior.evidence
-        # A test reads only its own curve's first prior.
-        priors = self._priors if len(self._priors) > 1 else [self._priors[0][:1]]
-        return self._solve(moments, priors, self._confounded[:, :0]).evidence
-
-    def _in_features(self, moments: Moments) -> Moments:
-        return replace(moments, products=self.model.to_features(self.model.to_features(moments.products).T))
-
-    def _solve(self, moments: Moments, priors: list[list[Prior]], extra: Floats) -> Posterior:
-        """Fit with the slopes `extra` added as known columns that have a standard normal prior."""
-        fixed, count, width = self.model.fixed, extra.shape[1], self.model.width
-        precision = np.concatenate([[0], np.full(fixed - 1, self.family.covariate_precision), np.ones(count)]) + 1e-12
-        hidden = [own * moments.products[0, 0] / moments.count for own in self._hidden]
-        if not count:
-            return average_posterior(moments, priors, hidden, precision, self.family.unit_scale)
-        identity = np.eye(width + 1)
-        lift = np.column_stack([identity[:, :fixed], np.pad(extra, ((fixed, 1), (0, 0))), identity[:, fixed:]])
-        wide = replace(moments, products=lift.T @ moments.products @ lift)
-        fit, back = average_posterior(wide, priors, hidden, precision, self.family.unit_scale, fixed), lift[:-1, :-1]
-        return replace(
-            fit,
-            mean=back @ fit.mean,
-            covariance=back @ fit.covariance @ back.T,
-            band_covariance=back @ fit.band_covariance @ back.T,
-        )
+            moments = self.fitted.clipped_moments(self.outcome)
+        problems = zip(self._averaging.problems(moments), self.model.curves, strict=True)
+        return tuple(AssociationEvidence.of(problem, power_law(curve.basis, 1)) for problem, curve in problems)

@@ -6,10 +6,11 @@ import numpy as np
 
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Singles
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families import FAMILIES
 
+DRAWS = 2000  # from each slope's posterior
 _USUAL_RANGE = 3.0  # standard deviations
 
 
@@ -69,6 +70,8 @@ class LatentState:
     working_variance: float  # of one training subject's outcome around its fit, on the linear predictor's scale
     column_times: Floats | None = None  # what the columns of a bare array stand for
     classes: tuple[str | int | float | bool, ...] = ()
+    # Per curve, posterior draws less their mean, (draws, K). Models of format 1 have none, and Gaussian bands.
+    slope_deviations: tuple[Singles, ...] = ()
 
     def __post_init__(self) -> None:
         width = self.predictors.width
@@ -78,6 +81,9 @@ class LatentState:
             raise ValueError("the coefficients do not fit the predictors")
         if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in (0, 2):
             raise ValueError("the tests or the classes do not fit the model")
+        shapes = [(DRAWS, curve.basis.size) for curve in self.predictors.curves]
+        if [draws.shape for draws in self.slope_deviations] not in ([], shapes):
+            raise ValueError("the posterior draws do not fit the slopes")
 
     @property
     def residual_freedom(self) -> float:

@@ -13,9 +13,9 @@ from sofreg._data.arrays import Floats
 from sofreg._data.options import DESIGNS, one_of, whole_number
 from sofreg._data.subjects import serial_blas
 from sofreg._numerics.basis import Basis
-from sofreg._numerics.linalg import psd_root, quadratic_forms
-from sofreg._outcome.priors import slope_priors
-from sofreg._outcome.ridge import PriorSpectrum, RidgePath, path_weights
+from sofreg._numerics.linalg import quadratic_forms
+from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
+from sofreg._outcome.priors.catalogue import slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
 
 FEWEST_SUBJECTS = 10
@@ -38,28 +38,33 @@ class Forecaster:
         self.seen = scenario.covariance if times is None else scenario.seen_covariance(times)
         size = truth.size if times is None else min(truth.size, Basis.for_points(times.shape[1], truth.periodic).size)
         self.gram = truth.gram[:, :size]
-        products = self.gram.T @ self.seen @ self.gram
-        priors = slope_priors(Basis(size, truth.periodic), self.gram.T @ scenario.covariance @ self.gram)
-        self.spectra = [PriorSpectrum.of(products, prior) for prior in priors]
+        variances, directions = np.linalg.eigh(self.seen)
+        visible = variances > 1e-14 * variances[-1]
+        self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
+        basis, covariance = Basis(size, truth.periodic), scenario.covariance[:size, :size]
+        points = np.inf if times is None else times.shape[1]
+        # The single shapes are too many to solve for hundreds of studies, and move the risk little.
+        self.directions = [
+            Directions.of(priors, self.root.T @ self.gram, basis.gram * np.vdot(scenario.covariance, truth.gram))
+            for priors in slope_priors(basis, covariance, scenario.measurement_variance, points).processes
+        ]
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
         # The same draws serve every design, so that differences between designs are not Monte Carlo noise.
         draws = np.random.default_rng(0).standard_normal((studies // 2, truth.size))
-        self.noise = np.concatenate([draws, -draws]) @ psd_root(self.seen) @ self.gram
+        self.noise = np.concatenate([draws, -draws]) @ directions[:, visible]
 
     def __call__(self, n: int) -> Forecast:
         scenario, slopes = self.scenario, len(self.scenario.thetas)
         thetas = np.tile(scenario.thetas, (len(self.noise) // slopes, 1))
         variance = np.resize(np.maximum(scenario.response_variances + self.missed, 1e-12), len(thetas))
         deviation = np.sqrt(variance)[:, None]
-        cross = n * thetas @ (self.seen @ self.gram) / deviation + np.sqrt(n) * self.noise
-        # With a known variance the sum of squares only shifts every log weight alike; it must just be large enough.
-        total = 2 * (n * quadratic_forms(thetas, self.seen) / variance + n + 10 * len(self.seen))
-        paths = [RidgePath(spectrum, n, cross, total, unit_scale=True) for spectrum in self.spectra]
-        fits = [
-            (weights @ path.variances * path.projections) @ path.spectrum.directions.T
-            for weights, path in zip(path_weights(paths), paths, strict=True)
-        ]
-        errors = deviation * np.sum(fits, axis=0) @ self.gram.T - thetas
+        responses = np.sqrt(n) * thetas @ self.root / deviation + self.noise
+        totals = np.vecdot(responses, responses) + n  # with a known variance, any that is large enough will do
+        # The estimator judges a slope's size against the response's whole variance, not the noise's.
+        noise_share = float(np.mean(variance / (variance + quadratic_forms(thetas, self.seen))))
+        paths = [Paths(own.scaled(n, noise_share), responses, totals, n, unit_scale=True) for own in self.directions]
+        fits = posterior_means(paths, posterior_weights(paths), self.gram.shape[1])
+        errors = deviation * fits @ self.gram.T - thetas
         risk = quadratic_forms(errors, scenario.covariance)
         error = variance * (1 + 1 / n) + quadratic_forms(errors, self.seen)
         return Forecast(*(scenario.unit * values.reshape(-1, slopes).mean(axis=0) for values in (risk, error)))

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +11,12 @@ from sofreg._data import limits
 from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout
 from sofreg._storage.atomic import PathLike, atomic_write
+from sofreg._storage.migrations import MIGRATIONS
 from sofreg._storage.schema import SCHEMA, STATES
 from sofreg._storage.wire import Decoder, encode
 from sofreg._version import VERSION
 
-FORMAT_VERSION = 1
-
-# MIGRATIONS[v] edits the decoded header of format v, whose state and layout are records, into that of format v + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {}
+FORMAT_VERSION = 2
 
 _MAGIC = b"sofreg-model "
 _FIRST_LINE = re.compile(re.escape(_MAGIC) + rb"([1-9]\d{0,8}) (.*)\n")

@@ -27,7 +27,7 @@ SCHEMA = Schema(
     LatentState=(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
-        "working_variance column_times classes",
+        "working_variance column_times classes slope_deviations",
     ),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread"),
     CurveModel=(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sofreg._data import limits
 from sofreg._data.errors import InputError
 
-DTYPES = {"float64": "<f8", "int64": "<i8", "bool": "|b1"}
+DTYPES = {"float64": "<f8", "float32": "<f4", "int64": "<i8", "bool": "|b1"}
 SCALARS = (type(None), bool, int, float, str)
 _BY_KIND = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
@@ -48,7 +48,7 @@ def encode(value: Any, arrays: list[bytes]) -> Any:
     if isinstance(value, tuple):
         return [encode(item, arrays) for item in value]
     if isinstance(value, np.ndarray) and value.dtype.kind in _BY_KIND:
-        dtype = _BY_KIND[value.dtype.kind]
+        dtype = "float32" if value.dtype == np.float32 else _BY_KIND[value.dtype.kind]
         # Keeping the memory order keeps the order of sums, so predictions agree to the last bit.
         order: Literal["C", "F"] = "F" if np.isfortran(value) else "C"
         arrays.append(value.astype(DTYPES[dtype], copy=False).tobytes(order))

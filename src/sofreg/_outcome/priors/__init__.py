@@ -1,0 +1,1 @@
+"""The kinds of slope that the posterior averages over."""

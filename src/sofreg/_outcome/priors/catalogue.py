@@ -1,0 +1,147 @@
+"""The slopes that science expects, each kind with its prior probability, and the rough ones left to the evidence."""
+
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+
+import numpy as np
+
+from sofreg._data.arrays import Floats
+from sofreg._numerics.basis import MARGIN, Basis
+from sofreg._numerics.linalg import psd_root
+from sofreg._outcome.priors import shapes
+from sofreg._outcome.priors.sets import PairSet, PriorSet
+
+# Rough slopes predict well but have no bound at a point, so they must earn their place in a band.
+_ROUGH = 0.002
+_CALIBRATION = (0.01, 3.0)  # odds under the first are not worth solving for; the second is the most
+_DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
+_STEEP = 3e4  # the steepness at which a calibration is as likely as not
+
+
+@dataclass(frozen=True)
+class SlopePriors:
+    """The priors of one slope, by how much they cost to solve."""
+
+    pilot: tuple[PriorSet, ...]  # a few that are enough to set the regression's weights
+    processes: tuple[PriorSet, ...]  # whole classes of functions
+    shapes: tuple[PriorSet | PairSet, ...]  # single shapes at every place; numerous
+
+    @property
+    def full(self) -> tuple[PriorSet | PairSet, ...]:
+        return self.processes + self.shapes
+
+
+def slope_priors(basis: Basis, covariance: Floats, noise: float, points: float) -> SlopePriors:
+    """For curves whose coefficients have this `covariance`, seen at so many `points` with the variance `noise`."""
+    usual = _usual_priors(basis)
+    odds = min((steepness(basis, covariance, noise / points) / _STEEP) ** 3, _CALIBRATION[1])
+    if odds < _CALIBRATION[0]:
+        return usual
+    kinds = _calibration_priors(basis) + (_difference_priors(basis) if points >= _DENSE else ())
+    sets = [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
+    return SlopePriors((*usual.pilot, sets[0]), (*usual.processes, *sets), usual.shapes)
+
+
+def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
+    """The first eigenvalue over the tenth, or over the noise if that is more.
+
+    Clinical curves stay under a thousand. Spectra pass ten thousand: a few nuisance directions dwarf faint ones that
+    are still measured well, and the outcome often lies in those.
+    """
+    root = psd_root(basis.gram)
+    variances = np.linalg.eigvalsh(root @ covariance @ root)
+    return float(variances[-1] / max(variances[-10] + noise, 1e-300))
+
+
+@lru_cache(maxsize=4)
+def _calibration_priors(basis: Basis) -> tuple[PriorSet, ...]:
+    """Ridge fits to the curves as they are, smoothed, and in one stretch."""
+    return (
+        PriorSet.of([power_law(basis, 0)], 0.2, calibration=True),
+        PriorSet.of([power_law(basis, 1)], 0.1, calibration=True),
+        PriorSet.of(_rough_in_one_stretch(basis), 0.25, calibration=True),
+    )
+
+
+@lru_cache(maxsize=4)
+def _difference_priors(basis: Basis) -> tuple[PriorSet, ...]:
+    """Ridge fits to smoothed first and second differences of the curves, which no offset or drift can move."""
+    times = (np.arange(4 * basis.size) + 0.5) / (4 * basis.size)
+    to_coefficients, finest = _projection(basis, times), 0.25 / basis.frequencies[-1]
+    roots = [to_coefficients @ shapes.filters(times, order, k * finest) for order in (1, 2) for k in (1, 2, 4)]
+    return tuple(PriorSet.of([_leading(root, 1e-10)], 0.075, calibration=True) for root in roots)
+
+
+@lru_cache(maxsize=8)
+def _usual_priors(basis: Basis) -> SlopePriors:
+    smooth = _smooth_priors(basis.periodic)
+    continuous = PriorSet.of([power_law(basis, 1), power_law(basis, 2)], 0.02)
+    white = PriorSet.of([power_law(basis, 0)], _ROUGH / 2)
+    local = PriorSet.of(_rough_in_one_stretch(basis), _ROUGH / 2)
+    pilot = (*smooth.pilot, PriorSet.of([power_law(basis, 1)], 0.02), white)
+    return SlopePriors(pilot, (*smooth.processes, continuous, white, local), smooth.shapes)
+
+
+def power_law(basis: Basis, decay: float) -> Floats:
+    """The root of the prior whose coefficients fall as frequency ** -decay, as in the paper."""
+    return np.diag((1 + basis.frequencies) ** -float(decay))
+
+
+def _rough_in_one_stretch(basis: Basis) -> list[Floats]:
+    margin = 0 if basis.periodic else MARGIN
+    times = (np.arange(2 * basis.size) + 0.5) / (2 * basis.size) * (1 + 2 * margin) - margin
+    values = basis(times)  # orthonormal over these times
+    envelopes = [
+        0.1 + shapes.bump(centre, 0.15, basis.periodic, times) for centre in shapes.places(0.25, basis.periodic)
+    ]
+    return [(values.T * envelope) @ values / len(times) @ power_law(basis, 0.5) for envelope in envelopes]
+
+
+@cache
+def _smooth_priors(periodic: bool) -> SlopePriors:
+    """The smallest basis resolves these, and every larger one starts with its functions."""
+    basis = Basis.for_points(1, periodic)
+    to_coefficients = _projection(basis, shapes.TIMES)
+
+    def processes(roots: list[Floats], weight: float) -> PriorSet:
+        return PriorSet.of([to_coefficients @ _leading(root, 1e-6) for root in roots], weight)
+
+    smooth = [shapes.squared_exponential(length, periodic) for length in (0.8, 0.5, 0.3, 0.2, 0.13, 0.085, 0.055)]
+    local = [
+        shapes.bump(centre, width, periodic)[:, None] * shapes.matern(0.8 * width, periodic)
+        for width in (0.25, 0.125)
+        for centre in shapes.places(width, periodic)
+    ]
+    trends = {0: 0.1} if periodic else {0: 0.1, 1: 0.08, 2: 0.05}
+    classes = (
+        *(PriorSet.of([to_coefficients @ shapes.polynomials(degree)], weight) for degree, weight in trends.items()),
+        processes(smooth, 0.12),
+        processes([shapes.matern(length, periodic) for length in (1.6, 0.8, 0.4, 0.2, 0.1, 0.05)], 0.08),
+        processes([shapes.wave(cycles, periodic) for cycles in np.arange(1, 5.1, 1 if periodic else 0.5)], 0.02),
+        processes(local, 0.04),
+    )
+
+    simple, probabilities = shapes.simple_shapes(periodic)
+    simple = to_coefficients @ simple
+    background = 0.6 * to_coefficients @ _leading(shapes.squared_exponential(0.4, periodic), 1e-3)
+    on_background = np.stack([np.column_stack([shape, background]) for shape in simple.T])
+    single = (
+        PriorSet(simple.T[:, :, None], np.log(0.2 * probabilities)),
+        PairSet(simple, probabilities, 0.15),
+        PriorSet(on_background, np.log(0.05 * probabilities)),
+        PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows()], 0.03),
+    )
+    return SlopePriors((processes(smooth[::2], 0.9),), classes, single)
+
+
+def _projection(basis: Basis, times: Floats) -> Floats:
+    """From a function's values at `times` to its coefficients; a faint penalty settles those that they leave open."""
+    values = basis(times)
+    penalty = np.diag(1e-9 * len(times) * (1 + basis.frequencies) ** 2)
+    return np.asarray(np.linalg.solve(values.T @ values + penalty, values.T))
+
+
+def _leading(root: Floats, tolerance: float) -> Floats:
+    """The same process without the directions whose variance is under `tolerance` of the largest."""
+    variances, directions = np.linalg.eigh(root.T @ root)
+    return np.asarray(root @ directions[:, variances > tolerance * variances[-1]])

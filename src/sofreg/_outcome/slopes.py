@@ -1,0 +1,114 @@
+"""One slope's posterior in the user's units, and its bands."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sofreg._curves.curve_model import CurveModel
+from sofreg._data.arrays import Floats
+from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._outcome.inference import check_level, critical_value, student_freedom
+from sofreg._outcome.state import DRAWS, LatentState
+
+_TIMES_AT_ONCE = 2000  # bounds the memory of draws x times
+
+
+@dataclass(frozen=True)
+class Slope:
+    """The posterior of one curve's slope, held as draws of its coefficients."""
+
+    state: LatentState
+    index: int
+
+    @property
+    def curve(self) -> CurveModel:
+        return self.state.predictors.curves[self.index]
+
+    @property
+    def unit(self) -> float:
+        """Turns an integral of the coefficients over the unit interval into outcome per unit of the curve."""
+        return self.state.outcome.scale / self.curve.axis.scale
+
+    @property
+    def mean(self) -> Floats:
+        return self.state.outcome.coefficients[self.state.predictors.columns(self.index)]
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Draws less the mean, (draws, K)."""
+        return self.state.slope_deviations[self.index].astype(float)
+
+    def at(self, t: ArrayLike) -> Floats:
+        return np.asarray(self._values(t) @ self.mean)
+
+    def band(self, t: ArrayLike, level: float, simultaneous: bool) -> tuple[Floats, Floats]:
+        """The posterior's quantiles at each time; a simultaneous band stretches them until it holds whole draws."""
+        level, values = check_level(level), self._values(t)
+        rows = values.reshape(-1, values.shape[-1])
+        parts = np.array_split(rows, 1 + len(rows) // _TIMES_AT_ONCE)
+        lower, middle, upper = np.hstack([quantiles(part @ self.deviations.T, level) for part in parts])
+        if simultaneous:
+            stretch = self._stretch(level)
+            lower, upper = middle + stretch * (lower - middle), middle + stretch * (upper - middle)
+        # A rare large slope can pull the mean past a quantile, and a band should hold its own estimate.
+        estimate, shape = values @ self.mean, values.shape[:-1]
+        return estimate + np.minimum(lower, 0).reshape(shape), estimate + np.maximum(upper, 0).reshape(shape)
+
+    def _stretch(self, level: float) -> float:
+        basis = self.curve.basis
+        paths = basis(np.linspace(0, 1, 4 * basis.size)) @ self.deviations.T
+        lower, middle, upper = quantiles(paths, level)[..., None]
+        half_widths = np.where(paths > middle, upper - middle, middle - lower)
+        excursions = np.abs(paths - middle) / np.maximum(half_widths, 1e-300)
+        return max(1.0, float(np.quantile(excursions.max(axis=0), level)))
+
+    def _values(self, t: ArrayLike) -> Floats:
+        """What each coefficient adds to the slope at `t`, shape ``t.shape + (K,)``."""
+        positions, inside = self.curve.axis.positions(t)
+        return np.asarray(self.curve.basis(positions) * inside[..., None] * (self.unit / self.curve.axis.length))
+
+
+class GaussianSlope(Slope):
+    """A model of format 1 holds a covariance and no draws, and keeps the bands that it gave."""
+
+    @property
+    def _covariance(self) -> Floats:
+        columns = self.state.predictors.columns(self.index)
+        return self.state.covariance[columns, columns]
+
+    @cached_property
+    def deviations(self) -> Floats:
+        noise = np.random.default_rng(0).standard_normal((DRAWS // 2, len(self.mean))) @ psd_root(self._covariance)
+        return np.concatenate([noise, -noise])
+
+    def band(self, t: ArrayLike, level: float, simultaneous: bool) -> tuple[Floats, Floats]:
+        values, multiple = self._values(t), critical_value(self.state, level)
+        if simultaneous:
+            multiple = max(multiple, self._largest_deviation(level))
+        half_width = multiple * np.sqrt(quadratic_forms(values, self._covariance))
+        return values @ self.mean - half_width, values @ self.mean + half_width
+
+    def _largest_deviation(self, level: float) -> float:
+        """Its quantile over the whole domain, in standard deviations."""
+        basis, rng, freedom = self.curve.basis, np.random.default_rng(0), student_freedom(self.state)
+        paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(self._covariance)
+        paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
+        largest = np.abs(rng.standard_normal((4000, basis.size)) @ paths.T).max(axis=1)
+        return float(np.quantile(largest / np.sqrt(rng.chisquare(freedom, 4000) / freedom), level))
+
+
+def slope_of(state: LatentState, index: int) -> Slope:
+    return Slope(state, index) if state.slope_deviations else GaussianSlope(state, index)
+
+
+def quantiles(draws: Floats, level: float) -> Floats:
+    """The central interval's lower end, the median and the upper end for each row of draws, (3, rows).
+
+    Each is an average of neighbouring order statistics, since a single one would make a band's edge jagged.
+    """
+    count, tail = draws.shape[1], (1 - level) / 2
+    ranks = (np.arange(count) + 0.5) / count
+    kernels = np.exp(-0.5 * ((ranks - np.array([[tail], [0.5], [1 - tail]])) / max(tail / 8, 0.5 / count)) ** 2)
+    return np.asarray(kernels / kernels.sum(axis=1, keepdims=True) @ np.sort(draws, axis=1).T)

@@ -1,0 +1,13 @@
+"""From each model format to the next. A migration edits the decoded header, and sees only the format's own names."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+def _from_format_1(header: dict[str, Any]) -> None:
+    state = header["state"]
+    if state.name == "LatentState":
+        state.fields["slope_deviations"] = ()
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1}
