@@ -21,10 +21,10 @@ error, baseline = (np.sqrt(np.mean((y_test - guess) ** 2)) for guess in (predict
 print(f"Test error: {error:.3f}, against {baseline:.3f} for predicting the mean")
 
 # Neighbouring wavelengths move together, so good predictions need not pin down the slope at any one.
-wavelengths = X_train[0].times
-peak = model.slope(wavelengths).argmax()
-lower, upper = model.slope_band(wavelengths)
-print(f"The slope peaks at {wavelengths[peak]:.0f} nm, where its 95% band is {lower[peak]:.0f} to {upper[peak]:.0f}")
+regions = model.effect_regions()
+print(f"Stretches whose sign is sure: {len(regions)}")
+for region in regions:
+    print(f"{region.start:.0f} to {region.end:.0f} nm: {region.estimate / 100:+.3g} points of fat per 0.01 absorbance")
 
 figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
 plots.plot_curves(X_train, y_train, ax=axes[0, 0]).set(xlabel="Wavelength (nm)", ylabel="Absorbance")

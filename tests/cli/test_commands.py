@@ -95,6 +95,7 @@ def test_demo_prints_an_error_and_draws_the_slope(run, example):
     said = run("demo", example).stdout
     ours, plain = map(float, re.search(r"folds\): (\S+), against (\S+) ", said).groups())
     assert ours < 0.8 * plain
+    assert "One unit higher throughout goes with" in said
     assert imread("sofreg-demo.png").std() > 0.02
 
 

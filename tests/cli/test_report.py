@@ -10,6 +10,7 @@ import pytest
 
 from sofreg import PowerLawModel, load_model
 from sofreg._report.advice import advise
+from sofreg._report.effect_words import effect_sentences
 
 
 class Page(HTMLParser):
@@ -54,16 +55,38 @@ def test_the_page_agrees_with_fit_and_stands_alone(run, study):
     result = run("report", options)
     page, fitted = written(), run("fit", options, "--cv --out model").stdout
     assert result.stdout == ""
-    assert result.stderr.splitlines()[0] in page.text
+    assert result.stderr.splitlines()[0].replace("times", "positions") in page.text
     ours, plain = re.search(r": (\S+), against (\S+) for", fitted).groups()
     assert f"root mean squared error is {ours}, against {plain}." in page.text
     model = load_model("model")
     assert f"age{model.covariate_effects()['age'].estimate:.4g}" in page.text
     assert all(" ".join(pair) in page.text for pair in advise(model).sentences())
-    for words in ("Outcome", "Subjects measured", "Observed minus", "simultaneous band", "Inferred", "Eigenvalue"):
+    assert " ".join(effect_sentences(model, "curve")) in page.text
+    for words in ("Outcome", "Position", "Observed minus", "simultaneous band", "Inferred", "Eigenvalue"):
         assert any(words in plot for plot in page.plots)
     assert all(link.startswith(("#", "data:image/svg+xml;")) for link in page.links)
     assert not page.tags & {"script", "link", "iframe", "object"}
+
+
+def test_a_report_on_spectra_says_wavelength_and_has_no_empty_plots(run):
+    grid, rng = np.arange(1100, 2500, 4), np.random.default_rng(0)
+    heights = rng.normal(size=(40, 2))
+    spectra = heights @ [np.sin(grid / 300), np.cos(grid / 200)] + rng.normal(0, 1e-4, (40, len(grid)))
+    frame = pl.DataFrame(spectra, schema=list(map(str, grid)))
+    frame.with_columns(id=np.arange(40), y=heights[:, 0] + rng.normal(0, 0.1, 40)).write_csv("data.csv")
+    page = Page(run("report data.csv --response y --out -").stdout)
+    assert "wavelengths 1100 to 2496" in page.text
+    assert any("Wavelength" in plot for plot in page.plots)
+    assert not re.search(r"\btimes?\b|Subjects measured|Inferred", " ".join([page.text, *page.plots]), re.IGNORECASE)
+
+
+def test_irregular_visits_show_their_coverage_and_only_the_files_name(run):
+    Path("private").mkdir()
+    run("simulate -n 40 -m 4 --out private/visits.csv")
+    page = Page(run("report", Path("private/visits.csv").resolve(), "--response y --out -").stdout)
+    assert any("Subjects measured" in plot for plot in page.plots)
+    assert "Read 'visits.csv'" in page.text
+    assert "private" not in page.text
 
 
 def test_users_text_stays_text_in_a_report_on_two_classes_and_two_curves(run):

@@ -72,7 +72,32 @@ def test_slope_and_bands_are_the_models(two_curves, name):
     assert_allclose(slope, model.slope(t, name))
     for band, simultaneous in zip(ax.collections, (False, True), strict=True):
         assert_allclose(edges(band)[1:], model.slope_band(t, 0.8, simultaneous, name))
-    assert {"80% pointwise band", "80% simultaneous band", "on the log odds of class well"} <= set(shown_text(ax))
+    texts = {text.removesuffix(", cut off") for text in shown_text(ax)}
+    assert {"80% pointwise band", "80% simultaneous band", "on the log odds of class well"} <= texts
+
+
+def test_sure_regions_are_shaded_with_their_effects_unless_turned_off():
+    pbc = load_pbc()
+    model = FunctionalRegressor().fit(pbc.curves, pbc.y)
+    ax, regions = plots.plot_slope(model), model.effect_regions()
+    assert regions
+    for patch, region in zip(ax.patches, regions, strict=True):
+        assert_allclose([patch.get_x(), patch.get_x() + patch.get_width()], [region.start, region.end])
+        assert any(f"effect {region.estimate:+.3g}" in text for text in shown_text(ax))
+    assert not plots.plot_slope(model, regions=False).patches
+
+
+def test_a_region_through_the_end_of_a_cycle_is_shaded_at_both_ends(sample, monkeypatch):
+    model = FunctionalRegressor(domain=(0, 1), periodic=True).fit(*sample)
+    monkeypatch.setattr(model, "effect_regions", lambda *_: [model.effect(0.8, 1.1)])
+    assert_allclose([(p.get_x(), p.get_width()) for p in plots.plot_slope(model).patches], [(0.8, 0.2), (0, 0.1)])
+
+
+def test_a_far_wider_simultaneous_band_does_not_flatten_the_slope(regressor, monkeypatch):
+    monkeypatch.setattr(regressor, "slope_band", lambda t, _, whole, name: np.outer([-9, 9], t**0) * (1 + 99 * whole))
+    ax = plots.plot_slope(regressor, simultaneous=True, regions=False)
+    assert -20 < ax.get_ylim()[0] < -9 < 9 < ax.get_ylim()[1] < 25
+    assert "95% simultaneous band, cut off" in shown_text(ax)
 
 
 @pytest.mark.parametrize("model", [BlockThresholdRegressor(), CutoffRegressor(1)])

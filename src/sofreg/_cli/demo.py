@@ -15,9 +15,14 @@ class Example(StrEnum):
     pbc = "pbc"
 
 
-_LABELS = {
-    Example.tecator: ("Fat content of meat from its spectrum", "Wavelength (nm)"),
-    Example.pbc: ("Later log bilirubin from the first three years' visits", "Years since enrolment"),
+_LABELS = {  # the title, the curve, the outcome, and the axis
+    Example.tecator: ("Which wavelengths predict the fat content of meat?", "absorbance", "fat (%)", "Wavelength (nm)"),
+    Example.pbc: (
+        "Which visits predict a patient's later bilirubin?",
+        "log bilirubin",
+        "later log bilirubin",
+        "Years since enrolment",
+    ),
 }
 
 
@@ -34,17 +39,21 @@ def demo(
 
     from sofreg import Predictors, datasets
     from sofreg._cli.fitting import cross_validated_error, fit_table
+    from sofreg._report.curve_axis import CurveAxis
+    from sofreg._report.effect_words import effect_sentences
     from sofreg.plots import plot_slope
 
     table = datasets.load_tecator() if example is Example.tecator else datasets.load_pbc()
     table = replace(table, predictors=Predictors(table.predictors.curves))  # the curve alone suits every method
+    title, curve, outcome, xlabel = _LABELS[example]
     tell(table.description)
     model = fit_table(estimator.build(table), table)
     show(model.summary())
     show(cross_validated_error(model, table))
-    if hasattr(model, "slope_band"):
-        show("The p-value is for the curve as a whole. The plot's band shows how well the data can place the effect.")
+    if hasattr(model, "effect_regions"):
+        show("\n".join(effect_sentences(model, model.curve_names_[0], axis=CurveAxis(xlabel.lower()))).strip())
+        show("In the plot, an effect is the area under the slope. Stretches whose sign is sure are shaded.")
 
-    title, xlabel = _LABELS[example]
-    save_figure(lambda ax: plot_slope(model, ax=ax).set(title=title, xlabel=xlabel, ylabel="Slope"), out)
+    ylabel = f"Slope of {outcome} on {curve}"
+    save_figure(lambda ax: plot_slope(model, ax=ax).set(title=title, xlabel=xlabel, ylabel=ylabel), out)
     tell(f"Saved the slope plot to {out}")

@@ -4,6 +4,8 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -24,7 +26,7 @@ def report(
 ) -> None:
     """Fit a model and write the whole analysis as one HTML page.
 
-    The page shows how the data was read, the cross-validated error, the model's tables and plots,
+    The page shows how the data was read, the cross-validated error, where the effect lies, the model's plots,
     any warnings, and whether more subjects or more points would help most. It needs no network.
     """
     if out != "-":
@@ -45,7 +47,9 @@ def report(
         if estimator.method is Method.default:
             with _optional("advice on subjects and points"):
                 advice = advise(model)
-    page = render_page(model, table, y, held, advice, said).encode()
+    paths = reading.inputs(data)
+    table = replace(table, description=_without_folders(table.description, paths))
+    page = render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said]).encode()
     if out == "-":
         sys.stdout.buffer.write(page)
         sys.stdout.buffer.flush()
@@ -53,6 +57,13 @@ def report(
     with atomic_write(out) as stream:
         stream.write(page)
     tell(f"Saved the report to {out}")
+
+
+def _without_folders(text: str, paths: list[str]) -> str:
+    """The page gets shared, and a path can give away a person's or a project's name."""
+    for path in paths:
+        text = text.replace(repr(path), repr(Path(path).name))
+    return text
 
 
 @contextmanager

@@ -91,7 +91,7 @@ def plot_time_coverage(X: Any, *, name: str | None = None, ax: Axes | None = Non
     if len(times) <= _EXACT_TIMES:
         shares = _percent_seen(curves, np.searchsorted(times, curves.times), len(times))
         ax.vlines(times, 0, shares, color=BLUE, linewidth=2)
-        note = "at each time"
+        note = "at each point"
     else:
         edges = np.linspace(times[0], times[-1], _INTERVALS + 1)
         shares = _percent_seen(curves, np.searchsorted(edges[1:-1], curves.times, side="right"), _INTERVALS)

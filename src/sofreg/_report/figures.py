@@ -15,11 +15,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from sklearn.base import is_classifier
 
+from sofreg._data.curves import shared_times
 from sofreg._data.errors import SofregWarning
-from sofreg._data.layout import CurveLayout
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report.arguments import of_curve
+from sofreg._report.curve_axis import CurveAxis
 from sofreg._report.data_plots import plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
 from sofreg._report.error_plots import draw_predictions, draw_residuals
@@ -28,6 +29,7 @@ from sofreg._report.held_out import HeldOut
 from sofreg._tables.table import Table
 
 _DWARFED = 8  # times the slope's own range
+_EXACT = 0.01  # of the values' spread; less noise than this cannot be seen in a plot
 _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -44,22 +46,15 @@ class Picture:
     source: str
 
 
-@dataclass(frozen=True)
-class _TimeAxis:
-    """A curve's times as its file had them."""
-
-    curve: CurveLayout
-    origin: str | None
-
-    def dress(self, ax: Axes) -> None:
-        unit = {"date": " (days)", "clock": " (hours)"}.get(str(self.curve.time_kind), "")
-        if self.curve.time_kind == "date" and self.origin in (None, "calendar"):
-            locator, unit = AutoDateLocator(minticks=3, maxticks=7), ""  # Matplotlib also counts days from 1970
-            ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-        ax.xaxis.label.set(**literal(short(self.curve.time or "Time") + unit))
+def _dress(ax: Axes, axis: CurveAxis) -> None:
+    """Show the horizontal axis as the file had it."""
+    if axis.notation == "date":
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # Matplotlib also counts days from 1970
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    ax.xaxis.label.set(**literal(short(axis.label) + " (hours)" * (axis.notation == "clock")))
 
 
-def _picture(title: str, caption: str, draw: Callable[..., Any], time: _TimeAxis | None = None) -> Picture:
+def _picture(title: str, caption: str, draw: Callable[..., Any], axis: CurveAxis | None = None) -> Picture:
     stream = BytesIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", SofregWarning)  # the fit has said them
@@ -68,28 +63,21 @@ def _picture(title: str, caption: str, draw: Callable[..., Any], time: _TimeAxis
         ax = figure.subplots()
         draw(ax=ax)
         ax.locator_params(axis="x", nbins=5)  # more ticks of five digits would overlap
-        if time is not None:
-            time.dress(ax)
+        if axis is not None:
+            _dress(ax, axis)
         figure.savefig(stream, format="svg", dpi=200, metadata={"Date": None})
     return Picture(title, caption, f"data:image/svg+xml;base64,{b64encode(stream.getvalue()).decode()}")
 
 
-def data_pictures(table: Table, y: Any, curve: CurveLayout) -> list[Picture]:
-    predictors, name, time = table.predictors, curve.name, _TimeAxis(curve, table._layout.origin)
-    return [
-        _picture(
-            "Curves",
-            "Each line joins one subject's points, and its colour is that subject's outcome.",
-            partial(plot_curves, predictors, y, name=name),
-            time,
-        ),
-        _picture(
-            "Coverage of the time axis",
-            "Where few subjects were measured, the slope rests on smoothness more than on data.",
-            partial(plot_time_coverage, predictors, name=name),
-            time,
-        ),
-    ]
+def data_pictures(table: Table, y: Any, name: str, axis: CurveAxis) -> list[Picture]:
+    predictors = table.predictors
+    caption = "Each line joins one subject's points, and its colour is that subject's outcome."
+    pictures = [_picture("Curves", caption, partial(plot_curves, predictors, y, name=name), axis)]
+    if shared_times(predictors.curves[name]) is None:  # a full grid is covered 100% everywhere
+        caption = "Where few subjects were measured, the slope rests on smoothness more than on data."
+        draw = partial(plot_time_coverage, predictors, name=name)
+        pictures.append(_picture(f"Coverage of the {axis.quantity} axis", caption, draw, axis))
+    return pictures
 
 
 def error_pictures(held: HeldOut) -> list[Picture]:
@@ -107,32 +95,24 @@ def error_pictures(held: HeldOut) -> list[Picture]:
     ]
 
 
-def model_pictures(model: Any, table: Table, curve: CurveLayout) -> list[Picture]:
-    predictors, name, time = table.predictors, curve.name, _TimeAxis(curve, table._layout.origin)
+def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
     outcome = "higher odds of the class named above" if is_classifier(model) else "a higher outcome"
     reading = f"Where it is positive, a higher curve goes with {outcome}."
     if not isinstance(model, LatentEstimator):
         return [
-            _picture("Slope", f"{reading} This estimator has no bands.", partial(plot_slope, model), time),
+            _picture("Slope", f"{reading} This estimator has no bands.", partial(plot_slope, model), axis),
             _picture("Eigenvalues", "How much the curves vary at each frequency.", partial(plot_eigenvalues, model)),
         ]
-    counts = predictors.curves[name].counts
-    seen = np.flatnonzero(counts)
-    typical = seen[np.argsort(counts[seen], kind="stable")[len(seen) // 2]]
     return [
         _picture(
             "Slope",
-            f"{reading} The inner band is for one time, and the outer one for all times at once.",
+            f"{reading} The inner band is for one {axis.quantity}, and the outer one for all at once. "
+            "Any stretch whose sign is sure is shaded; its effect is the area under the slope.",
             partial(plot_slope, model, name=name, simultaneous=True),
-            time,
+            axis,
         ),
-        *_close_up(model, name, time),
-        _picture(
-            "One subject",
-            "The noise-free curve that the model infers for a subject with the median number of points.",
-            partial(plot_reconstruction, model, predictors[typical], name=name),
-            time,
-        ),
+        *_close_up(model, name, axis),
+        *_one_subject(model, table, name, axis),
         _picture(
             "Eigenvalues",
             "How much the curves vary in each of their shapes. The data say little about the slope along "
@@ -142,16 +122,29 @@ def model_pictures(model: Any, table: Table, curve: CurveLayout) -> list[Picture
     ]
 
 
-def _close_up(model: LatentEstimator, name: str, time: _TimeAxis) -> list[Picture]:
+def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
+    """A typical subject's inferred curve, unless it would only trace a full grid of exact points."""
+    curves = table.predictors.curves[name]
+    exact = of_curve(model.measurement_noise_, name) < _EXACT * curves.values.std()
+    if exact and curves.counts.min() >= 50 and shared_times(curves) is not None:
+        return []
+    seen = np.flatnonzero(curves.counts)
+    typical = seen[np.argsort(curves.counts[seen], kind="stable")[len(seen) // 2]]
+    caption = "The noise-free curve that the model infers for a subject with the median number of points."
+    draw = partial(plot_reconstruction, model, table.predictors[typical], name=name)
+    return [_picture("One subject", caption, draw, axis)]
+
+
+def _close_up(model: LatentEstimator, name: str, axis: CurveAxis) -> list[Picture]:
     """The slope on its own scale, if its bands flatten it to a line."""
     start, end = of_curve(model.domain_, name)
     t = np.linspace(start, end, 501)
     span = np.append(model.slope(t, name), 0)
-    if not 0 < _DWARFED * np.ptp(span) < np.ptp(model.slope_band(t, simultaneous=True, name=name)):
+    if not 0 < _DWARFED * np.ptp(span) < np.ptp(model.slope_band(t, name=name)):
         return []
 
     def draw(ax: Axes) -> None:
         plot_slope(model, name=name, ax=ax).set_ylim(span.min() - np.ptp(span) / 4, span.max() + np.ptp(span) / 4)
 
     caption = "The same estimate on its own scale. Its bands are far wider, so the data do not settle this shape."
-    return [_picture("Slope, close up", caption, draw, time)]
+    return [_picture("Slope, close up", caption, draw, axis)]

@@ -4,23 +4,38 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from scipy.special import ndtri
 
 from sofreg._data.arrays import Floats, id_texts
 from sofreg._data.errors import InputError
+from sofreg._data.layout import layout_of
 from sofreg._data.predictors import LONE_CURVE
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import new_predictors
 from sofreg._outcome.inference import check_level
 from sofreg._report.arguments import model_curve, of_curve, value_label
+from sofreg._report.curve_axis import curve_axis
+from sofreg._report.effect_words import largest, signed
+
+_MOST_NAMED = 3  # regions in the legend
+_OUTER_ROOM = 0.35  # of the pointwise band's range: how far a simultaneous band may widen the view on each side
 
 
 def plot_slope(
-    model: Any, *, name: str | None = None, level: float = 0.95, simultaneous: bool = False, ax: Axes | None = None
+    model: Any,
+    *,
+    name: str | None = None,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    regions: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the fitted slope with its pointwise band, and with its `simultaneous` band too if asked.
 
+    The stretches of `effect_regions` are shaded, with their effects in the legend, unless `regions` is false.
+    A simultaneous band far wider than the pointwise one runs off the plot, and the legend says so.
     The paper's estimators have no bands, so for them the slope is drawn alone.
 
     Examples
@@ -37,16 +52,50 @@ def plot_slope(
     ax.plot(t, model.slope(t, name) if banded else model.slope(t), color=BLUE, label="Slope")
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     if banded:
-        entries = []
-        for whole in (False, True) if simultaneous else (False,):
-            text = f"{100 * level:g}% {'simultaneous' if whole else 'pointwise'} band"
-            lower, upper = model.slope_band(t, level, whole, name)
-            band = ax.fill_between(t, lower, upper, color=BLUE, alpha=0.1 if whole else 0.25, linewidth=0)
-            entries.append((band, text))
+        entries = _draw_bands(model, name, level, simultaneous, t, ax)
+        entries += _shade_regions(model, name, level, ax) if regions else []
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.09 * len(entries) * (high - low))  # room for the legend
         legend(ax, entries)
     ax.set_xlim(t[0], t[-1])
     label(ax, "Time", "Slope" + ("" if name == LONE_CURVE else f" of {short(name)}"), _scale(model))
     return ax
+
+
+def _draw_bands(
+    model: LatentEstimator, name: str, level: float, simultaneous: bool, t: Floats, ax: Axes
+) -> list[tuple[Any, str]]:
+    """Draw the bands, fit the view to the pointwise one, and return their legend entries."""
+    lower, upper = model.slope_band(t, level, False, name)
+    band = ax.fill_between(t, lower, upper, color=BLUE, alpha=0.25, linewidth=0)
+    entries: list[tuple[Any, str]] = [(band, f"{100 * level:g}% pointwise band")]
+    if simultaneous:
+        low, high = min(lower.min(), 0), max(upper.max(), 0)
+        floor, ceiling = low - _OUTER_ROOM * (high - low), high + _OUTER_ROOM * (high - low)
+        lower, upper = model.slope_band(t, level, True, name)
+        band = ax.fill_between(t, lower, upper, color=BLUE, alpha=0.1, linewidth=0)
+        if cut := bool(lower.min() < floor or upper.max() > ceiling):
+            ax.set_ylim(max(floor, ax.get_ylim()[0]), min(ceiling, ax.get_ylim()[1]))
+        entries.append((band, f"{100 * level:g}% simultaneous band" + ", cut off" * cut))
+    return entries
+
+
+def _shade_regions(model: LatentEstimator, name: str, level: float, ax: Axes) -> list[tuple[Any, str]]:
+    """Shade the stretches whose sign is sure, and return their legend entries."""
+    regions, (start, end) = model.effect_regions(level, name), of_curve(model.domain_, name)
+    axis, named = curve_axis(layout_of(model), name), largest(regions, _MOST_NAMED)
+    entries: list[tuple[Any, str]] = []
+    for region in regions:
+        style: dict[str, Any] = {"color": ORANGE if region.estimate > 0 else GREY, "alpha": 0.2, "lw": 0, "zorder": 0}
+        shade = ax.axvspan(region.start, min(region.end, end), **style)
+        if region.end > end + 1e-9 * (end - start):  # it goes on into the next cycle
+            ax.axvspan(start, region.end - (end - start), **style)
+        if region in named:
+            span = axis.span(region.start, region.end, (start, end))
+            entries.append((shade, f"{span}: effect {signed(region.estimate)}, sign sure"))
+    if len(regions) > len(named):
+        entries.append((Patch(visible=False), f"and {len(regions) - len(named)} more with smaller effects"))
+    return entries
 
 
 def _scale(model: Any) -> str:

@@ -1,5 +1,6 @@
 """Assemble the HTML report."""
 
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -8,10 +9,13 @@ from jinja2 import Environment, StrictUndefined
 from numpy.typing import NDArray
 
 from sofreg._display.safe_text import printable
+from sofreg._display.tables import Section
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
+from sofreg._report.curve_axis import curve_axis
 from sofreg._report.data_tables import column_table, curve_table
+from sofreg._report.effect_words import effect_sentences
 from sofreg._report.held_out import FOLDS, HeldOut
 from sofreg._tables.table import Table
 from sofreg._version import VERSION
@@ -28,26 +32,35 @@ def render_page(
     columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
     columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
     latent = isinstance(model, LatentEstimator)
+    axes = {name: curve_axis(layout, name, curves) for name, curves in predictors.curves.items()}
+    quantities = {axis.quantity for axis in axes.values()}
+    plural = f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
     return _template().render(
         version=VERSION,
         response=layout.response,
         predictors=[*predictors.curves, *predictors.covariates],
         subjects=f"{len(table):,}",
-        description=table.description,
+        description=table.description.replace(" each, times ", f" each, {plural} "),
+        effects=[effect_sentences(model, name, axis=axis) for name, axis in axes.items()] if latent else [],
         warnings=warnings,
-        data_tables=[curve_table(predictors), column_table(columns)],
-        data_pictures={curve.name: figures.data_pictures(table, y, curve) for curve in layout.curves},
+        data_tables=[_retitled(curve_table(predictors), plural), column_table(columns)],
+        data_pictures={name: figures.data_pictures(table, y, name, axis) for name, axis in axes.items()},
         accuracy=None if held is None else accuracy(held),
         error_pictures=[] if held is None else figures.error_pictures(held),
         folds=FOLDS,
         weighted=table.weights is not None,
         family=model.state_.outcome.family if latent else "gaussian",
-        model_tables=model.summary()._sections,
+        model_tables=[_retitled(section, plural) for section in model.summary()._sections],
         default_estimator=latent,
-        model_pictures={curve.name: figures.model_pictures(model, table, curve) for curve in layout.curves},
+        model_pictures={name: figures.model_pictures(model, table, name, axis) for name, axis in axes.items()},
         advice=advice,
         worthwhile=f"{WORTHWHILE:.0%}",
     )
+
+
+def _retitled(section: Section, plural: str) -> Section:
+    """The table with its column of times named for what the axis measures."""
+    return replace(section, header=tuple(plural if cell == "times" else cell for cell in section.header))
 
 
 def accuracy(held: HeldOut) -> dict[str, str]:

@@ -1,0 +1,69 @@
+"""Where a curve's effect lies, in sentences that the command line and the report share."""
+
+from typing import Any
+
+import numpy as np
+
+from sofreg._data.layout import layout_of
+from sofreg._data.predictors import LONE_CURVE
+from sofreg._outcome.stretches import StretchEffect
+from sofreg._report.curve_axis import CurveAxis, curve_axis
+
+_MOST_SAID = 4  # regions; a sentence with more is a table
+
+
+def effect_sentences(model: Any, name: str, level: float = 0.95, axis: CurveAxis | None = None) -> tuple[str, str]:
+    """The finding on curve `name` of a default estimator, and what else a reader needs to take it rightly."""
+    axis = axis or curve_axis(layout_of(model), name)
+    domain = model.domain_[name] if len(model.curve_names_) > 1 else model.domain_
+    curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model)
+    regions, whole = model.effect_regions(level, name), model.effect(*domain, level, name)
+    others = len(model.curve_names_) > 1 or model.state_.predictors.covariates
+    fixed = ", with the other predictors held fixed" if others else ""
+    throughout = f"One unit higher throughout goes with a change of {_change(whole, level)}."
+
+    if not regions:
+        if model.test_association(name).pvalue <= 1 - level:
+            finding = f"The data link {curve} to {outcome}, but no stretch of it has an effect of sure sign{fixed}."
+        else:
+            finding = f"No stretch of {curve} has an effect of sure sign on {outcome}{fixed}."
+        return finding, throughout
+
+    said = largest(regions, _MOST_SAID)
+    along = f"for {axis.name} " if axis.name and axis.notation == "number" else ""
+    first, *rest = ((axis.span(region.start, region.end, domain), _change(region, level)) for region in said)
+    finding = f"One unit higher in {curve} {along}from {first[0]} goes with a change in {outcome} of {first[1]}"
+    finding += "".join(f"; from {span}, of {change}" for span, change in rest) + f"{fixed}."
+    notes = []
+    if len(regions) > len(said):
+        notes.append(f"These are the largest of {len(regions)} stretches with a sure sign.")
+    if any(region.lower < 0 < region.upper for region in said):
+        notes.append("A sign is a one-sided claim, so its interval can still reach zero.")
+    if sum(region.end - region.start for region in regions) < 0.999 * (domain[1] - domain[0]):
+        notes += ["Elsewhere there may be an effect too, but its sign is not sure.", throughout]
+    return finding, " ".join(notes)
+
+
+def largest(regions: list[StretchEffect], count: int) -> list[StretchEffect]:
+    """The `count` regions with the largest effects, in the axis's order."""
+    return sorted(sorted(regions, key=lambda region: -abs(region.estimate))[:count], key=lambda region: region.start)
+
+
+def signed(number: float) -> str:
+    """Three digits and a sign, with no exponent at everyday sizes."""
+    if 1000 <= abs(rounded := float(f"{number:.3g}")) < 1e9:
+        return f"{rounded:+,.0f}"
+    return f"{number:+.3g}" if np.isfinite(number) and number else "0"
+
+
+def _change(effect: StretchEffect, level: float) -> str:
+    return f"{signed(effect.estimate)} ({100 * level:g}% interval {signed(effect.lower)} to {signed(effect.upper)})"
+
+
+def _outcome(model: Any) -> str:
+    """What the effects add to."""
+    layout = layout_of(model)
+    response = layout.response if layout and layout.response else "the outcome"
+    if model.state_.classes:
+        return f"the log odds that {response} is {model.state_.classes[1]}"
+    return f"the log mean of {response}" if model.state_.outcome.family == "poisson" else response
