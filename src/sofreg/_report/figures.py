@@ -15,7 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from sklearn.base import is_classifier
 
-from sofreg._data.curves import shared_times
+from sofreg._data.curves import Curves
 from sofreg._data.errors import SofregWarning
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
@@ -28,7 +28,8 @@ from sofreg._report.function_plots import plot_reconstruction, plot_slope
 from sofreg._report.held_out import HeldOut
 from sofreg._tables.table import Table
 
-_DWARFED = 8  # times the slope's own range
+_DWARFED = 4  # times the slope's own range
+_FULL = 0.95  # of the subjects
 _EXACT = 0.01  # of the values' spread; less noise than this cannot be seen in a plot
 _STYLE = {
     "axes.spines.top": False,
@@ -73,11 +74,16 @@ def data_pictures(table: Table, y: Any, name: str, axis: CurveAxis) -> list[Pict
     predictors = table.predictors
     caption = "Each line joins one subject's points, and its colour is that subject's outcome."
     pictures = [_picture("Curves", caption, partial(plot_curves, predictors, y, name=name), axis)]
-    if shared_times(predictors.curves[name]) is None:  # a full grid is covered 100% everywhere
+    if not _fills_grid(predictors.curves[name]):
         caption = "Where few subjects were measured, the slope rests on smoothness more than on data."
         draw = partial(plot_time_coverage, predictors, name=name)
         pictures.append(_picture(f"Coverage of the {axis.quantity} axis", caption, draw, axis))
     return pictures
+
+
+def _fills_grid(curves: Curves) -> bool:
+    """Whether nearly everyone was measured at every time, so that a plot of the coverage would be flat."""
+    return bool(np.unique(curves.times, return_counts=True)[1].min() >= _FULL * len(curves))
 
 
 def error_pictures(held: HeldOut) -> list[Picture]:
@@ -126,7 +132,7 @@ def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxi
     """A typical subject's inferred curve, unless it would only trace a full grid of exact points."""
     curves = table.predictors.curves[name]
     exact = of_curve(model.measurement_noise_, name) < _EXACT * curves.values.std()
-    if exact and curves.counts.min() >= 50 and shared_times(curves) is not None:
+    if exact and curves.counts.min() >= 50 and _fills_grid(curves):
         return []
     seen = np.flatnonzero(curves.counts)
     typical = seen[np.argsort(curves.counts[seen], kind="stable")[len(seen) // 2]]
