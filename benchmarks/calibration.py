@@ -1,6 +1,7 @@
 """Do the intervals, bands and tests keep their promises?
 
-python benchmarks/calibration.py coverage | test | covariate | large | real | dti  [--runs N] [--data FOLDER]
+python benchmarks/calibration.py PART [--runs N] [--data FOLDER]
+The parts are coverage, stretches, test, covariate, large, real and dti.
 """
 
 import warnings
@@ -94,6 +95,33 @@ def coverage(options):
         (runs,) = monte_carlo(coverage_trial, [case], options.runs or 200, n_jobs=options.jobs)
         (interval, pointwise, whole), (narrow, wide) = runs[:, :3].mean(axis=0), np.median(runs[:, 3:], axis=0)
         print(f"| {case} | {interval:.1%} | {pointwise:.1%} | {narrow:.1f} | {whole:.1%} | {wide:.1f} |", flush=True)
+
+
+def stretch_trial(case, rng):
+    """Whether each quarter's and the whole domain's interval holds the truth, and whether any region is wrong."""
+    curves, y, _ = case.draw(N, rng)
+    model = case.fit(curves, y)
+
+    def true(start, end):
+        return (end - start) * case.slope(start + (end - start) * T).mean()
+
+    effects = [model.effect(*edges) for edges in ((0, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 1), (0, 1))]
+    regions = model.effect_regions()
+    return [
+        np.mean([effect.lower <= true(effect.start, effect.end) <= effect.upper for effect in effects]),
+        bool(regions),
+        any(region.estimate * true(region.start, region.end) <= 0 for region in regions),
+    ]
+
+
+def stretches(options):
+    print("| curves | design | m | intervals | any region | a wrong sign | any, with no effect |\n" + "|---" * 7 + "|")
+    for case in (Case(p, *design) for p in (True, False) for design in (("independent", 5), ("common", 30))):
+        cells = [case, replace(case, effect=0.0)]
+        runs, null = monte_carlo(stretch_trial, cells, options.runs or 200, n_jobs=options.jobs)
+        print(
+            "| {} | {:.1%} | {:.1%} | {:.1%} | {:.1%} |".format(case, *runs.mean(axis=0), null[:, 1].mean()), flush=True
+        )
 
 
 def pvalue_trial(cell, rng):
@@ -201,4 +229,4 @@ def dti(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [coverage, test, covariate, large, real, dti], need_data=[dti])
+    run_part(__doc__, [coverage, stretches, test, covariate, large, real, dti], need_data=[dti])

@@ -54,11 +54,17 @@ def _stretches(state: LatentState) -> Section:
     rows = []
     for i, curve in enumerate(state.predictors.curves):
         slope, axis = slope_of(state, i), curve.axis
+        digits = 2 - int(np.floor(np.log10(axis.length)))
         whole = stretches.effect(slope, axis.start, axis.end, 0.95)
         rows.append((f"{axis.name}, throughout", *_figures(whole)))
         for region in stretches.sure_regions(slope, 0.95):
             if region.end - region.start < 0.999 * axis.length:
-                rows.append((f"{axis.name}, {region.start:.4g} to {region.end:.4g}", *_figures(region)))
+                rows.append(
+                    (
+                        f"{axis.name}, {round(region.start, digits):.12g} to {round(region.end, digits):.12g}",
+                        *_figures(region),
+                    )
+                )
     return Section("Where the effect lies", ("One unit higher", "effect", *_INTERVAL), tuple(rows))
 
 

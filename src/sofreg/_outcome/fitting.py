@@ -74,24 +74,38 @@ def _regress_on_everyone(
     products: dict[int, Floats] = {}
     for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
         total = subjects.map_reduce(partial(_summarise, model, regression.outcome, summaries.weights.mean, roots))
-        regression.step(total.moments)
+        regression.step(total.moments.discounted(_worth(prepared, regression, n)))
         notices = total.notices
         products, roots = products or total.products, {}  # they do not depend on the outcome, so once is enough
     return notices, products
 
 
+def _worth(prepared: Prepared, regression: Regression, n: int) -> float:
+    """The share of the n subjects that counts as evidence about the slope.
+
+    A curve model that has proved wrong in its leading components is wrong in the others too, and that error does not
+    average out. It reaches the outcome through the hidden signal, and a very large sample would fit it as ripples.
+    So it is counted as the error of a covariance that was freely estimated from the sample.
+    """
+    if not any(prepared.refinements):
+        return 1.0
+    outcome = regression.outcome
+    hidden_share = min(outcome.typical_hidden * float(regression.fitted.working(outcome)[1].mean()), 1.0)
+    return 1 / (1 + hidden_share * (n / len(prepared.sample) - 1) / 2)
+
+
 def _finish(prepared: Prepared, regression: Regression, n: int, products: dict[int, Floats]) -> LatentState:
     """Add the tests and the curve model's own error."""
-    model, outcome, posterior = prepared.model, regression.outcome, regression.posterior
+    weights = regression.fitted.working(regression.outcome)[1] * n / len(prepared.sample)
+    variance = float(n / weights.sum())
+    weights *= _worth(prepared, regression, n)
     evidence = regression.evidence()
-    weights = regression.fitted.working(outcome)[1] * n / len(prepared.sample)
+    model = _refine_from_everyone(prepared, regression, weights, n, products) if products else prepared.model
+    outcome, posterior = regression.outcome, regression.posterior
     error = curve_model_error(prepared, posterior, weights)
     slopes = [model.columns(i) for i in range(len(model.curves))]
     draws = tuple(posterior.deviations(i, DRAWS, error[own, own]).astype(np.float32) for i, own in enumerate(slopes))
-    if products:
-        model, outcome = _refine_from_everyone(prepared, regression, weights, n, products)
     columns = model.curves[0].grid if len(model.curves) == 1 else None
-    variance = float(n / weights.sum())
     return LatentState(
         model,
         outcome,
@@ -115,18 +129,18 @@ def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
 
 def _refine_from_everyone(
     prepared: Prepared, regression: Regression, weights: Floats, n: int, products: dict[int, Floats]
-) -> tuple[PredictorModel, Outcome]:
+) -> PredictorModel:
     """Remove the sample's error from the leading covariance, which would put a floor under the slope's.
 
-    The fitted values move so little that the sample shows how the regression would answer, with no further pass.
+    The fitted values move so little that the sample shows what that does to the sums, with no further pass.
     """
-    before, scores, outcome = prepared.model, prepared.scores, regression.outcome
+    before, scores = prepared.model, prepared.scores
     steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in products.items()}
     curves = tuple(step.model if (step := steps.get(i)) else curve for i, curve in enumerate(before.curves))
     after, posterior = replace(before, curves=curves), regression.posterior
     moves = (after.score(prepared.sample.predictors).columns - scores.columns) @ before.to_features(posterior.mean)
-    answer = posterior.covariance @ before.to_features(scores.columns.T @ (weights * moves)) / posterior.dispersion
-    return after, replace(outcome, coefficients=outcome.coefficients - answer)
+    regression.shift(moves, weights)
+    return after
 
 
 @dataclass(frozen=True)

@@ -20,5 +20,9 @@ class Moments:
         scaled = columns * np.sqrt(weights)[:, None]
         return cls(scaled.T @ scaled, len(columns))
 
+    def discounted(self, share: float) -> Self:
+        """As from this share of the subjects."""
+        return type(self)(share * self.products, round(share * self.count))
+
     def __add__(self, other: Self) -> Self:
         return type(self)(self.products + other.products, self.count + other.count)

@@ -110,6 +110,14 @@ class Regression:
             hidden_share=borne_out / typical if typical else 1.0,
         )
 
+    def shift(self, moves: Floats, weights: Floats) -> None:
+        """Solve again as if the sample's fitted values had moved; with `weights` the sample stands for everyone."""
+        products = self._moments.products.copy()
+        change = np.append(self.scores.columns.T @ (weights * moves), weights @ (moves * (self.fitted.eta - moves / 2)))
+        products[-1] -= change
+        products[:, -1] -= change
+        self.step(replace(self._moments, products=products))
+
     def evidence(self) -> tuple[AssociationEvidence, ...]:
         """For the tests of no effect, under which the confounded slopes are zero too."""
         moments = self._moments

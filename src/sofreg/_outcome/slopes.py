@@ -44,25 +44,24 @@ class Slope:
         return np.asarray(self._values(t) @ self.mean)
 
     def band(self, t: ArrayLike, level: float, simultaneous: bool) -> tuple[Floats, Floats]:
-        """The posterior's quantiles at each time; a simultaneous band stretches them until it holds whole draws."""
+        """The posterior's quantiles at each time, or a band in standard deviations that holds whole draws."""
         level, values = check_level(level), self._values(t)
         rows = values.reshape(-1, values.shape[-1])
         parts = np.array_split(rows, 1 + len(rows) // _TIMES_AT_ONCE)
-        lower, middle, upper = np.hstack([quantiles(part @ self.deviations.T, level) for part in parts])
+        lower, upper = np.hstack([interval(part @ self.deviations.T, level) for part in parts])
         if simultaneous:
-            stretch = self._stretch(level)
-            lower, upper = middle + stretch * (lower - middle), middle + stretch * (upper - middle)
-        # A rare large slope can pull the mean past a quantile, and a band should hold its own estimate.
+            covariance = self.deviations.T @ self.deviations / len(self.deviations)
+            half_width = self._largest_deviation(level) * np.sqrt(quadratic_forms(rows, covariance))
+            lower, upper = np.minimum(lower, -half_width), np.maximum(upper, half_width)
         estimate, shape = values @ self.mean, values.shape[:-1]
-        return estimate + np.minimum(lower, 0).reshape(shape), estimate + np.maximum(upper, 0).reshape(shape)
+        return estimate + lower.reshape(shape), estimate + upper.reshape(shape)
 
-    def _stretch(self, level: float) -> float:
+    def _largest_deviation(self, level: float) -> float:
+        """Its quantile over the whole domain, in standard deviations."""
         basis = self.curve.basis
         paths = basis(np.linspace(0, 1, 4 * basis.size)) @ self.deviations.T
-        lower, middle, upper = quantiles(paths, level)[..., None]
-        half_widths = np.where(paths > middle, upper - middle, middle - lower)
-        excursions = np.abs(paths - middle) / np.maximum(half_widths, 1e-300)
-        return max(1.0, float(np.quantile(excursions.max(axis=0), level)))
+        spreads = np.maximum(np.sqrt(np.mean(paths**2, axis=1, keepdims=True)), 1e-300)
+        return float(np.quantile(np.abs(paths / spreads).max(axis=0), level))
 
     def _values(self, t: ArrayLike) -> Floats:
         """What each coefficient adds to the slope at `t`, shape ``t.shape + (K,)``."""
@@ -91,7 +90,6 @@ class GaussianSlope(Slope):
         return values @ self.mean - half_width, values @ self.mean + half_width
 
     def _largest_deviation(self, level: float) -> float:
-        """Its quantile over the whole domain, in standard deviations."""
         basis, rng, freedom = self.curve.basis, np.random.default_rng(0), student_freedom(self.state)
         paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(self._covariance)
         paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
@@ -103,12 +101,14 @@ def slope_of(state: LatentState, index: int) -> Slope:
     return Slope(state, index) if state.slope_deviations else GaussianSlope(state, index)
 
 
-def quantiles(draws: Floats, level: float) -> Floats:
-    """The central interval's lower end, the median and the upper end for each row of draws, (3, rows).
+def interval(deviations: Floats, level: float) -> Floats:
+    """The ends of the central interval of each row of draws from their mean, (2, rows).
 
     Each is an average of neighbouring order statistics, since a single one would make a band's edge jagged.
     """
-    count, tail = draws.shape[1], (1 - level) / 2
+    count, tail = deviations.shape[1], (1 - level) / 2
     ranks = (np.arange(count) + 0.5) / count
-    kernels = np.exp(-0.5 * ((ranks - np.array([[tail], [0.5], [1 - tail]])) / max(tail / 8, 0.5 / count)) ** 2)
-    return np.asarray(kernels / kernels.sum(axis=1, keepdims=True) @ np.sort(draws, axis=1).T)
+    kernels = np.exp(-0.5 * ((ranks - np.array([[tail], [1 - tail]])) / max(tail / 8, 0.5 / count)) ** 2)
+    lower, upper = kernels / kernels.sum(axis=1, keepdims=True) @ np.sort(deviations, axis=1).T
+    # A rare large slope can pull the mean past a quantile, and an interval should hold its own estimate.
+    return np.array([np.minimum(lower, 0), np.maximum(upper, 0)])

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError
 from sofreg._outcome.inference import check_level
-from sofreg._outcome.slopes import Slope, quantiles
+from sofreg._outcome.slopes import Slope, interval
 
 _CELLS = (40, 100)  # into which the domain is cut, by the size of the basis
 _NEGLIGIBLE = 0.01  # of the slope's root mean square; the far tail of a bump has a sign, but it is no effect
@@ -37,12 +37,11 @@ def effect(slope: Slope, start: Any, end: Any, level: float) -> StretchEffect:
     functional = slope.unit * np.diff(slope.curve.basis.integrals(edges), axis=0)[0]
     estimate, deviations = float(functional @ slope.mean), slope.deviations @ functional
     error = float(np.sqrt(np.mean(deviations**2)))
-    lower, _, upper = quantiles(deviations[None], level)[:, 0].tolist()
+    lower, upper = (estimate + interval(deviations[None], level)[:, 0]).tolist()
     tail = float(min(np.mean(deviations <= -estimate), np.mean(deviations >= -estimate)))
     if not tail:  # beyond the draws, a normal tail carries on
         tail = min(0.5 / len(deviations), float(ndtr(-abs(estimate) / max(error, 1e-150))))
-    interval = estimate + min(lower, 0), estimate + max(upper, 0)
-    return StretchEffect(estimate, error, *interval, min(2 * tail, 1.0), float(start), float(end))
+    return StretchEffect(estimate, error, lower, upper, min(2 * tail, 1.0), float(start), float(end))
 
 
 def _unit_edges(slope: Slope, start: Any, end: Any) -> Floats:
@@ -69,7 +68,7 @@ def sure_regions(slope: Slope, level: float) -> list[StretchEffect]:
         return []
     cells = int(np.clip(slope.curve.basis.size // 2, *_CELLS))
     firsts, widths, signs, wrong = _candidates(slope, cells)
-    chances, limit = wrong.mean(axis=1), risk
+    chances, limit = wrong.mean(axis=1), 0.4 * risk  # so that its own two-sided interval clears zero too
     while True:
         chosen, cell_signs = _narrowest(firsts, widths, signs, chances, limit, cells)
         if wrong[chosen].any(axis=0).mean() <= risk:

@@ -116,19 +116,24 @@ def _smooth_priors(periodic: bool) -> SlopePriors:
     classes = (
         *(PriorSet.of([to_coefficients @ shapes.polynomials(degree)], weight) for degree, weight in trends.items()),
         processes(smooth, 0.12),
-        processes([shapes.matern(length, periodic) for length in (1.6, 0.8, 0.4, 0.2, 0.1, 0.05)], 0.08),
+        processes([shapes.matern(length, periodic) for length in (1.6, 0.8, 0.4, 0.2, 0.1, 0.05)], 0.05),
         processes([shapes.wave(cycles, periodic) for cycles in np.arange(1, 5.1, 1 if periodic else 0.5)], 0.02),
         processes(local, 0.04),
     )
 
     simple, probabilities = shapes.simple_shapes(periodic)
     simple = to_coefficients @ simple
-    background = 0.6 * to_coefficients @ _leading(shapes.squared_exponential(0.4, periodic), 1e-3)
-    on_background = np.stack([np.column_stack([shape, background]) for shape in simple.T])
+
+    def on_background(height: float, length: float, weight: float) -> PriorSet:
+        background = height * to_coefficients @ _leading(shapes.squared_exponential(length, periodic), 1e-3)
+        roots = np.stack([np.column_stack([shape, background]) for shape in simple.T])
+        return PriorSet(roots, np.log(weight * probabilities))
+
     single = (
-        PriorSet(simple.T[:, :, None], np.log(0.2 * probabilities)),
+        PriorSet(simple.T[:, :, None], np.log(0.1 * probabilities)),
+        on_background(0.15, 0.25, 0.12),  # a real slope is only roughly of a simple shape
+        on_background(0.6, 0.4, 0.05),
         PairSet(simple, probabilities, 0.15),
-        PriorSet(on_background, np.log(0.05 * probabilities)),
         PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows()], 0.03),
     )
     return SlopePriors((processes(smooth[::2], 0.9),), classes, single)
