@@ -1,4 +1,4 @@
-# The mgcv side of peers.py: "fit FILE JOBS FAMILY" or "time FILE N M".
+# The mgcv side of peers.py: "fit FILE JOBS FAMILY", "slope FILE JOBS" or "time FILE N M".
 suppressMessages(library(mgcv))
 args <- commandArgs(trailingOnly = TRUE)
 input <- file(args[2], "rb")
@@ -32,6 +32,18 @@ if (args[1] == "fit") {
     fit <- fit_terms(lapply(widths, function(width) matrix(numbers(n * width), n)), covariates, y, args[4])
     predicted <- if (anyNA(y)) predict(fit$model, fit$new, type = "response")
     cat(format(c(summary(fit$model)$s.pv[1], predicted), digits = 12), "\n")
+  }
+} else if (args[1] == "slope") {
+  for (job in seq_len(as.integer(args[3]))) {
+    head <- numbers(2)
+    n <- head[1]
+    width <- head[2]
+    y <- numbers(n)
+    model <- fit_terms(list(matrix(numbers(n * width), n)), matrix(0, n, 0), y, "gaussian")$model
+    # The term's value for a unit mass at each time is the slope there.
+    masses <- list(t1 = matrix(seq(0, 1, length.out = width), width, width, byrow = TRUE), x1 = diag(width))
+    slope <- predict(model, masses, type = "terms", se.fit = TRUE, unconditional = TRUE)
+    cat(format(c(slope$fit, slope$se.fit), digits = 12), "\n")
   }
 } else {
   n <- as.integer(args[3])

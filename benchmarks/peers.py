@@ -61,6 +61,17 @@ def mgcv(jobs, family="gaussian"):
     return [(row[0], row[1:]) for row in (np.array(line.split(), dtype=float) for line in lines)]
 
 
+def mgcv_slopes(jobs):
+    """The same fit for jobs of (curve table, y), whose columns are the midpoints of equal cells of the unit interval.
+
+    Returns for each job the slope at those times and its standard error, which allows for the estimated smoothness.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "jobs")
+        np.concatenate([part for table, y in jobs for part in (table.shape, y, table.T.ravel())]).tofile(path)
+        return [np.array(line.split(), dtype=float).reshape(2, -1) for line in run_r("slope", path, len(jobs))]
+
+
 def run_r(*arguments):
     command = ["Rscript", Path(__file__).with_name("peers.R"), *arguments]
     return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout.splitlines()
