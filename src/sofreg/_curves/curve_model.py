@@ -1,13 +1,17 @@
 """The fitted Gaussian law of one functional predictor."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sofreg._curves.axis import Axis
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import Basis
+from sofreg._numerics.details import DetailedBasis, Details
 from sofreg._numerics.linalg import psd_root
+
+_KNOWN_COMPONENTS = 10
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class CurveModel:
     noise_variance: float
     mean_points: float  # per training subject
     grid: Floats | None  # the times that all training subjects shared, if they did
+    details: Details | None = None  # functions that follow the waves in the basis
 
     def __post_init__(self) -> None:
         size = len(self.residual_covariance)
@@ -35,19 +40,33 @@ class CurveModel:
             and self.estimation_covariance.shape == (size, size)
             and (self.grid is None or self.grid.ndim == 1)
         )
-        if not shapes_fit or size < 3 or (self.axis.periodic and size % 2 == 0):
+        waves = self.basis.waves.size
+        if not shapes_fit or waves < 3 or (self.axis.periodic and waves % 2 == 0):
             raise ValueError(f"the arrays of curve {self.axis.name!r} do not fit together")
         if not (self.noise_variance > 0 and (np.diag(self.residual_covariance) >= 0).all()):
             raise ValueError(f"curve {self.axis.name!r} has a variance that is not positive")
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
-        return Basis(len(self.effects), self.axis.periodic)
+        size, periodic = len(self.effects), self.axis.periodic
+        return Basis(size, periodic) if self.details is None else DetailedBasis(size, periodic, self.details)
 
     @property
     def predictive_covariance(self) -> Floats:
         """Of a new subject's coefficients, given its covariates and factors."""
         return self.residual_covariance + self.estimation_covariance
+
+    @cached_property
+    def predictive_root(self) -> Floats:
+        """A root of the covariance of a new subject's coefficients, given its covariates alone."""
+        return np.column_stack([psd_root(self.predictive_covariance), self.loadings])
+
+    @cached_property
+    def known_directions(self) -> Floats:
+        """The residual covariance's leading components, each times its standard deviation, (K, q)."""
+        root = psd_root(self.residual_covariance)
+        count = _KNOWN_COMPONENTS + self.basis.size - self.basis.waves.size
+        return np.asarray(root @ np.linalg.eigh(root @ self.basis.gram @ root)[1][:, -count:])
 
     @property
     def covariance(self) -> Floats:

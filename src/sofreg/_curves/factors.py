@@ -14,6 +14,8 @@ from sofreg._curves.blocks import Block
 from sofreg._data.arrays import Floats, Ints
 from sofreg._numerics.linalg import inverse_cholesky, log_determinants
 
+_LONGEST_TAIL = 4.0  # so that a median near zero cannot switch the outlier rule off
+
 
 @dataclass(frozen=True)
 class Factors:
@@ -75,16 +77,22 @@ class OutlierRule:
 
     def __init__(self, points: Ints) -> None:
         counts, which = np.unique(np.maximum(points, 1), return_inverse=True)
+        self._median = chdtri(counts, 0.5)[which]
         self._upper_decile = chdtri(counts, 0.1)[which]
         # Real curves have heavier tails than Gaussian ones, so only the far tail counts.
-        self._limit = 3 * chdtri(counts, 1e-4)[which]
+        self.limit = 3 * chdtri(counts, 1e-4)[which]
 
     def inflation(self, distances: Floats) -> float:
-        """The factor by which the distances' 90% point exceeds the Gaussian model's; at least one."""
-        ratios = np.sort(distances / self._upper_decile)
-        return max(1.0, float(ratios[int(0.9 * (len(ratios) - 1))]))
+        """The factor by which the limit is widened; at least one.
+
+        It is that by which the distances' 90% point exceeds the Gaussian model's, times that by which their tail is
+        longer: the same excess once more, over the median's.
+        """
+        upper = np.sort(distances / self._upper_decile)[int(0.9 * (len(distances) - 1))]
+        middle = np.median(distances / self._median)
+        return max(1.0, float(upper * np.clip(upper / max(middle, 1e-300), 1, _LONGEST_TAIL)))
 
     def outlier_weights(self, distances: Floats, inflation: float) -> Floats:
         """``min(1, limit / distance)``, (n,), with the limit widened by `inflation`."""
-        limit = self._limit * inflation
+        limit = self.limit * inflation
         return limit / np.maximum(distances, limit)

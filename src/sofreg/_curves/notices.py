@@ -1,10 +1,11 @@
 """What users should hear about a set of subjects, gathered over batches and said once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
+from sofreg._curves.outliers import Distances
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Bools, Ints
@@ -34,25 +35,23 @@ class _Group:
 
 @dataclass(frozen=True)
 class Notices:
-    """Points outside each domain, subjects with no points to use, and subjects unlike the rest."""
+    """Points outside each domain, subjects with no points to use, wild points, and subjects unlike the rest."""
 
     outside: Ints  # (curves, 2)
     empty: _Group
-    outlying: _Group
+    wild: _Group
+    unlike: _Group
+    extrapolated: _Group
 
     @classmethod
     def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores) -> Self:
         outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
-        points = np.zeros(len(predictors), dtype=int)
-        for curve, (_, far) in zip(model.curves, outside, strict=True):
-            observed = predictors.curves[curve.axis.name]
-            points += (curve.axis.standardise(observed) if far else observed).counts
-        empty = _Group.of(predictors, points == 0)
-        outlying = _Group.of(predictors, scores.outlier_weights < 1)
-        return cls(outside, empty, outlying)
+        distances = Distances.of(model.curves, scores)
+        chosen = scores.points == 0, scores.wild_points > 0, distances.unlike, distances.extrapolated
+        return cls(outside, *(_Group.of(predictors, subjects) for subjects in chosen))
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(self.outside + other.outside, self.empty + other.empty, self.outlying + other.outlying)
+        return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
     def issue(self, model: PredictorModel, treatment: str) -> None:
         for curve, (near, far) in zip(model.curves, self.outside, strict=True):
@@ -61,8 +60,18 @@ class Notices:
             warn(
                 f"Subjects {self.empty} have no observed points in the domain, so the mean curve stands in for theirs."
             )
-        if self.outlying.count:
+        if self.wild.count:
             warn(
-                f"The curves of subjects {self.outlying} are unlike the training curves. {treatment}. "
+                f"Subjects {self.wild} have a wild measurement, which their other points contradict. "
+                "It was left out. Check it for a typing error or a wrong unit."
+            )
+        if self.unlike.count:
+            warn(
+                f"The curves of subjects {self.unlike} are unlike the training curves. {treatment}. "
                 "Check them for wrong units or faulty values."
+            )
+        if self.extrapolated.count:
+            warn(
+                f"The curves of subjects {self.extrapolated} have a familiar shape but lie far beyond the usual range. "
+                f"{treatment}. Check their units."
             )

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from sofreg._curves.covariates import Covariate, known_columns
 from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.outliers import without_wild_points
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
+from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
 
@@ -22,6 +24,7 @@ class PredictorModel:
     covariates: tuple[Covariate, ...]
     whitening: Floats  # (fixed, fixed) makes the known columns orthonormal
     outlier_spread: float  # see OutlierRule.inflation
+    drops_wild_points: bool = True  # not so in models of format 1
 
     def __post_init__(self) -> None:
         fixed = 1 + len(self.labels)
@@ -75,4 +78,13 @@ class PredictorModel:
     def score(self, predictors: Predictors) -> Scores:
         curves = [curve.axis.standardise(predictors.curves[curve.axis.name]) for curve in self.curves]
         known = known_columns(self.covariates, predictors) @ self.whitening
-        return Scores(self.curves, curves, known, self.outlier_spread)
+        return self.cleaned(Scores(self.curves, curves, known, self.outlier_spread), curves)
+
+    def cleaned(self, scores: Scores, curves: list[Curves]) -> Scores:
+        """The `scores` of these standardised curves, made again without any wild points."""
+        if self.drops_wild_points:
+            curves, lost = without_wild_points(self.curves, curves, scores)
+            if lost.any():
+                scores = Scores(self.curves, curves, scores.known, self.outlier_spread)
+                scores.wild_points = lost
+        return scores

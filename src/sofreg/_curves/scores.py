@@ -31,6 +31,7 @@ class Scores:
     mean : (n, total K) the mu_i, measured from the mean function
     gradients : per curve, (n, K), of each subject's log likelihood by the mean's coefficients
     factors : the posterior of the shared factors
+    points, wild_points : (n,) how many were used, and how many had been set aside as wild
     distances : (n,) squared Mahalanobis distances, ``e_i' inverse(V_i) e_i``
     outlier_weights : (n,) one, or less for an outlying subject, whose variances then move toward the prior's
     inflation : the factor by which the outlier limit was widened
@@ -60,7 +61,9 @@ class Scores:
         self.gradients, residual_squares = self._gradients_and_squares(regressors)
         self.distances = (residual_squares + np.vecdot(self.factors.mean, self.factors.mean))[:-1]
 
-        rule = OutlierRule(np.sum([curve.counts for curve in curves], axis=0))
+        self.points = np.sum([curve.counts for curve in curves], axis=0)
+        self.wild_points = np.zeros(len(known), dtype=np.int64)
+        rule = OutlierRule(self.points)
         self.inflation = rule.inflation(self.distances) if inflation is None else inflation
         self.outlier_weights = rule.outlier_weights(self.distances, self.inflation)
         self.mean = np.column_stack([self._mean(i) for i in range(len(models))])

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError
+from sofreg._data.groups import Runs
 from sofreg._data.predictors import Predictors
 
 T = TypeVar("T")
@@ -32,6 +33,7 @@ class Batch:
     predictors: Predictors
     y: NDArray[Any]
     weights: Floats
+    groups: NDArray[np.str_] | None = None  # the rows of a group lie together
 
     @classmethod
     def of(cls, data: Curves | Predictors, y: NDArray[Any], weights: Floats | None = None) -> Self:
@@ -47,7 +49,8 @@ class Batch:
         return len(self.y)
 
     def __getitem__(self, key: Any) -> Self:
-        return type(self)(self.predictors[key], self.y[key], self.weights[key])
+        groups = None if self.groups is None else self.groups[key]
+        return type(self)(self.predictors[key], self.y[key], self.weights[key], groups)
 
 
 class Subjects(Protocol):
@@ -72,20 +75,29 @@ class InMemory:
 
     def sample(self, size: int, key: Callable[[Batch], Floats]) -> Batch:
         keys = np.concatenate(list(self._each(key)))
+        if self.everyone.groups is not None:  # a group is sampled whole
+            runs = Runs.of(self.everyone.groups)
+            keys = runs.to_rows(runs.sums(keys) % 1)
         return self.everyone[np.argsort(keys, kind="stable")[:size]]
 
     def _each(self, job: Callable[[Batch], T]) -> Iterable[T]:
-        return on_threads(lambda rows: job(self.everyone[rows]), batch_slices(self.everyone.predictors), self.n_jobs)
+        slices = batch_slices(self.everyone.predictors, groups=self.everyone.groups)
+        return on_threads(lambda rows: job(self.everyone[rows]), slices, self.n_jobs)
 
 
-def batch_slices(predictors: Predictors, subjects: int | None = None) -> list[slice]:
-    """Cut the subjects into runs that are bounded in both subjects and points."""
+def batch_slices(
+    predictors: Predictors, subjects: int | None = None, groups: NDArray[Any] | None = None
+) -> list[slice]:
+    """Cut the subjects into runs that are bounded in both subjects and points, but never through a group."""
     n = len(predictors)
     points = np.sum([curves.offsets for curves in predictors.curves.values()], axis=0)
     cuts = [0]
     while len(cuts) == 1 or cuts[-1] < n:
         by_points = int(np.searchsorted(points, points[cuts[-1]] + BATCH_POINTS))
         cuts.append(min(n, cuts[-1] + (subjects or BATCH_SUBJECTS), by_points))
+    if groups is not None:
+        edges = np.append(Runs.of(groups).starts, n)
+        cuts = np.unique(edges[np.searchsorted(edges, cuts)]).tolist()
     return [slice(*pair) for pair in pairwise(cuts)]
 
 

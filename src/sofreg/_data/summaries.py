@@ -53,6 +53,7 @@ class ColumnSummaries:
     times: dict[str, NumberSummary]
     values: dict[str, NumberSummary]
     covariates: dict[str, NumberSummary | Counter[str]]
+    grouped: bool
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
@@ -66,14 +67,15 @@ class ColumnSummaries:
                 name: NumberSummary.of(c) if c.dtype.kind == "f" else Counter(c.tolist())
                 for name, c in covariates.items()
             },
+            batch.groups is not None,
         )
 
     def __add__(self, other: Self) -> Self:
-        merged = (
+        times, values, covariates = (
             {name: own + getattr(other, field)[name] for name, own in getattr(self, field).items()}
             for field in ("times", "values", "covariates")
         )
-        return type(self)(self.y + other.y, self.weights + other.weights, *merged)
+        return type(self)(self.y + other.y, self.weights + other.weights, times, values, covariates, self.grouped)
 
     def check_scales(self) -> None:
         for name, column in [("y", self.y), *self.times.items(), *self.values.items(), *self.covariates.items()]:

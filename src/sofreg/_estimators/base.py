@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import reduce
 from operator import add
 from os import PathLike
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, NamedTuple, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,18 +15,26 @@ from sklearn.utils.validation import check_is_fitted
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.notices import Notices
+from sofreg._curves.outliers import Distances
 from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
-from sofreg._data.errors import InputError, some
-from sofreg._data.inputs import as_response
+from sofreg._data.errors import InputError
+from sofreg._data.groups import group_labels, repeated_ids
+from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
-from sofreg._data.subjects import Batch, InMemory, batch_slices, on_threads
+from sofreg._data.subjects import InMemory, Subjects, batch_slices, on_threads
 from sofreg._display.tables import Summary
-from sofreg._estimators.inputs import new_predictors
+from sofreg._estimators.inputs import (
+    Data,
+    group_intercepts,
+    new_predictors,
+    refuse_groups,
+    training_batch,
+    training_predictors,
+)
 from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
-from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome import inference, stretches
 from sofreg._outcome.association import AssociationResult
 from sofreg._outcome.slopes import Slope, slope_of
@@ -34,9 +42,28 @@ from sofreg._outcome.state import LatentState
 from sofreg._outcome.stretches import StretchEffect
 
 
+class Diagnostics(NamedTuple):
+    """The result of `diagnostics`: three arrays with one entry for each subject."""
+
+    within: Floats
+    outside: Floats
+    flag: NDArray[np.str_]
+
+
+class LinearPredictor(NamedTuple):
+    """One entry for each subject."""
+
+    eta: Floats
+    hidden: Floats  # its variance from the unseen part of the curves
+    error: Floats  # its variance from the coefficients
+    explained: Floats  # the share of the outcome's variance that a known group's intercept removes
+
+
 class LatentEstimator(BaseEstimator):
     """A Gaussian model of the curves, and a regression on each subject's conditional scores."""
 
+    domain: DomainOption
+    periodic: PeriodicOption
     n_jobs: int | None
     state_: LatentState
 
@@ -119,15 +146,36 @@ class LatentEstimator(BaseEstimator):
             mean = scores.mean @ directions + values @ curve.effects[:, 0]
             return np.stack([mean, np.sqrt(scores.variance(directions))] if return_std else [mean], axis=1)
 
-        result = curve.axis.scale * self._each_subject(X, moments)
+        result = curve.axis.scale * self._each_subject(new_predictors(X, self._state, type(self).__name__), moments)
         return (curve.axis.center + result[:, 0], result[:, 1]) if return_std else curve.axis.center + result[:, 0]
+
+    def diagnostics(self, X: Data) -> Diagnostics:
+        """How far each subject's curves lie from the training curves: `within`, `outside` and `flag`.
+
+        `within` is the squared distance along directions in which the training curves vary, and `outside` the
+        rest; they are the T² and Q of chemometrics, each divided by its limit. `flag` is empty for an ordinary
+        subject, else "unlike" (`outside` over 1), "extrapolation" (`within` over 1) or "wild point" (one was left out).
+        """
+        if isinstance(X, Distributed):
+            return cast(Diagnostics, X._predict(self, "diagnostics"))
+
+        def compute(scores: Scores) -> Floats:
+            far = Distances.of(self._state.predictors.curves, scores)
+            flags = np.select([far.unlike, far.extrapolated, scores.wild_points > 0], [1, 2, 3])
+            return np.column_stack([far.within, far.outside, flags])
+
+        within, outside, flags = self._each_subject(new_predictors(X, self._state, type(self).__name__), compute).T
+        return Diagnostics(within, outside, np.array(["", "unlike", "extrapolation", "wild point"])[flags.astype(int)])
 
     def summary(self) -> Summary:
         """Tables of the fit, to print or to show in a notebook."""
         return summarise(type(self).__name__, self._state)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fitted model, which holds no subject's data, to a file that `load_model` reads."""
+        """Write the fitted model to a file that `load_model` reads.
+
+        It holds no subject's data, except the label and intercept of each group that had repeated outcomes.
+        """
         save_model(self, path)
 
     @property
@@ -172,25 +220,33 @@ class LatentEstimator(BaseEstimator):
         curves = self._state.predictors.curves
         return read(curves[0]) if len(curves) == 1 else {curve.axis.name: read(curve) for curve in curves}
 
-    def _in_memory(self, predictors: Predictors, y: NDArray[Any], sample_weight: Any) -> InMemory:
-        if sample_weight is None:
-            return InMemory(Batch.of(predictors._numbered(), y), self.n_jobs)
-        weights = as_response(sample_weight, predictors, "sample_weight")
-        if (weights < 0).any():
-            raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
-        if not weights.any():
-            raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
-        everyone = Batch.of(predictors._numbered(), y, weights)
-        return InMemory(everyone if weights.all() else everyone[weights > 0], self.n_jobs)
-
-    def _keep(self, state: LatentState, column_times: Floats | None = None) -> Self:
-        self.state_ = state if column_times is None else replace(state, column_times=column_times)
+    def _fit(self, X: Data, y: Any, sample_weight: Any, groups: Any, read: Callable[[Any, Predictors], Any]) -> Self:
+        """`read` turns y into one outcome for each subject."""
+        if isinstance(X, Distributed):
+            refuse_groups(groups)
+            return cast(Self, X._fit(self, y, sample_weight))
+        predictors, column_times = training_predictors(X, self.domain, self.periodic)
+        labels = repeated_ids(predictors) if groups is None else group_labels(groups, predictors)
+        self._fit_subjects(
+            InMemory(training_batch(predictors, read(y, predictors), sample_weight, labels), self.n_jobs)
+        )
+        if column_times is not None:
+            self.state_ = replace(self.state_, column_times=column_times)
+        if self.state_.groups and groups is None:
+            self.state_ = replace(self.state_, groups=replace(self.state_.groups, from_ids=True))
         return self
 
-    def _each_subject(self, X: PredictorsLike, compute: Callable[[Scores], Floats]) -> Floats:
+    def _fit_subjects(self, subjects: Subjects) -> Self:
+        raise NotImplementedError
+
+    def _keep(self, state: LatentState) -> Self:
+        self.state_ = state
+        return self
+
+    def _each_subject(self, predictors: Predictors, compute: Callable[[Scores], Floats]) -> Floats:
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
-        predictors = new_predictors(X, self._state, type(self).__name__)._numbered()
+        predictors = predictors._numbered()
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]
@@ -203,26 +259,22 @@ class LatentEstimator(BaseEstimator):
 
     def _issue(self, notices: Notices) -> None:
         """A cluster's workers replace this method, so as to hand their notices back to the caller."""
-        notices.issue(self._state.predictors, "Their predictions were held within the usual range and are less certain")
+        notices.issue(self._state.predictors, "Their predictions are less certain")
 
-    def _linear_predictor(self, X: PredictorsLike, with_error: bool) -> tuple[Floats, Floats, Floats]:
-        """Its value, the variance from the unseen part of the curves, and that from the coefficients if asked."""
-        model, outcome = self._state.predictors, self._state.outcome
-        covariance = model.to_features(model.to_features(self._state.prediction_covariance).T)
+    def _linear_predictor(self, X: PredictorsLike, groups: Any, with_error: bool) -> LinearPredictor:
+        state = self._state
+        model, outcome = state.predictors, state.outcome
+        covariance = model.to_features(model.to_features(state.prediction_covariance).T)
 
         def compute(scores: Scores) -> Floats:
             eta, variance = outcome.linear_predictor(model, scores)
-            error = np.zeros(len(eta))
-            if with_error:
-                columns = scores.columns
-                columns[:, model.fixed :] *= outcome.restraint(outcome.split(model, scores)[1], scores.outlier_weights)[
-                    :, None
-                ]
-                error = quadratic_forms(columns, covariance)
+            error = outcome.error(model, scores, covariance) if with_error else np.zeros(len(eta))
             return np.column_stack([eta, outcome.hidden(variance), error])
 
-        eta, hidden, error = self._each_subject(X, compute).T
-        return eta, hidden, error
+        predictors = new_predictors(X, state, type(self).__name__)
+        eta, hidden, error = self._each_subject(predictors, compute).T
+        intercepts, explained = group_intercepts(state.groups, groups, predictors)
+        return LinearPredictor(eta + intercepts, hidden, error, explained)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

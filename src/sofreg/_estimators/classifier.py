@@ -19,7 +19,7 @@ from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._estimators.base import LatentEstimator
-from sofreg._estimators.inputs import Data, training_predictors
+from sofreg._estimators.inputs import Data, refuse_groups
 from sofreg._outcome.families import Binomial, flattening
 from sofreg._outcome.fitting import fit_latent
 
@@ -55,37 +55,42 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         self.periodic = periodic
         self.n_jobs = n_jobs
 
-    def fit(self, X: Data, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit to `X` and one of two labels per subject; see `FunctionalRegressor.fit`."""
-        if isinstance(X, Distributed):
-            return X._fit(self, y, sample_weight)
-        predictors, column_times = training_predictors(X, self.domain, self.periodic)
-        self._fit_subjects(self._in_memory(predictors, per_subject(y, predictors), sample_weight))
-        return self._keep(self.state_, column_times)
+        return self._fit(X, y, sample_weight, groups, per_subject)
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         classes = _two_classes(subjects.map_reduce(_labels, or_))
         state = fit_latent(_Indicated(subjects, classes[1]), Binomial(), self.domain, self.periodic)
         return self._keep(replace(state, classes=classes))
 
-    def decision_function(self, X: Data) -> Floats:
+    def decision_function(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
         """The log odds of ``classes_[1]`` for each subject, given the points it has."""
         if isinstance(X, Distributed):
+            refuse_groups(groups)
             return X._predict(self, "decision_function")
-        eta, hidden, error = self._linear_predictor(X, with_error=True)
+        eta, hidden, error, _ = self._linear_predictor(X, groups, with_error=True)
         return eta * flattening(hidden + error)
 
-    def predict_proba(self, X: Data) -> Floats:
+    def predict_proba(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
         """The probability of each of `classes_`, shape (n, 2)."""
         if isinstance(X, Distributed):
+            refuse_groups(groups)
             return X._predict(self, "predict_proba")
-        return np.asarray(expit(np.outer(self.decision_function(X), [-1, 1])))
+        return np.asarray(expit(np.outer(self.decision_function(X, groups=groups), [-1, 1])))
 
-    def predict(self, X: Data) -> NDArray[Any]:
+    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> NDArray[Any]:
         """The more probable label of each subject."""
         if isinstance(X, Distributed):
+            refuse_groups(groups)
             return X._predict(self, "predict")
-        return self.classes_[(self.decision_function(X) > 0).astype(int)]
+        return self.classes_[(self.decision_function(X, groups=groups) > 0).astype(int)]
 
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of correct predictions, with `y` matched to the subjects as in `fit`."""

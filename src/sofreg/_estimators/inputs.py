@@ -3,13 +3,17 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_table, is_bare_array
+from sofreg._data.groups import group_labels
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_response, as_table, is_bare_array
 from sofreg._data.predictors import LONE_CURVE, Predictors, PredictorsLike
+from sofreg._data.subjects import Batch
+from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import LatentState
 
 Data: TypeAlias = PredictorsLike | Distributed
@@ -30,6 +34,37 @@ def training_predictors(
     else:
         times = np.linspace(*as_domain(domain), width, endpoint=not periodic)
     return Predictors(Curves.from_grid(table, times)), times
+
+
+def training_batch(
+    predictors: Predictors, y: NDArray[Any], sample_weight: Any, groups: NDArray[np.str_] | None
+) -> Batch:
+    """Without the subjects of weight zero, and with each group's rows together."""
+    weights = np.ones(len(y)) if sample_weight is None else as_response(sample_weight, predictors, "sample_weight")
+    if (weights < 0).any():
+        raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
+    if sample_weight is not None and not weights.any():
+        raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
+    batch = Batch(predictors._numbered(), y, weights, groups)
+    batch = batch if weights.all() else batch[weights > 0]
+    return batch if batch.groups is None else batch[np.argsort(batch.groups, kind="stable")]
+
+
+def refuse_groups(groups: Any) -> None:
+    if groups is not None:
+        raise InputError(
+            "Partitioned data takes no groups, since the rows of one group may lie on different workers. "
+            "Read the data into memory, or keep one row of each group."
+        )
+
+
+def group_intercepts(fitted: Groups | None, groups: Any, predictors: Predictors) -> Floats:
+    """Each row's intercept and the share of its variance that this explains, (2, n). Both are zero for new groups."""
+    if fitted is not None and fitted.from_ids and groups is None:
+        groups = predictors._ids
+    if fitted is None or groups is None:
+        return np.zeros((2, len(predictors)))
+    return fitted.look_up(group_labels(groups, predictors))
 
 
 def new_predictors(X: PredictorsLike, state: LatentState, owner: str) -> Predictors:

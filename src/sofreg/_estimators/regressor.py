@@ -14,7 +14,7 @@ from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Subjects
 from sofreg._estimators.base import LatentEstimator
-from sofreg._estimators.inputs import Data, training_predictors
+from sofreg._estimators.inputs import Data, refuse_groups
 from sofreg._outcome import inference
 from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.fitting import fit_latent
@@ -71,19 +71,24 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         self.family = family
         self.n_jobs = n_jobs
 
-    def fit(self, X: Data, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit to `X` and one response per subject.
 
         `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
         an n x m array whose columns are spread evenly over the domain. `sample_weight` gives the
         responses' relative precisions; only ratios matter, and zero leaves a subject out.
         `Partitioned` data names its own response and weights, and is passed alone.
+
+        `groups` labels rows that are not independent; by default these are rows with the same id. If each group has
+        one response, its rows are replicates and count as one subject. Otherwise it gets a random intercept.
         """
-        if isinstance(X, Distributed):
-            return X._fit(self, y, sample_weight)
-        predictors, column_times = training_predictors(X, self.domain, self.periodic)
-        self._fit_subjects(self._in_memory(predictors, as_response(y, predictors), sample_weight))
-        return self._keep(self.state_, column_times)
+        return self._fit(X, y, sample_weight, groups, as_response)
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         if self.family not in ("gaussian", "poisson"):
@@ -92,24 +97,32 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             )
         return self._keep(fit_latent(subjects, FAMILIES[self.family], self.domain, self.periodic))
 
-    def predict(self, X: Data) -> Floats:
-        """The expected response of each subject, given the points it has."""
+    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
+        """The expected response of each subject, given the points it has.
+
+        A row of one of the `groups` that had repeated outcomes in the fit gets that group's intercept.
+        """
         if isinstance(X, Distributed):
+            refuse_groups(groups)
             return X._predict(self, "predict")
         outcome = self._state.outcome
-        eta, hidden, _ = self._linear_predictor(X, with_error=False)
+        eta, hidden, *_ = self._linear_predictor(X, groups, with_error=False)
         return outcome.center + outcome.scale * FAMILIES[outcome.family].mean(eta, hidden)
 
-    def predict_interval(self, X: Data, level: float = 0.95) -> tuple[Floats, Floats]:
+    def predict_interval(
+        self, X: Data, level: float = 0.95, *, groups: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
         """The lower and upper end of a prediction interval for each subject's response.
 
         It is wider for a subject whose points say less about its curve.
         """
         outcome, reach = self._state.outcome, inference.critical_value(self._state, level)
         if isinstance(X, Distributed):
+            refuse_groups(groups)
             return X._predict(self, "predict_interval", level)
-        eta, hidden, error = self._linear_predictor(X, with_error=True)
-        lower, upper = FAMILIES[outcome.family].interval(eta, hidden, outcome.noise_variance + error, reach, level)
+        eta, hidden, error, explained = self._linear_predictor(X, groups, with_error=True)
+        noise = outcome.noise_variance - explained * (outcome.noise_variance + hidden)
+        lower, upper = FAMILIES[outcome.family].interval(eta, hidden, noise + error, reach, level)
         return outcome.center + outcome.scale * lower, outcome.center + outcome.scale * upper
 
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:

@@ -23,6 +23,11 @@ def _overview(name: str, state: LatentState) -> Section:
         ("Effective parameters", f"{state.effective_parameters:.1f}"),
         ("Learned factors", str(state.predictors.curves[0].loadings.shape[1])),
     ]
+    if groups := state.groups:
+        kind = (
+            "of replicates" if groups.replicates else f"with random intercepts (correlation {groups.correlation:.2f})"
+        )
+        rows[1:2] = [("Rows", f"{state.n_subjects:,}"), ("Groups", f"{groups.count:,} {kind}")]
     if state.classes:
         rows.insert(1, ("Log odds of", f"{state.classes[1]} against {state.classes[0]}"))
     else:

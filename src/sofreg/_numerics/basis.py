@@ -39,6 +39,16 @@ class Basis:
         return type(self)(size, self.periodic) if self.size < size <= _SIZES[1] + 1 else self
 
     @property
+    def waves(self) -> "Basis":
+        """Without any functions that a subclass adds."""
+        return self
+
+    @property
+    def resolution(self) -> int:
+        """Evenly spaced times that are enough to draw any of the functions."""
+        return 4 * self.size
+
+    @property
     def frequencies(self) -> Floats:
         """Cycles per unit of time."""
         k = np.arange(self.size, dtype=float)

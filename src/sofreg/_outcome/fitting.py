@@ -19,10 +19,13 @@ from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.families import Family
+from sofreg._outcome.fitted import Fitted
+from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.propagation import curve_model_error
-from sofreg._outcome.regression import Fitted, Regression
+from sofreg._outcome.regression import Regression
 from sofreg._outcome.state import DRAWS, LatentState, Outcome
+from sofreg._outcome.twins import warn_of_twins
 
 _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
@@ -32,11 +35,15 @@ def fit_latent(subjects: Subjects, family: Family, domain: DomainOption, periodi
     with serial_blas():
         summaries = subjects.map_reduce(ColumnSummaries.of)
         outcome = _start_outcome(summaries, family)
+        groups = Groups.of(subjects) if summaries.grouped else None
         prepared = prepare(subjects, summaries, domain, periodic)
-        prepared, regression = _regress_on_sample(prepared, outcome, summaries)
+        if not summaries.grouped:
+            warn_of_twins(prepared.sample, prepared.scores.mean)
+        prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
         notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
         notices.issue(prepared.model, "The fit gave them less weight")
-        return _finish(prepared, regression, summaries.y.count, products)
+        state = _finish(prepared, regression, summaries.y.count, products)
+        return _with_groups(subjects, state, regression.groups, summaries.weights.mean)
 
 
 def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
@@ -47,15 +54,17 @@ def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
     family.check(y)
     if y.constant:
         warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
-    return Outcome(family.name, *family.units(y), np.empty(0), 1.0, 0.0, 1.0, 0.0)
+    return Outcome(family.name, *family.units(y), np.empty(0), 1.0, 0.0, 1.0)
 
 
-def _regress_on_sample(prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries) -> tuple[Prepared, Regression]:
+def _regress_on_sample(
+    prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None
+) -> tuple[Prepared, Regression]:
     """Also decides whether a shared grid's point-to-point variation is noise or part of the curve."""
-    regression = Regression(prepared, outcome, summaries)
+    regression = Regression(prepared, outcome, summaries, groups)
     # A slope that must hide more variance than the outcome has left may be reading the "noise".
     if regression.outcome.hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
-        other = Regression(reread, outcome, summaries)
+        other = Regression(reread, outcome, summaries, groups)
         if other.outcome.typical_hidden < _CONTRADICTED * regression.outcome.typical_hidden:
             return reread, other
     return prepared, regression
@@ -73,7 +82,9 @@ def _regress_on_everyone(
     roots = _open_to_refinement(prepared, n)
     products: dict[int, Floats] = {}
     for _ in range(regression.family.full_passes if len(prepared.sample) < n else 0):
-        total = subjects.map_reduce(partial(_summarise, model, regression.outcome, summaries.weights.mean, roots))
+        total = subjects.map_reduce(
+            partial(_summarise, model, regression.outcome, regression.groups, summaries.weights.mean, roots)
+        )
         regression.step(total.moments.discounted(_worth(prepared, regression, n)))
         notices = total.notices
         products, roots = products or total.products, {}  # they do not depend on the outcome, so once is enough
@@ -87,7 +98,7 @@ def _worth(prepared: Prepared, regression: Regression, n: int) -> float:
     average out. It reaches the outcome through the hidden signal, and a very large sample would fit it as ripples.
     So it is counted as the error of a covariance that was freely estimated from the sample.
     """
-    if not any(prepared.refinements):
+    if not prepared.refined:
         return 1.0
     outcome = regression.outcome
     hidden_share = min(outcome.typical_hidden * float(regression.fitted.working(outcome)[1].mean()), 1.0)
@@ -98,6 +109,8 @@ def _finish(prepared: Prepared, regression: Regression, n: int, products: dict[i
     """Add the tests and the curve model's own error."""
     weights = regression.fitted.working(regression.outcome)[1] * n / len(prepared.sample)
     variance = float(n / weights.sum())
+    if regression.groups and regression.groups.replicates:
+        weights *= regression.groups.count / n
     weights *= _worth(prepared, regression, n)
     evidence = regression.evidence()
     model = _refine_from_everyone(prepared, regression, weights, n, products) if products else prepared.model
@@ -118,6 +131,25 @@ def _finish(prepared: Prepared, regression: Regression, n: int, products: dict[i
         columns,
         slope_deviations=draws,
     )
+
+
+def _with_groups(subjects: Subjects, state: LatentState, groups: Groups | None, mean_weight: float) -> LatentState:
+    """Add each group's intercept, if its outcomes differ."""
+    if groups and not groups.replicates:
+        labels, predictions = zip(
+            *subjects.map_reduce(partial(_predict_groups, state, groups, mean_weight)), strict=True
+        )
+        intercepts, explained = np.array(predictions).T.copy()
+        groups = replace(groups, labels=labels, intercepts=intercepts, explained=explained)
+    return replace(state, groups=groups)
+
+
+def _predict_groups(state: LatentState, groups: Groups, mean_weight: float, batch: Batch) -> list[tuple[str, Floats]]:
+    fitted = Fitted(state.predictors, state.outcome, mean_weight, batch, state.predictors.score(batch.predictors))
+    assert batch.groups is not None
+    assert fitted.runs is not None
+    labels = batch.groups[fitted.runs.starts].tolist()
+    return list(zip(labels, fitted.group_predictions(state.outcome, groups), strict=True))
 
 
 def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
@@ -155,12 +187,19 @@ class _Summary:
 
 
 def _summarise(
-    model: PredictorModel, outcome: Outcome, mean_weight: float, roots: dict[int, Floats], batch: Batch
+    model: PredictorModel,
+    outcome: Outcome,
+    groups: Groups | None,
+    mean_weight: float,
+    roots: dict[int, Floats],
+    batch: Batch,
 ) -> _Summary:
     def summary(part: Batch) -> _Summary:
         scores = model.score(part.predictors)
-        moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome)
+        moments = Fitted(model, outcome, mean_weight, part, scores).moments(outcome, groups)
         products = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
         return _Summary(moments, Notices.of(model, part.predictors, scores), products)
 
-    return reduce(add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE)))
+    return reduce(
+        add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE, batch.groups))
+    )

@@ -25,15 +25,17 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
         response = columns.T @ moves
         spread[:] += response @ covariance @ response.T
 
-    for i, (missed, gradients) in enumerate(zip(unseen, scores.gradients, strict=True)):
-        spectrum = prepared.spectrum_roots[i]
+    for error, missed, gradients in zip(prepared.errors, unseen, scores.gradients, strict=True):
+        if error is None:
+            continue
+        spectrum = error.spectrum_root
         add((missed * gradients) @ spectrum.T, np.eye(len(spectrum)))
-        for j, covariance in enumerate(prepared.shape_covariances[i]):
+        for j, covariance in enumerate(error.shape_covariances):
             through = through_factors[:, j - model.fixed, None] * gradients if j >= model.fixed else 0
             add(regressors[:, j, None] * missed + through, covariance)
-        if refinement := prepared.refinements[i]:
+        if refinement := error.refinement:
             add(refinement.moves(missed, gradients), refinement.covariance)
-        for direction, covariance in prepared.bends[i]:
+        for direction, covariance in error.covariate_directions:
             add((gradients @ direction)[:, None] * missed + (missed @ direction)[:, None] * gradients, covariance)
     gain = model.to_features(posterior.covariance).T
     return np.asarray(gain @ spread @ gain.T)

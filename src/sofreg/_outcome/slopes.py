@@ -59,7 +59,7 @@ class Slope:
     def _largest_deviation(self, level: float) -> float:
         """Its quantile over the whole domain, in standard deviations."""
         basis = self.curve.basis
-        paths = basis(np.linspace(0, 1, 4 * basis.size)) @ self.deviations.T
+        paths = basis(np.linspace(0, 1, min(basis.resolution, 4000))) @ self.deviations.T
         spreads = np.maximum(np.sqrt(np.mean(paths**2, axis=1, keepdims=True)), 1e-300)
         return float(np.quantile(np.abs(paths / spreads).max(axis=0), level))
 

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sofreg._curves.outliers import Distances
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, Singles
+from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.groups import Groups
 
 DRAWS = 2000  # from each slope's posterior
 _USUAL_RANGE = 3.0  # standard deviations
@@ -25,12 +28,13 @@ class Outcome:
     noise_variance: float
     typical_hidden: float  # the training subjects' mean of theta' S_i theta
     hidden_share: float  # the part of that which their outcomes bear out
-    typical_signal: float  # root mean square of what their points add to the linear predictor
+    # Models of format 1 hold an outlying curve's signal within a few times this, its usual size. Later ones do not.
+    typical_signal: float | None = None
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES or not self.scale > 0:
             raise ValueError("the outcome has an unknown family or no scale")
-        if not min(self.noise_variance, self.typical_hidden, self.hidden_share, self.typical_signal) >= 0:
+        if not min(self.noise_variance, self.typical_hidden, self.hidden_share, self.typical_signal or 0) >= 0:
             raise ValueError("the outcome has a negative variance")
 
     def split(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
@@ -41,7 +45,9 @@ class Outcome:
         return scores.known @ on_known + expected, scores.mean @ on_scores - expected
 
     def restraint(self, signal: Floats, outlier_weights: Floats) -> Floats:
-        """One, except for an outlying curve whose signal is also beyond the usual; that falls back toward none."""
+        """One, except in a model of format 1 for an outlying curve whose signal is also beyond the usual."""
+        if self.typical_signal is None:
+            return np.ones(len(signal))
         bound = _USUAL_RANGE * self.typical_signal + 1e-100
         return np.asarray(np.maximum(outlier_weights, (bound / np.maximum(np.abs(signal), bound)) ** 2))
 
@@ -50,6 +56,19 @@ class Outcome:
         base, signal = self.split(predictors, scores)
         theta = predictors.to_features(self.coefficients)[predictors.fixed :]
         return base + signal * self.restraint(signal, scores.outlier_weights), scores.variance(theta[:, None])[:, 0]
+
+    def error(self, predictors: PredictorModel, scores: Scores, covariance: Floats) -> Floats:
+        """The predictor's variance from its coefficients, whose `covariance` is given on the scores' columns.
+
+        Of a curve that is unlike the others the whole signal is in doubt, so its interval reaches back to none.
+        """
+        columns, signal = scores.columns, self.split(predictors, scores)[1]
+        columns[:, predictors.fixed :] *= self.restraint(signal, scores.outlier_weights)[:, None]
+        error = quadratic_forms(columns, covariance)
+        if self.typical_signal is None:
+            doubt = 1 - 1 / np.maximum(Distances.of(predictors.curves, scores).outside, 1)
+            error += (doubt * signal / 2) ** 2
+        return error
 
     def hidden(self, variance: Floats) -> Floats:
         """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts."""
@@ -72,6 +91,7 @@ class LatentState:
     classes: tuple[str | int | float | bool, ...] = ()
     # Per curve, posterior draws less their mean, (draws, K). Models of format 1 have none, and Gaussian bands.
     slope_deviations: tuple[Singles, ...] = ()
+    groups: Groups | None = None
 
     def __post_init__(self) -> None:
         width = self.predictors.width
@@ -87,4 +107,5 @@ class LatentState:
 
     @property
     def residual_freedom(self) -> float:
-        return max(self.n_subjects - self.effective_parameters, 1.0)
+        units = self.n_subjects if self.groups is None else self.groups.count
+        return max(units - self.effective_parameters, 1.0)

@@ -37,11 +37,15 @@ class Forecaster:
         self.scenario, truth = scenario, scenario.basis
         self.seen = scenario.covariance if times is None else scenario.seen_covariance(times)
         size = truth.size if times is None else min(truth.size, Basis.for_points(times.shape[1], truth.periodic).size)
+        size = truth.size if size >= truth.waves.size else size
         self.gram = truth.gram[:, :size]
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
-        basis, covariance = Basis(size, truth.periodic), scenario.covariance[:size, :size]
+        basis, covariance = (
+            truth if size == truth.size else Basis(size, truth.periodic),
+            scenario.covariance[:size, :size],
+        )
         points = np.inf if times is None else times.shape[1]
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [

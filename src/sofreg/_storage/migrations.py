@@ -7,7 +7,10 @@ from typing import Any
 def _from_format_1(header: dict[str, Any]) -> None:
     state = header["state"]
     if state.name == "LatentState":
-        state.fields["slope_deviations"] = ()
+        state.fields.update(slope_deviations=(), groups=None)
+        state.fields["predictors"].fields["drops_wild_points"] = False
+        for curve in state.fields["predictors"].fields["curves"]:
+            curve.fields["details"] = None
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1}

@@ -10,7 +10,9 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.layout import CurveLayout, Layout
 from sofreg._minimax.state import Block, Constants, FourierFit
+from sofreg._numerics.details import Details
 from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import LatentState, Outcome
 from sofreg._storage.codec import Schema
 
@@ -27,13 +29,15 @@ SCHEMA = Schema(
     LatentState=(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
-        "working_variance column_times classes slope_deviations",
+        "working_variance column_times classes slope_deviations groups",
     ),
-    PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread"),
+    PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points"),
     CurveModel=(
         CurveModel,
-        "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid",
+        "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid details",
     ),
+    Groups=(Groups, "count replicates from_ids correlation labels intercepts explained"),
+    Details=(Details, "times values"),
     Axis=(Axis, "name start end periodic center scale"),
     Covariate=(Covariate, "name levels centers scales"),
     Outcome=(Outcome, "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal"),

@@ -20,14 +20,12 @@ def noise_as_signal(prepared: Prepared) -> Prepared | None:
     if not any(map(_in_doubt, before.curves)):
         return None
     model = replace(before, curves=tuple(_reread(curve) if _in_doubt(curve) else curve for curve in before.curves))
-    scores = model.score(prepared.sample.predictors)
-    hidden = [scores.averages(i)[0] for i in range(len(model.curves))]
-    return replace(prepared, model=model, scores=scores, hidden_covariances=hidden)
+    return replace(prepared, model=model, scores=model.score(prepared.sample.predictors))
 
 
 def _in_doubt(curve: CurveModel) -> bool:
     """Repeated times measure the noise directly, and a grid finer than the basis has no room for it."""
-    return curve.grid is not None and curve.mean_points <= len(curve.grid) < curve.basis.size / 1.25
+    return curve.grid is not None and curve.mean_points <= len(curve.grid) < curve.basis.waves.size / 1.25
 
 
 def _reread(curve: CurveModel) -> CurveModel:

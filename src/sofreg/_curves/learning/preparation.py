@@ -1,7 +1,7 @@
 """Learn everything about the predictors from a bounded sample of the subjects."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
@@ -13,6 +13,7 @@ from sofreg._curves.covariates import MOST_COLUMNS, Covariate, known_columns, wh
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning import refinement
 from sofreg._curves.learning.covariate_directions import CovariateDirections
+from sofreg._curves.learning.fine_detail import find_detail
 from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
@@ -38,17 +39,27 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
+class CurveError:
+    """How uncertain one curve's model is."""
+
+    shape_covariances: Floats  # (J, K, K)
+    spectrum_root: Floats  # changes of one standard deviation in the spectrum, (knots, K)
+    covariate_directions: list[tuple[Floats, Floats]]  # see CovariateDirections.uncertainty
+    refinement: Refinement | None
+
+
+@dataclass(frozen=True)
 class Prepared:
     """The predictor model, the sample it was learned from, and how uncertain it is."""
 
     model: PredictorModel
     sample: Batch
     scores: Scores
-    hidden_covariances: list[Floats]  # per curve, the average S_i, (K, K)
-    shape_covariances: list[Floats]  # per curve, (J, K, K)
-    spectrum_roots: list[Floats]  # per curve, changes of one standard deviation in the spectrum, (knots, K)
-    bends: list[list[tuple[Floats, Floats]]]  # per curve, see CovariateDirections.uncertainty
-    refinements: list[Refinement | None]
+    errors: list[CurveError | None]
+
+    @property
+    def refined(self) -> bool:
+        return any(error.refinement for error in self.errors if error)
 
 
 def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Prepared:
@@ -80,7 +91,22 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     models, scores, refinements = _free_leading_components(models, score(models), score)
     models, scores, direction_errors = _free_covariate_directions(models, scores, score)
     model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
-    return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
+    prepared = _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
+    prepared = _with_fine_detail(prepared, curves)
+    return replace(prepared, scores=prepared.model.cleaned(prepared.scores, curves))
+
+
+def _with_fine_detail(prepared: Prepared, curves: list[Curves]) -> Prepared:
+    """Widen the basis of each curve that has detail. Its points leave so little hidden that its errors are dropped."""
+    models, errors = list(prepared.model.curves), list(prepared.errors)
+    for i, (model, curve) in enumerate(zip(models, curves, strict=True)):
+        if detail := find_detail(curve, model.basis):
+            models[i], errors[i] = detail.added_to(model), None
+    if all(model.details is None for model in models):
+        return prepared
+    scores = Scores(models, curves, prepared.scores.known, inflation=None)
+    widened = replace(prepared.model, curves=tuple(models), outlier_spread=scores.inflation)
+    return Prepared(widened, prepared.sample, scores, errors)
 
 
 def _draw_sample(subjects: Subjects, summaries: ColumnSummaries) -> Batch:
@@ -158,15 +184,12 @@ def _with_uncertainty(
     n = len(sample)
     factor_variances = np.diagonal(scores.factors.covariance.sum(axis=0))
     effective_sizes = np.append(np.full(model.fixed, n), n - factor_variances)  # one for each shape
-    hidden_covariances, shape_covariances, spectrum_roots = [], [], []
+    errors: list[CurveError | None] = []
     for i, estimate in enumerate(estimates):
-        hidden_covariance, information = scores.averages(i)
-        hidden_covariances.append(hidden_covariance)
-        shape_covariances.append(estimate.shapes.uncertainty(effective_sizes[:, None, None] * information))
-        spectrum_roots.append(np.linalg.cholesky(estimate.spectrum.uncertainty).T @ estimate.spectrum.derivatives)
-    return Prepared(
-        model, sample, scores, hidden_covariances, shape_covariances, spectrum_roots, direction_errors, refinements
-    )
+        shapes = estimate.shapes.uncertainty(effective_sizes[:, None, None] * scores.averages(i)[1])
+        spectrum = np.linalg.cholesky(estimate.spectrum.uncertainty).T @ estimate.spectrum.derivatives
+        errors.append(CurveError(shapes, spectrum, direction_errors[i], refinements[i]))
+    return Prepared(model, sample, scores, errors)
 
 
 def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tuple[Covariate, ...], Floats]:

@@ -33,13 +33,16 @@ class SlopePriors:
 
 def slope_priors(basis: Basis, covariance: Floats, noise: float, points: float) -> SlopePriors:
     """For curves whose coefficients have this `covariance`, seen at so many `points` with the variance `noise`."""
-    usual = _usual_priors(basis)
+    usual, waves = _usual_priors(basis.waves), basis.waves
     odds = min((steepness(basis, covariance, noise / points) / _STEEP) ** 3, _CALIBRATION[1])
-    if odds < _CALIBRATION[0]:
-        return usual
-    kinds = _calibration_priors(basis) + (_difference_priors(basis) if points >= _DENSE else ())
-    sets = [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
-    return SlopePriors((*usual.pilot, sets[0]), (*usual.processes, *sets), usual.shapes)
+    sets = []
+    if odds >= _CALIBRATION[0]:
+        kinds = _calibration_priors(waves) + (_difference_priors(waves) if points >= _DENSE else ())
+        sets += [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
+    if basis.size > waves.size:  # ridge fits to the details with the rest of the curve, and without it
+        identity, weight = np.eye(basis.size), 0.2 * max(odds, _CALIBRATION[0])
+        sets[:0] = [PriorSet.of([root], weight, calibration=True) for root in (identity, identity[:, waves.size :])]
+    return SlopePriors((*usual.pilot, *sets[:1]), (*usual.processes, *sets), usual.shapes)
 
 
 def steepness(basis: Basis, covariance: Floats, noise: float) -> float:

@@ -1,0 +1,158 @@
+"""Find the detail in densely seen curves that is too fine for the waves, such as a spectrum's narrow lines.
+
+Whatever the waves leave is split into principal components in the span of the subjects, so the cost is linear in
+the points. Those that stand out from the noise join the basis.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sofreg._curves.curve_model import CurveModel
+from sofreg._data.arrays import Bools, Floats
+from sofreg._data.curves import Curves, distinct_times, shared_times
+from sofreg._numerics.basis import Basis
+from sofreg._numerics.details import Details
+
+_SUBJECTS = 200  # bounds the cost, and so the number of details
+_MARGIN = 1.3  # over the largest variance that noise alone would give a component
+_FILLING_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class FineDetail:
+    """The added functions, and the law of a subject's coefficients on them."""
+
+    details: Details
+    mean: Floats  # (R,)
+    covariance: Floats  # (R, R)
+    noise_variance: float
+
+    def added_to(self, model: CurveModel) -> CurveModel:
+        """`model` took the details for noise. What of that lay within the waves' reach goes back to them."""
+        noise = min(self.noise_variance, model.noise_variance)
+        returned = (model.noise_variance - noise) / model.mean_points * np.eye(model.basis.size)
+        added = ((0, len(self.mean)), (0, 0))
+        effects = np.pad(model.effects, added)
+        effects[-len(self.mean) :, 0] = self.mean
+        return replace(
+            model,
+            effects=effects,
+            loadings=np.pad(model.loadings, added),
+            residual_covariance=block_diag(model.residual_covariance + returned, self.covariance),
+            estimation_covariance=np.pad(model.estimation_covariance, added[0]),
+            noise_variance=noise,
+            details=self.details,
+        )
+
+
+def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
+    """None unless the standardised curves lie on a fine axis, and hold more than the waves and white noise."""
+    dense = np.flatnonzero(curves.counts > 0.85 * basis.size)
+    if basis.size < Basis.for_points(np.inf, basis.periodic).size or len(dense) < max(4, len(curves) / 2):
+        return None
+    curves = curves[dense[:_SUBJECTS]]
+    times = _common_axis(curves)
+    if times is None:
+        return None
+    table = _fill_gaps(times, *_tabulate(curves, times))
+    waves = _orthonormal(basis(times), 1e-12)
+    residuals = table - table @ waves @ waves.T
+    loadings, noise = _components(residuals, len(times) - waves.shape[1])
+    if not loadings.shape[1]:
+        return None
+    lines = _lines(table, times, basis, loadings, noise)
+    lines -= waves @ (waves.T @ lines)
+    values = _orthonormal(lines, 1e-12) * np.sqrt(len(times))
+    coefficients = residuals @ values / len(times)
+    covariance = np.atleast_2d(np.cov(coefficients.T)) + noise / len(times) * np.eye(values.shape[1])
+    # A new subject fits the details less well than those that they were taken from.
+    left = np.median(np.mean((residuals - coefficients @ values.T) ** 2, axis=1)) / (1 - waves.shape[1] / len(times))
+    noise = max(float(left) / (1 - values.shape[1] / len(table)) ** 2, noise)
+    return FineDetail(Details(times, values), coefficients.mean(axis=0), covariance, noise)
+
+
+def _common_axis(curves: Curves) -> Floats | None:
+    """The grid that the curves share, or one like each of theirs. None for times with no regular spacing."""
+    typical, times = int(np.median(curves.counts)), distinct_times(curves)
+    if len(times) <= 2 * typical:
+        return times if len(times) > 0.85 * typical else None
+    fullest = np.unique(curves[int(curves.counts.argmax())].times)
+    steps = np.diff(fullest)
+    if len(steps) < 4 or np.mean(np.abs(np.diff(np.log(steps))) < 0.2) < 0.5:
+        return None
+    # Its gaps and the stretches beyond its ends are filled at its usual spacing.
+    edges = np.unique(np.concatenate([times[:1], fullest, times[-1:]]))
+    pieces = np.diff(edges) / np.median(steps)
+    positions = np.append(0, np.cumsum(np.where(pieces > 1.5, pieces.round(), np.minimum(pieces, 1).round())))
+    return np.unique(np.interp(np.arange(positions[-1] + 1), positions, edges))
+
+
+def _tabulate(curves: Curves, times: Floats) -> tuple[Floats, Bools]:
+    """The curves at `times`, (n, p), and where each was observed closely enough to say."""
+    if (shared := shared_times(curves)) is not None and len(shared) == len(times):
+        return curves.values.reshape(len(curves), -1), np.ones((len(curves), len(times)), dtype=bool)
+    from scipy.interpolate import CubicSpline
+
+    table, seen = np.zeros((len(curves), len(times))), np.zeros((len(curves), len(times)), dtype=bool)
+    for i, curve in enumerate(curves):
+        own, which = np.unique(curve.times, return_inverse=True)
+        values = np.bincount(which, curve.values) / np.bincount(which)
+        nearest = np.interp(times, own, np.arange(len(own))).round().astype(int)
+        seen[i] = np.abs(own[nearest] - times) <= 0.55 * np.gradient(times)
+        table[i] = CubicSpline(own, values)(times) if len(own) > 1 else values
+    return table, seen
+
+
+def _fill_gaps(times: Floats, table: Floats, seen: Bools) -> Floats:
+    """Fill each gap from the other subjects' principal components, letting in ever fainter ones."""
+    if seen.all():
+        return table
+    fitted, table = np.zeros(table.shape), table.copy()
+    for threshold in np.geomspace(0.1, 1e-7, _FILLING_ROUNDS):
+        for row, guess, known in zip(table, fitted, seen, strict=True):
+            if known.any():
+                row[~known] = guess[~known] + np.interp(times[~known], times[known], (row - guess)[known])
+        mean = table.mean(axis=0)
+        variances, directions = np.linalg.eigh((table - mean) @ (table - mean).T)
+        floor = max(threshold * variances[-1], 2 * np.median(variances), 1e-300)
+        kept = 1 - floor / np.maximum(variances, floor)
+        fitted = mean + (directions * kept) @ (directions.T @ (table - mean))
+    return table
+
+
+def _components(residuals: Floats, dimensions: int) -> tuple[Floats, float]:
+    """The subjects' loadings on the components that noise cannot explain, (n, R), and the noise's variance."""
+    n = len(residuals)
+    variances, directions = np.linalg.eigh(residuals @ residuals.T)
+    variances, directions, count = variances[::-1].clip(0), directions[:, ::-1], 0
+    while True:
+        noise = max(float(variances[count:].sum()) / ((n - count) * max(dimensions - count, 1)), 1e-8)
+        edge = _MARGIN * noise * (np.sqrt(n) + np.sqrt(dimensions)) ** 2  # Marchenko and Pastur's
+        above = min(int(np.count_nonzero(variances > edge)), 3 * min(n, dimensions) // 4)
+        if above <= count:
+            return directions[:, :count], noise
+        count = above
+
+
+def _lines(table: Floats, times: Floats, basis: Basis, loadings: Floats, noise: float) -> Floats:
+    """The components, (p, R), with their fast parts silenced wherever the curves hold nothing but noise."""
+    from scipy.ndimage import gaussian_filter1d
+
+    # What this filter leaves is within the waves' reach, and unlike a projection it keeps each line in its place.
+    width = 3.5 / (2 * np.pi * basis.frequencies[-1]) / np.median(np.diff(times))
+    components = table.T @ loadings
+    padding = int(4 * width) + 1
+    padded = np.pad(components, ((padding, padding), (0, 0)), mode="reflect", reflect_type="odd")
+    fast = components - gaussian_filter1d(padded, width, axis=0)[padding:-padding]
+    power = gaussian_filter1d(np.mean(fast**2, axis=1), 1.0)
+    heard = np.maximum(1 - (2 * noise / np.maximum(power, 1e-300)) ** 2, 0)
+    return np.asarray(components - fast * (1 - heard[:, None]))
+
+
+def _orthonormal(columns: Floats, tolerance: float) -> Floats:
+    """A basis of the columns' span, without directions whose variance is under `tolerance` of the largest."""
+    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    left = left[:, singular**2 > tolerance * singular[0] ** 2]
+    return np.asarray(left * np.sign(left[np.abs(left).argmax(axis=0), range(left.shape[1])]))

@@ -1,0 +1,96 @@
+"""Subjects and single points that the curve model does not expect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.factors import OutlierRule
+from sofreg._curves.scores import Scores
+from sofreg._data.arrays import Bools, Floats, Ints
+from sofreg._data.curves import Curves
+
+_MOST_WILD = 0.05  # of a curve's points, and at least one; more make a curve unlike the others
+
+
+@dataclass(frozen=True)
+class Distances:
+    """A subject's squared Mahalanobis distance in two parts, each over its limit.
+
+    `within` lies along the directions in which the training curves are known to vary, and `outside` is the rest.
+    They are the chemometrician's T² and Q.
+    """
+
+    within: Floats
+    outside: Floats
+
+    @classmethod
+    def of(cls, models: tuple[CurveModel, ...], scores: Scores) -> "Distances":
+        factors = scores.factors.mean[:-1]
+        within, known = np.vecdot(factors, factors), factors.shape[1]
+        for model, gradients in zip(models, scores.gradients, strict=True):
+            along = gradients @ model.known_directions
+            within, known = within + np.vecdot(along, along), known + along.shape[1]
+        within_limit = OutlierRule(np.minimum(scores.points, known)).limit * scores.inflation
+        # A direction is known only roughly, so going far along it also leads out of the model, in proportion.
+        outside_limit = OutlierRule(scores.points).limit * scores.inflation * np.maximum(within / known, 1)
+        return cls(within / within_limit, np.maximum(scores.distances - within, 0) / outside_limit)
+
+    @property
+    def unlike(self) -> Bools:
+        return self.outside > 1
+
+    @property
+    def extrapolated(self) -> Bools:
+        return (self.within > 1) & ~self.unlike
+
+
+def without_wild_points(
+    models: tuple[CurveModel, ...], curves: list[Curves], scores: Scores
+) -> tuple[list[Curves], Ints]:
+    """The standardised curves less the points that the subject's other points contradict, and how many each lost."""
+    limit = float(OutlierRule(np.array([1])).limit[0]) * scores.inflation
+    counts, which = np.unique(np.maximum(scores.points, 1), return_inverse=True)
+    suspects = np.flatnonzero(scores.distances > limit + chdtri(counts, 0.5)[which])
+    lost, cleaned = np.zeros(len(scores.points), dtype=np.int64), []
+    for model, curve in zip(models, curves, strict=True):
+        wild: list[int] = []
+        for i in suspects[curve.counts[suspects] >= 3].tolist():
+            points = np.arange(*curve.offsets[i : i + 2])
+            design = model.basis(curve.times[points])
+            residuals = curve.values[points] - design @ (model.effects @ scores.known[i])
+            found = _wild_points(design @ model.predictive_root, residuals, model.noise_variance, limit)
+            wild += points[found].tolist()
+            lost[i] += len(found)
+        offsets = curve.offsets - np.searchsorted(np.sort(wild), curve.offsets)
+        cleaned.append(Curves(np.delete(curve.times, wild), np.delete(curve.values, wild), offsets) if wild else curve)
+    return cleaned, lost
+
+
+def _wild_points(root: Floats, residuals: Floats, noise: float, limit: float) -> list[int]:
+    """The points that are wild beside the rest, if the `residuals` have the covariance root root' + noise.
+
+    Point j's squared leave-one-out residual over its variance is ``(Q r)_j ** 2 / Q_jj``, for the precision Q. It
+    must pass the `limit` in units of the other points' own scatter, so a curve that is large as a whole loses none.
+    """
+    left, singular, _ = np.linalg.svd(root, full_matrices=False)
+    explained = left * (singular / np.sqrt(singular**2 + noise))  # noise * Q = I - explained explained'
+    residuals, count, wild = residuals.copy(), len(residuals), 0
+    removed: list[int] = []
+    for _ in range(int(np.clip(_MOST_WILD * count, 1, 20))):
+        diagonal = np.maximum(1 - np.vecdot(explained, explained), 1e-15)
+        statistics = (residuals - explained @ (residuals @ explained)) ** 2 / diagonal
+        statistics[removed] = 0
+        worst = int(statistics.argmax())
+        if statistics[worst] < limit * noise:
+            break
+        removed.append(worst)
+        column = -explained @ explained[worst]
+        column[worst] += 1
+        explained = np.column_stack([explained, column / np.sqrt(diagonal[worst])])  # Q without that point
+        residuals[worst] = 0
+        scatter = residuals @ (residuals - explained @ (residuals @ explained)) / (count - len(removed))
+        if statistics[worst] > limit * scatter:
+            wild = len(removed)
+    return removed[:wild]

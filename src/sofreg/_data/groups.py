@@ -1,0 +1,45 @@
+"""Rows that are not independent: scans of one sample, or visits of one patient."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sofreg._data.arrays import Floats, Ints, id_texts
+from sofreg._data.inputs import per_subject
+from sofreg._data.predictors import Predictors
+
+
+def group_labels(groups: Any, predictors: Predictors) -> NDArray[np.str_]:
+    """Each row's group as text, matched to the rows as a response would be."""
+    return np.array(id_texts(per_subject(groups, predictors, "groups")), dtype=str)
+
+
+def repeated_ids(predictors: Predictors) -> NDArray[np.str_] | None:
+    """The ids as group labels, if any of them occurs twice."""
+    ids = predictors._ids
+    if ids is None or (len(set(ids.tolist())) if ids.dtype.kind == "O" else len(np.unique(ids))) == len(ids):
+        return None
+    return np.array(id_texts(ids), dtype=str)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The groups of some rows, in which each group's rows lie together."""
+
+    starts: Ints  # (groups,) first rows
+    sizes: Ints  # (groups,)
+
+    @classmethod
+    def of(cls, labels: NDArray[Any]) -> Self:
+        starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+        return cls(starts, np.diff(starts, append=len(labels)))
+
+    def sums(self, rows: Floats) -> Floats:
+        """(rows, ...) to (groups, ...)."""
+        return np.asarray(np.add.reduceat(rows, self.starts))
+
+    def to_rows(self, groups: NDArray[Any]) -> NDArray[Any]:
+        """(groups, ...) to (rows, ...)."""
+        return np.repeat(groups, self.sizes, axis=0)

@@ -1,0 +1,110 @@
+"""The regression when rows come in groups.
+
+Replicates share one outcome. Each group then counts as one subject, and the variation between its rows stays in
+the sums, so that the slope learns to ignore it.
+
+Repeated outcomes share a random intercept: the standardised residuals of two rows of a group have the correlation
+rho. For a Gaussian outcome that is the usual mixed model. For the others it is an exchangeable working correlation,
+so their coefficients compare populations, as those of generalised estimating equations do.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
+from sofreg._data.groups import Runs
+from sofreg._data.subjects import Batch, Subjects
+from sofreg._outcome.moments import Moments
+
+
+@dataclass(frozen=True)
+class Groups:
+    """What a fit knows of its groups. The arrays are empty for replicates, and on the linear predictor's scale."""
+
+    count: int
+    replicates: bool
+    from_ids: bool = False
+    correlation: float = 0.0
+    labels: tuple[str, ...] = ()
+    intercepts: Floats = field(default_factory=lambda: np.empty(0))
+    explained: Floats = field(
+        default_factory=lambda: np.empty(0)
+    )  # the share of a new row's variance that each removes
+
+    def __post_init__(self) -> None:
+        if not (self.intercepts.shape == self.explained.shape == (len(self.labels),) and 0 <= self.correlation < 1):
+            raise ValueError("the groups' intercepts do not fit their labels")
+
+    @classmethod
+    def of(cls, subjects: Subjects) -> Self | None:
+        """None if no two rows share a group."""
+        rows, count, varying = subjects.map_reduce(_tally).tolist()
+        if count == rows:
+            return None
+        if count < 3:
+            raise InputError(f"A fit needs at least 3 groups, got {count}. Check the groups, or add some.")
+        return cls(count, replicates=not varying)
+
+    def moments(self, columns: Floats, weights: Floats, runs: Runs) -> Moments:
+        if self.replicates:
+            return replace(Moments.of(columns, weights / runs.to_rows(runs.sizes)), count=len(runs.sizes))
+        standardised = columns * np.sqrt(weights)[:, None]
+        # Taking this much of its group's sum from each row leaves the rows uncorrelated.
+        share = (1 - np.sqrt((1 - self.correlation) / self._sum_variances(runs))) / runs.sizes
+        standardised -= runs.to_rows(share[:, None] * runs.sums(standardised))
+        return Moments.of(standardised, np.full(len(weights), 1 / (1 - self.correlation)))
+
+    def test_moments(self, columns: Floats, weights: Floats, runs: Runs) -> Moments:
+        """A test needs independent rows, which for replicates are the groups' means."""
+        if not self.replicates:
+            return self.moments(columns, weights, runs)
+        totals = np.maximum(runs.sums(weights), 1e-300)
+        return Moments.of(runs.sums(columns * weights[:, None]) / totals[:, None], totals / runs.sizes)
+
+    def with_correlation(self, residuals: Floats, runs: Runs, freedom: float) -> Self:
+        """Fit rho to standardised `residuals`. As in REML, the groups' means lose the fit's degrees of `freedom`."""
+        if self.replicates:
+            return self
+        between = runs.sums(residuals) ** 2 / runs.sizes
+        within = max(float(residuals @ residuals - between.sum()), 1e-300)
+        spent = min(freedom, len(between) / 2)
+
+        def deviance(correlation: float) -> float:
+            variances = 1 + correlation * (runs.sizes - 1)
+            squares = within / (1 - correlation) + (between / variances).sum()
+            log_determinant = (len(residuals) - len(between)) * np.log1p(-correlation)
+            log_determinant += (1 - spent / len(between)) * np.log(variances).sum()
+            return float((len(residuals) - spent) * np.log(squares) + log_determinant)
+
+        best = minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-8})
+        return replace(self, correlation=float(best.x))
+
+    def predictions(self, residuals: Floats, weights: Floats, runs: Runs) -> Floats:
+        """Each group's best linear predictor of its intercept, and the share that it explains, (groups, 2)."""
+        gain = self.correlation / self._sum_variances(runs)
+        typical_deviation = np.sqrt(runs.sizes / np.maximum(runs.sums(weights), 1e-300))
+        intercepts = gain * runs.sums(residuals * np.sqrt(weights)) * typical_deviation
+        return np.column_stack([intercepts, gain * self.correlation * runs.sizes])
+
+    def look_up(self, labels: NDArray[np.str_]) -> Floats:
+        """The intercept and explained share of each row's group, (2, rows); zero for a new group."""
+        position = {label: i for i, label in enumerate(self.labels)}
+        table = np.pad([self.intercepts, self.explained], ((0, 0), (0, 1)))
+        return np.asarray(table[:, [position.get(label, -1) for label in labels.tolist()]])
+
+    def _sum_variances(self, runs: Runs) -> Floats:
+        """Of each group's sum of standardised residuals, per row."""
+        return np.asarray(1 + self.correlation * (runs.sizes - 1))
+
+
+def _tally(batch: Batch) -> NDArray[np.int64]:
+    """The numbers of rows, of groups, and of rows whose outcome differs from their group's first."""
+    runs = Runs.of(batch.groups) if batch.groups is not None else None
+    if runs is None:
+        return np.array([len(batch), len(batch), 0])
+    return np.array([len(batch), len(runs.sizes), np.count_nonzero(batch.y != runs.to_rows(batch.y[runs.starts]))])
