@@ -159,7 +159,6 @@ def test_the_measurement_is_the_number_that_changes_within_a_subject(read):
         ("id,y,1,2\na,1,2,3\n", {"response": "y", "covariates": "Y"}, "two roles"),
         ("id,y,1,2\n1,1,2,3\n", {"response": "y", "id": "y"}, "two roles"),
         ("id,day,z\na,1,2\n", {"time": "day", "value": "day"}, "two roles"),
-        ("id,1,2\na,1,2\na,3,4\n", {}, r"several rows for subject 'a' \(rows 2, 3\)"),
         ("id,1,2\na,,\n", {}, "no measurements"),
     ],
 )

@@ -12,7 +12,7 @@ from typer import Option
 from sofreg._cli.command import tell
 from sofreg._cli.data_options import DataOptions, FileOptions
 from sofreg._cli.model_options import ModelOptions
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
 from sofreg._storage.atomic import atomic_write, check_output
 from sofreg._tables.options import flag
 
@@ -70,6 +70,7 @@ def predict_folder(
     """Write the ids and the columns of ``compute(model, subjects)`` as CSV, one partition at a time."""
     import polars as pl
 
+    from sofreg._cli.fitting import has_intercepts
     from sofreg._data.layout import expected_layout
     from sofreg._display.safe_text import spreadsheet_text
     from sofreg._storage.csv_output import _series
@@ -77,6 +78,11 @@ def predict_folder(
     out = None if out == "-" else out
     with _open(data, out, reading, scheduler) as folder:
         _describe(folder, folder._columns(expected_layout(model)))
+        if has_intercepts(model):
+            warn(
+                "Groups are not read from partitioned data, so the predictions lack the intercepts of known groups. "
+                "To use them, give the rows as one file, without --scheduler."
+            )
         parts = folder._predictions(model, compute)
 
         from sofreg._cluster.progress import in_order
@@ -99,6 +105,11 @@ def _open(
         raise InputError(
             f"A cluster reads one folder of Parquet files, or one such file, but got {some(data)}. "
             "Put all the rows in one folder, with a column for each curve."
+        )
+    if reading.group is not None:
+        raise InputError(
+            "--group needs the data in memory, since the subjects of a group may lie in different partitions. "
+            "Give the rows as one file, without --scheduler."
         )
     given = {name: value for name, value in asdict(reading).items() if value is not None}
     if foreign := [name for name in given if name not in _READING.split()]:

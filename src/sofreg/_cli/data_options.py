@@ -26,6 +26,9 @@ class FileOptions:
     """How to find the curves in a file. Each field is the `read_table` keyword of the same name."""
 
     id: Annotated[str | None, _text("COLUMN", "The subjects' ids.")] = None
+    group: Annotated[
+        str | None, _text("COLUMN", "Which subjects belong together, as scans of a sample. [default: repeated ids]")
+    ] = None
     time: Annotated[str | None, _text("COLUMN", "The times, in a long file.")] = None
     value: Annotated[
         list[str] | None,

@@ -26,16 +26,23 @@ def response_for(model: Any, table: Table) -> NDArray[Any]:
 
 def fit_table(model: Any, table: Table) -> Any:
     """Fit `model`, and have it remember how the table was read."""
-    weights = {} if table.weights is None else {"sample_weight": table.weights}
-    model.fit(inputs_for(model, table), response_for(model, table), **weights)
+    extra = {"sample_weight": table.weights, "groups": table.groups}
+    model.fit(inputs_for(model, table), response_for(model, table), **{k: v for k, v in extra.items() if v is not None})
     attach_layout(model, table._layout)
     return model
+
+
+def has_intercepts(model: Any) -> bool:
+    """Whether the fitted model predicts differently for the groups that it saw."""
+    groups = getattr(model.state_, "groups", None)
+    return groups is not None and not groups.replicates
 
 
 def cross_validated_error(model: Any, table: Table) -> str:
     """A sentence that sets the error on held-out subjects beside that of ignoring the predictors."""
     from sofreg._report.held_out import FOLDS, hold_out
 
-    held = hold_out(model, inputs_for(model, table), response_for(model, table), table.weights)
+    held = hold_out(model, inputs_for(model, table), response_for(model, table), table.weights, groups=table.groups)
     ours, plain = held.error(held.predicted), held.error(held.baseline)
-    return f"Cross-validated {held.measure} ({FOLDS} folds): {ours:.4g}, against {plain:.4g} for predicting the mean."
+    folds = f"{FOLDS} folds" + ", each group kept together" * (held.groups is not None)
+    return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting the mean."

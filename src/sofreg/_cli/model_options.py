@@ -61,6 +61,11 @@ class ModelOptions:
             raise InputError(
                 f"--method {self.method} takes one curve, without covariates or weights. Use the default method."
             )
+        if table.groups is not None:
+            raise InputError(
+                f"--method {self.method} takes all subjects for independent, but {table._layout.group!r} puts them in "
+                "groups. Use the default method, or keep one row of each group and leave out --group."
+            )
         if isinstance(domain, dict):
             (domain,) = domain.values()
         if self.cutoff is not None:

@@ -20,6 +20,9 @@ def predict(
     *,
     out: Out = None,
     level: Level = None,
+    diagnostics: Annotated[
+        bool, Option("--diagnostics", help="Add how unusual each subject is: within, outside and flag.")
+    ] = False,
     reading: FileOptions,
     scheduler: Scheduler = None,
 ) -> None:
@@ -38,14 +41,22 @@ def predict(
 
     fitted = load_model(model)
     note_unused("--level", level is not None and not hasattr(fitted, "predict_interval"), "this model has no intervals")
+    if diagnostics and not hasattr(fitted, "diagnostics"):
+        raise InputError(
+            "--diagnostics needs a model of the curves, which the paper's methods lack. "
+            "Leave it out, or fit with the default method."
+        )
+    columns = partial(_columns, level=coverage, diagnostics=diagnostics)
     if is_partitioned(data, scheduler):
-        predict_folder(fitted, partial(_columns, level=coverage), data, out, reading, scheduler)
+        predict_folder(fitted, columns, data, out, reading, scheduler)
         return
     table = reading.read(data, like=fitted)
 
-    from sofreg._cli.fitting import inputs_for  # late, so that a bad file is refused before scikit-learn loads
+    from sofreg._cli.fitting import has_intercepts, inputs_for  # late: a bad file is refused before scikit-learn loads
 
-    write_csv({"id": table.ids, **_columns(fitted, inputs_for(fitted, table), coverage)}, out)
+    groups = table.groups if has_intercepts(fitted) else None
+    note_unused("--group", reading.group is not None and groups is None, "this model has no intercepts for groups")
+    write_csv({"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups)}, out)
 
 
 def check_level(level: float | None) -> float:
@@ -59,18 +70,22 @@ def note_unused(option: str, given: bool, why: str) -> None:
         warn(f"{option} has no effect, since {why}.")
 
 
-def _columns(fitted: Any, inputs: Any, level: float) -> dict[str, Any]:
+def _columns(fitted: Any, inputs: Any, level: float, diagnostics: bool = False, groups: Any = None) -> dict[str, Any]:
     import numpy as np
 
-    columns = {"prediction": fitted.predict(inputs)}
+    known = {} if groups is None else {"groups": groups}
+    columns = {"prediction": fitted.predict(inputs, **known)}
     if hasattr(fitted, "predict_proba"):
         classes = fitted.classes_
         if classes.dtype.kind == "f" and all(label.is_integer() and abs(label) < 2**53 for label in classes):
             classes, columns["prediction"] = classes.astype(np.int64), columns["prediction"].astype(np.int64)
-        for label, probability in zip(classes, fitted.predict_proba(inputs).T, strict=True):
+        for label, probability in zip(classes, fitted.predict_proba(inputs, **known).T, strict=True):
             columns[f"probability_{label}"] = probability
     elif hasattr(fitted, "predict_interval"):
-        columns["lower"], columns["upper"] = fitted.predict_interval(inputs, level)
+        columns["lower"], columns["upper"] = fitted.predict_interval(inputs, level, **known)
     else:  # the paper's estimators have no intervals
         columns["lower"] = columns["upper"] = np.full(len(inputs), np.nan)
+    if diagnostics:
+        found = fitted.diagnostics(inputs)
+        columns |= {"within": found.within, "outside": found.outside, "flag": found.flag}
     return columns

@@ -43,8 +43,8 @@ def report(
         y, held, advice = response_for(model, table), None, None
         tell("Fitted the model; cross-validating it")
         with _optional("cross-validated error"):
-            held = hold_out(model, inputs_for(model, table), y, table.weights)
-        if estimator.method is Method.default:
+            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
+        if estimator.method is Method.default and table.groups is None:
             with _optional("advice on subjects and points"):
                 advice = advise(model)
     paths = reading.inputs(data)

@@ -39,6 +39,8 @@ class Layout:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    # The column of groups, which is that of the ids if they repeated. A new file need not have it.
+    group: str | None = None
 
     def __post_init__(self) -> None:
         files = sorted({curve.file for curve in self.curves})

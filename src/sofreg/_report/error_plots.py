@@ -16,13 +16,21 @@ _DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe4f1", BLUE, "#0030
 
 
 def plot_predictions(
-    model: Any, X: Any, y: Any, *, predicted: Any = None, sample_weight: Any = None, ax: Axes | None = None
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    predicted: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the observed outcomes against out-of-fold predictions; for a classifier, a calibration plot.
 
     Copies of `model`, which need not be fitted, are cross-validated in five folds. To use other
     folds or a test set, or to share one run between plots, pass the predictions for `X` as
-    `predicted` (for a classifier, the result of `predict_proba`). `sample_weight` is as in `fit`.
+    `predicted` (for a classifier, the result of `predict_proba`). `sample_weight` and `groups`
+    are as in `fit`; each group stays in one fold.
 
     Examples
     --------
@@ -30,11 +38,18 @@ def plot_predictions(
     >>> curves, y = PowerLawModel().sample(100, 8, random_state=0)
     >>> ax = plot_predictions(FunctionalRegressor(), curves, y)
     """
-    return draw_predictions(hold_out(model, X, y, sample_weight, predicted), axes(ax))
+    return draw_predictions(hold_out(model, X, y, sample_weight, predicted, groups), axes(ax))
 
 
 def plot_residuals(
-    model: Any, X: Any, y: Any, *, predicted: Any = None, sample_weight: Any = None, ax: Axes | None = None
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    predicted: Any = None,
+    sample_weight: Any = None,
+    groups: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw out-of-fold residuals against the predictions, with their mean in up to ten groups of subjects.
 
@@ -42,7 +57,7 @@ def plot_residuals(
     is divided by the root of its prediction, and classes show the means alone. The arguments are
     those of `plot_predictions`.
     """
-    return draw_residuals(hold_out(model, X, y, sample_weight, predicted), axes(ax))
+    return draw_residuals(hold_out(model, X, y, sample_weight, predicted, groups), axes(ax))
 
 
 def draw_predictions(held: HeldOut, ax: Axes) -> Axes:
@@ -51,7 +66,7 @@ def draw_predictions(held: HeldOut, ax: Axes) -> Axes:
     note = _draw_subjects(held.predicted, held.observed, ax)
     middle = float(held.predicted.mean())
     ax.axline((middle, middle), slope=1, color=ORANGE, linewidth=1)
-    label(ax, "Predicted", "Observed", note)
+    label(ax, "Predicted", "Observed", _with_groups(held, note))
     return ax
 
 
@@ -65,7 +80,7 @@ def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
     ax.vlines(groups.predicted, centre - half, centre + half, color=BLUE, linewidth=1)
     line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
     legend(ax, [(dots, "Group of subjects, 95% interval"), (line, "Perfect calibration")])
-    label(ax, f"Predicted probability of class {short(held.event)}", "Observed share")
+    label(ax, f"Predicted probability of class {short(held.event)}", "Observed share", _with_groups(held, ""))
     return ax
 
 
@@ -84,8 +99,14 @@ def draw_residuals(held: HeldOut, ax: Axes) -> Axes:
     ax.vlines(groups.predicted, groups.mean - reach, groups.mean + reach, color=ORANGE, linewidth=1.2)
     ax.axhline(0, color=GREY, linewidth=0.8)
     legend(ax, [(dots, "Group mean ± 2 standard errors")])
-    label(ax, x, y, note)
+    label(ax, x, y, _with_groups(held, note))
     return ax
+
+
+def _with_groups(held: HeldOut, note: str) -> str:
+    if held.groups is None:
+        return note
+    return f"{note}{'; ' * bool(note)}{len(np.unique(held.groups)):,} groups" + ", each in one fold" * held.folded
 
 
 def _draw_subjects(x: Floats, y: Floats, ax: Axes) -> str:
@@ -115,4 +136,8 @@ def _group(held: HeldOut, values: Floats) -> _Groups:
         return np.asarray(np.bincount(group, held.weights * column) / total)
 
     mean = average(values)
-    return _Groups(average(held.predicted), mean, average((values - mean[group]) ** 2), total / average(held.weights))
+    units = held.weights
+    if held.groups is not None:  # subjects that belong together count as one, with their joint weight
+        cell = np.unique(held.groups * count + group, return_inverse=True)[1]
+        units = np.bincount(cell, held.weights)[cell]
+    return _Groups(average(held.predicted), mean, average((values - mean[group]) ** 2), total / average(units))

@@ -24,7 +24,7 @@ from sofreg._report.curve_axis import CurveAxis
 from sofreg._report.data_plots import plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
 from sofreg._report.error_plots import draw_predictions, draw_residuals
-from sofreg._report.function_plots import plot_reconstruction, plot_slope
+from sofreg._report.function_plots import drawing_times, plot_reconstruction, plot_slope
 from sofreg._report.held_out import HeldOut
 from sofreg._tables.table import Table
 
@@ -143,8 +143,7 @@ def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxi
 
 def _close_up(model: LatentEstimator, name: str, axis: CurveAxis) -> list[Picture]:
     """The slope on its own scale, if its bands flatten it to a line."""
-    start, end = of_curve(model.domain_, name)
-    t = np.linspace(start, end, 501)
+    t = drawing_times(model, name)
     span = np.append(model.slope(t, name), 0)
     if not 0 < _DWARFED * np.ptp(span) < np.ptp(model.slope_band(t, name=name)):
         return []

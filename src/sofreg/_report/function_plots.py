@@ -48,7 +48,7 @@ def plot_slope(
     banded = isinstance(model, LatentEstimator)
     if simultaneous and not banded:
         raise InputError(f"{type(model).__name__} has no bands. Leave out simultaneous, or use FunctionalRegressor.")
-    t, ax = _times(model, name), axes(ax)
+    t, ax = drawing_times(model, name), axes(ax)
     ax.plot(t, model.slope(t, name) if banded else model.slope(t), color=BLUE, label="Slope")
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     if banded:
@@ -125,7 +125,7 @@ def plot_reconstruction(
     subject = new_predictors(X, model.state_, type(model).__name__)
     if len(subject) != 1:
         raise InputError(f"X must hold one subject, got {len(subject)}. Pick one, as in X[:1] or X[X.ids == 'a7'].")
-    t, points = _times(model, name), subject.curves[name]
+    t, points = drawing_times(model, name), subject.curves[name]
     (curve,), (deviation,) = model.reconstruct(subject, t, name, return_std=True)
     reach, ax = ndtri((1 + level) / 2) * deviation, axes(ax)
 
@@ -140,7 +140,10 @@ def plot_reconstruction(
     return ax
 
 
-def _times(model: Any, name: str) -> Floats:
-    """A grid over the domain, with at least eight points to the slope's fastest wave."""
+def drawing_times(model: Any, name: str) -> Floats:
+    """A grid over the domain, with at least eight points to the slope's fastest wave, that shows its narrowest line."""
     start, end = of_curve(model.domain_, name)
-    return np.linspace(start, end, max(501, 4 * len(getattr(model, "frequencies_", ()))))
+    if isinstance(model, LatentEstimator):
+        predictors = model.state_.predictors
+        return np.linspace(start, end, max(501, predictors.curves[predictors.index(name)].basis.resolution))
+    return np.linspace(start, end, max(501, 4 * len(model.frequencies_)))

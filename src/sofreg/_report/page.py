@@ -40,6 +40,8 @@ def render_page(
         response=layout.response,
         predictors=[*predictors.curves, *predictors.covariates],
         subjects=f"{len(table):,}",
+        groups=None if table.groups is None else f"{len(np.unique(table.groups)):,}",
+        group=layout.group,
         description=table.description.replace(" each, times ", f" each, {plural} "),
         effects=[effect_sentences(model, name, axis=axis) for name, axis in axes.items()] if latent else [],
         warnings=warnings,

@@ -52,7 +52,7 @@ SCHEMA = Schema(
     Layout=(
         Layout,
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
-        "decimal date_order",
+        "decimal date_order group",
     ),
     CurveLayout=(CurveLayout, "name file id time value time_kind"),
 )

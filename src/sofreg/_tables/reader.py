@@ -43,13 +43,14 @@ def read_table(
     decimal: str | None = None,
     date_order: str | None = None,
     missing: Names = None,
+    group: str | None = None,
 ) -> Table:
     """Read curves, with their responses and covariates, from CSV, TSV, xlsx or Parquet files.
 
     A wide file has one row per subject and times for headers; a long one has one row per
     measurement. The layout, encoding, delimiter and number format are found from the file. Where it
     is ambiguous, the `InputError` names the keyword that settles it. Subjects that lack the
-    response, a covariate or a weight are left out, with a warning that names them.
+    response, a covariate, a weight or a group are left out, with a warning that names them.
 
     Parameters
     ----------
@@ -80,11 +81,14 @@ def read_table(
         "." or ","; and "dmy", "mdy" or "ymd".
     missing : str or list of str, optional
         Marks of a missing value, besides the empty cell, NA, N/A, NaN, NULL, "." and #N/A.
+    group : str, optional
+        The column that says which subjects belong together, such as the scans of one sample. Without it,
+        rows of a wide file that share an id form a group.
 
     Returns
     -------
     Table
-        With `curves`, `predictors`, `y`, `weights`, `ids` and a one-line `description`.
+        With `curves`, `predictors`, `y`, `weights`, `groups`, `ids` and a one-line `description`.
 
     Examples
     --------
@@ -112,6 +116,7 @@ def read_table(
         decimal={"comma": ",", "point": "."}.get(str(decimal), decimal),
         date_order=date_order,
         missing=_names(missing),
+        group=_name(group),
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
@@ -152,7 +157,8 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     options, like = reading.options, reading.like
     if sum(isinstance(file, str) and file == "-" for file in [responses, *(file for _, file in files)]) > 1:
         raise InputError("Standard input can be read only once. Name a file for the others.")
-    names = [options.response, options.id, options.time, options.weights, *options.value, *options.covariates]
+    names = [options.response, options.id, options.time, options.weights, reading.group]
+    names += [*options.value, *options.covariates]
     if like is not None:
         names += [like.response, *(name for curve in like.curves for name in (curve.id, curve.time, curve.value))]
     expected = {key(part) for name in names if name for part in name.split(",")}

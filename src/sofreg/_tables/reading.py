@@ -15,6 +15,11 @@ class Reading:
     found: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def group(self) -> str | None:
+        """The column of groups. A new file need not have the training file's."""
+        return self.options.group if self.options.group is not None else self.remembered("group")
+
     def remembered(self, setting: str) -> str | None:
         """The training file's setting, for where this file leaves it open."""
         return getattr(self.like, setting, None)

@@ -23,6 +23,9 @@ class Table:
     y : array of shape (n,), or None
         The response: floats, or strings if it holds labels.
     weights : array of shape (n,), or None
+    groups : array of shape (n,), or None
+        Each subject's group as text, for the `groups` of `fit` and `predict`. It is the id where a wide file
+        repeats ids, and empty for a new subject without a label.
     description : str
         One line on what was read and what was left out.
     """
@@ -32,6 +35,7 @@ class Table:
     weights: Floats | None
     description: str
     _layout: Layout
+    groups: NDArray[Any] | None = None
 
     @property
     def curves(self) -> Curves:

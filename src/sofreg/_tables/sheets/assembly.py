@@ -15,6 +15,7 @@ from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, in_training_order, name_curves
 from sofreg._tables.sheets.description import counted, describe
+from sofreg._tables.sheets.grouping import find_groups, join_by_group, split_repeats
 from sofreg._tables.sheets.measurements import Measured, name_of, read_curves
 from sofreg._tables.sheets.origins import check_calendar, shift_times
 from sofreg._tables.sheets.roles import Roles, find_id, find_roles, no_such_column, offers, row_labels
@@ -32,7 +33,7 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     options, like = reading.options, reading.like
 
     per_subject_names = [options.response, options.weights, *options.covariates]
-    set_aside = [*per_subject_names, *((like.response, like.weights) if like else ())]
+    set_aside = [*per_subject_names, reading.group, *((like.response, like.weights) if like else ())]
     taken = [{c for name in set_aside if (c := sheet.find(name)) is not None} for sheet in sheets]
     roles = [
         find_roles(sheet, taken[i], like.curves_in(i, len(sources)) if like else [])
@@ -44,9 +45,9 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
         column = find_id(subject_sheet, [options.id, *id_names], taken[-1])
         id_columns.append(row_labels(subject_sheet, taken[-1]) if column is None else column)
     for sheet, column, used in zip(sheets, id_columns, taken, strict=True):
-        if column in used and not sheet.transposed:
+        if column in used and column != sheet.find(reading.group) and not sheet.transposed:
             raise InputError(f"{sheet.source}: the column {sheet.label(column)!r} is given two roles. Keep one.")
-    parts = join_by_id(sheets, id_columns)
+    parts = _join(sheets, id_columns, roles, reading)
     ids = parts[0].ids
 
     by_file = [read_curves(part, role, len(ids)) for part, role in zip(parts, roles, strict=False)]
@@ -58,7 +59,12 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     ]
     layouts = name_curves(found, sources, reading)
     columns = _subject_columns(parts, reading)
-    keep = _who_stays(parts, len(sources), measured, columns, reading)
+    group, labels = find_groups(parts, id_names[0], reading)
+    needed = {str(group): labels} if labels is not None and like is None else {}
+    keep = _who_stays(parts, len(sources), measured, needed | columns, reading)
+    groups = None if labels is None else _array(labels.filter(keep).fill_null(""))
+    if groups is not None and (unlabelled := groups == "").any():
+        warn(f"{group!r} is missing for subjects {some(ids[keep][unlabelled], 10)}. They belong to no known group.")
 
     rows = slice(None) if keep.all() else np.flatnonzero(keep)
     curves = {layout.name: m.curves._with_ids(ids)[rows] for layout, m in zip(layouts, measured, strict=True)}
@@ -75,14 +81,24 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
         for c, name in enumerate(sheet.names)
         if c not in used and not (is_index(name) and c == 0)
     ]
-    clauses = describe(sources, roles, layouts, measured, curves, subject_sheet, reading)
+    clauses = describe(sources, roles, layouts, measured, curves, subject_sheet, reading, groups, group)
     return Table(
         Predictors(curves, covariates),
         None if options.response is None else arrays[options.response],
         None if options.weights is None else arrays[options.weights],
         "; ".join([*clauses, *reading.notes, *([f"not used: {some(dict.fromkeys(unused))}"] if unused else [])]),
-        _layout(layouts, covariates, sheets[0].transposed, reading),
+        _layout(layouts, covariates, sheets[0].transposed, group, reading),
+        groups,
     )
+
+
+def _join(sheets: list[Sheet], id_columns: list[int | None], roles: list[Roles], reading: Reading) -> list[SubjectRows]:
+    """Join by id. A file of responses that has the groups and no ids is joined by group."""
+    grouped = [sheet.find(reading.group) is not None for sheet in sheets]
+    if len(sheets) > len(roles) and id_columns[-1] is None and grouped[-1] and any(grouped[:-1]):
+        parts = split_repeats(join_by_id(sheets[:-1], id_columns[:-1]), roles)
+        return [*parts, join_by_group(sheets[-1], parts)]
+    return split_repeats(join_by_id(sheets, id_columns), roles)
 
 
 def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], reading: Reading) -> None:
@@ -98,7 +114,7 @@ def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], reading: Read
     options = reading.options = replace(
         options, value=split(options.value), covariates=covariates, categorical=categorical
     )
-    once = [name for name in (options.response, options.weights, *covariates) if name is not None]
+    once = [name for name in (options.response, options.weights, options.group, *covariates) if name is not None]
     places = [[sheet.find(name) for sheet in sheets] for name in once]
     for name, place in zip(once, places, strict=True):
         if all(column is None for column in place):
@@ -149,7 +165,8 @@ def _who_stays(
         if whom.any():
             reading.note(f"{counted(int(whom.sum()), 'subject')} left out ({why})")
             if not quietly:
-                warn(f"Subjects {some(ids[whom], 10)} were left out: {why}.")
+                who = "Some rows of subjects" if set(ids[whom]) & set(ids[keep & ~whom]) else "Subjects"
+                warn(f"{who} {some(dict.fromkeys(ids[whom].tolist()), 10)} were left out: {why}.")
             keep[whom] = False
 
     # One file of covariates may well serve many files of new subjects, so that is no cause for a warning.
@@ -177,7 +194,9 @@ def _used(roles: list[Roles], id_columns: list[int | None], taken: list[set[int]
     return [{id_columns[i], *columns, *(roles[i].columns if i < len(roles) else ())} for i, columns in enumerate(taken)]
 
 
-def _layout(curves: list[CurveLayout], covariates: dict[str, Any], transposed: bool, reading: Reading) -> Layout:
+def _layout(
+    curves: list[CurveLayout], covariates: dict[str, Any], transposed: bool, group: str | None, reading: Reading
+) -> Layout:
     options = reading.options
     settings: dict[str, Any] = {
         name: reading.setting(name) for name in ("sheet", "responses_sheet", "encoding", "decimal", "date_order")
@@ -191,5 +210,6 @@ def _layout(curves: list[CurveLayout], covariates: dict[str, Any], transposed: b
         origin=options.origin,
         transpose=transposed,
         missing=options.missing,
+        group=group,
         **settings,
     )

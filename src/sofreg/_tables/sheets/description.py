@@ -1,5 +1,9 @@
 """Say how the files were read."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from sofreg._data.curves import Curves
 from sofreg._data.errors import some
 from sofreg._data.layout import CurveLayout
@@ -23,6 +27,8 @@ def describe(
     curves: dict[str, Curves],
     subject_sheet: Sheet | None,
     reading: Reading,
+    groups: NDArray[Any] | None,
+    group: str | None,
 ) -> list[str]:
     """The clauses on the files, the subjects, each curve and the other columns."""
     options = reading.options
@@ -32,6 +38,8 @@ def describe(
     ]
     shapes += [] if subject_sheet is None else [subject_sheet.source]
     clauses = [f"{' and '.join(shapes)}: {counted(len(curves[layouts[0].name]), 'subject')}"]
+    if groups is not None:
+        clauses[0] += f" in {counted(len(set(groups.tolist()) - {''}), 'group')} by {group!r}"
     for layout, m in zip(layouts, measured, strict=True):
         curve = curves[layout.name]
         low, high = int(curve.counts.min()), int(curve.counts.max())

@@ -32,8 +32,6 @@ class Measured:
 def read_curves(part: SubjectRows, roles: Roles, n: int) -> list[Measured]:
     """The sheet's curves, each with a place for all `n` subjects of all files."""
     sheet = part.sheet
-    if not roles.long:
-        part.require_one_row_each()
     if roles.time is None:
         return [_from_grid(part, run, n) for run in roles.values if isinstance(run, Run)]
     time_cells = sheet.cells(*_columns(roles.time))

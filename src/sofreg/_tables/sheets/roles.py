@@ -17,6 +17,7 @@ from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.stems import Run, find_runs
 
 _VALUE_NAMES = ("value", "values", "measurement", "reading")
+_SURE_RUN = 10  # so many numbered headers are a curve, whatever else the file has
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,13 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
             wide = all(run is not None and (len(run.columns) > 1 or run.certain) for run in in_runs)
         else:
             clocked = any(is_time(name) for name in free.values())
-            wide = bool(_plausible(runs, 2 if clocked else 1)) and not (repeats and clocked)
+            wide = bool(_plausible(runs, 2 if clocked else 1))
+            if repeats and clocked:  # a row for each measurement, unless each visit has a whole curve
+                named = any(key(name) in _VALUE_NAMES for name in free.values())
+                wide = not named and any(run.certain and len(run.columns) >= _SURE_RUN for run in runs)
         time_column = None if wide else _guess_time(sheet, free)
     if time_column is not None:
-        return _long(sheet, id_column, time_column, values, free, taken)
+        return _long(sheet, id_column, time_column, values, free, taken - {id_column})
 
     if id_column is None:
         _check_orientation(sheet, free)
@@ -112,7 +116,8 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
     roles = Roles(id_column, None if time is None else _required_run(time, runs, sheet), chosen)
     if id_column is None:
         _check_header(sheet, free, chosen[0])
-        roles = Roles(row_labels(sheet, taken | roles.columns), roles.time, chosen)
+        labels = row_labels(sheet, taken | roles.columns)
+        roles = Roles(sheet.find(sheet.reading.group) if labels is None else labels, roles.time, chosen)
     _check_neighbours(sheet, free, roles, chosen)
     return roles
 
@@ -153,7 +158,7 @@ def _guess_run(sheet: Sheet, runs: list[Run], time: str | None) -> Run:
             f"or its first column, as in {flag('value', best.stem or sheet.names[best.columns[0]])}, and a run that "
             f"holds the times with {flag('time')}."
         )
-    if not best.certain and len(best.columns) < 10:
+    if not best.certain and len(best.columns) < _SURE_RUN:
         warn(
             f"{sheet.source}: the columns {some(sheet.names[i] for i in best.columns)} were taken for the points of a "
             f"curve. If they are, {flag('value', best.stem)} says so; if not, the file holds no curve."
@@ -180,8 +185,9 @@ def _long(sheet: Sheet, ids: int | None, time: int, values: list[str], free: dic
     if ids is None and is_index(sheet.names[0]) and sheet.columns[0].is_duplicated().any():
         ids = 0
     if ids is None:
+        others = [name for i, name in enumerate(sheet.names) if i != sheet.find(sheet.reading.group)]
         raise InputError(
-            f"{sheet.source} has the times in {sheet.names[time]!r}, but none of {some(sheet.names, 8)} is called "
+            f"{sheet.source} has the times in {sheet.names[time]!r}, but none of {some(others, 8)} is called "
             f"like an id. Name that column with {flag('id')}, or if each subject has a column, add "
             f"{flag('transpose', True)}."
         )

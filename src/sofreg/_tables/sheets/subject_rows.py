@@ -27,17 +27,8 @@ class SubjectRows:
 
     def named(self, cells: Bools) -> str:
         """The subjects of the marked cells, for a message."""
-        ids = self.ids[np.unique(self.subjects[np.flatnonzero(cells) % len(self.sheet)])]
+        ids = dict.fromkeys(self.ids[np.unique(self.subjects[np.flatnonzero(cells) % len(self.sheet)])])
         return f"subject{'s' * (len(ids) > 1)} {some(ids)}"
-
-    def require_one_row_each(self) -> None:
-        twice = np.bincount(self.subjects)[self.subjects] > 1
-        if twice.any():
-            rows = "columns" if self.sheet.transposed else "rows"
-            raise InputError(
-                f"{self.sheet.source} is wide, but has several {rows} for {self.named(twice)} ({rows} "
-                f"{some(self.sheet.rows[twice])}). Keep one for each, or name another column with {flag('id')}."
-            )
 
 
 def join_by_id(sheets: Sequence[Sheet], id_columns: Sequence[int | None]) -> list[SubjectRows]:
