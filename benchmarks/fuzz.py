@@ -146,7 +146,8 @@ def try_table(data: bytes, rng: random.Random) -> None:
         if rng.random() < 0.5:
             options["responses"] = files.pop()
     table = read_table(files, **options)
-    assert len(set(table.ids)) == len(table) > 0
+    assert len(table) > 0
+    assert len(set(table.ids)) == len(table) if table.groups is None else len(table.groups) == len(table)
     assert table.description.isprintable()
     assert table.y is None or (len(table.y) == len(table) and (table.y == table.y).all())
     for curves in table.predictors.curves.values():

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from sofreg import FunctionalRegressor, read_table
+
 FIT = "fit scans.csv --response y --group <b>who"
 
 
@@ -39,6 +41,15 @@ def test_known_groups_get_their_intercepts(run, predict, scans):
     assert (known["upper"] - known["lower"] < new["upper"] - new["lower"]).all()
     scans.rename({"<b>who": "patient"}).write_csv("renamed.csv")
     assert predict("m renamed.csv --group patient").equals(known)
+
+
+def test_row_numbers_are_not_taken_for_the_ids_of_a_fit_in_python(run, predict, scans):
+    table = read_table("scans.csv", response="y", id="<b>who")
+    FunctionalRegressor().fit(table.predictors, table.y).save("m")
+    scans.drop("id", "<b>who").write_csv("numbered.csv")
+    scans.with_columns(id="new" + pl.col("id").cast(pl.String)).write_csv("new.csv")
+    assert predict("m numbered.csv").drop("id").equals(predict("m new.csv").drop("id"))
+    assert (predict("m scans.csv --id <b>who")["prediction"] - scans["y"]).std() < 0.3
 
 
 def test_diagnostics_add_columns(run, predict, scans):

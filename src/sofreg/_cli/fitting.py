@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
-from sofreg._data.layout import attach_layout
+from sofreg._data.errors import warn
+from sofreg._data.layout import attach_layout, layout_of
 from sofreg._tables.table import Table
 
 
@@ -36,6 +37,19 @@ def has_intercepts(model: Any) -> bool:
     """Whether the fitted model predicts differently for the groups that it saw."""
     groups = getattr(model.state_, "groups", None)
     return groups is not None and not groups.replicates
+
+
+def groups_for(model: Any, table: Table, named: bool) -> NDArray[Any] | None:
+    """The new subjects' groups, if the model has intercepts for any. `named` says that the user gave their column."""
+    if not has_intercepts(model):
+        return None
+    if table.groups is not None and (named or layout_of(model) is not None):
+        return table.groups
+    if model.state_.groups.from_ids and table._layout.curves[0].id:  # row numbers are nobody's id
+        return table.ids
+    if layout_of(model) is None:
+        warn("The model has intercepts for the groups that it saw. To use them, name their column with --group.")
+    return np.full(len(table), "")
 
 
 def cross_validated_error(model: Any, table: Table) -> str:

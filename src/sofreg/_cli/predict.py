@@ -52,9 +52,9 @@ def predict(
         return
     table = reading.read(data, like=fitted)
 
-    from sofreg._cli.fitting import has_intercepts, inputs_for  # late: a bad file is refused before scikit-learn loads
+    from sofreg._cli.fitting import groups_for, inputs_for  # late: a bad file is refused before scikit-learn loads
 
-    groups = table.groups if has_intercepts(fitted) else None
+    groups = groups_for(fitted, table, named=reading.group is not None)
     note_unused("--group", reading.group is not None and groups is None, "this model has no intercepts for groups")
     write_csv({"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups)}, out)
 

@@ -189,6 +189,8 @@ def _named_columns(method: str, arguments: tuple[Any, ...], model: Any, subjects
     result = getattr(model, method)(subjects, *arguments)
     if method == "predict_interval":
         return dict(zip(("lower", "upper"), result, strict=True))
+    if method == "diagnostics":
+        return dict(result._asdict())
     if method == "predict_proba":
         return {f"probability_{label}": column for label, column in zip(model.classes_, result.T, strict=True)}
     return {"log_odds" if method == "decision_function" else "prediction": result}

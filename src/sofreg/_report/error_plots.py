@@ -139,5 +139,5 @@ def _group(held: HeldOut, values: Floats) -> _Groups:
     units = held.weights
     if held.groups is not None:  # subjects that belong together count as one, with their joint weight
         cell = np.unique(held.groups * count + group, return_inverse=True)[1]
-        units = np.bincount(cell, held.weights)[cell]
+        units = np.asarray(np.bincount(cell, held.weights), dtype=float)[cell]
     return _Groups(average(held.predicted), mean, average((values - mean[group]) ** 2), total / average(units))
