@@ -43,9 +43,9 @@ predicted = cross_val_predict(FunctionalRegressor(), X, y, cv=folds, params={"gr
 print(f"Error on held-out samples: {np.sqrt(np.mean((y - predicted) ** 2)):.3f}; the contents' spread is {y.std():.3f}")
 
 # Three new samples: an ordinary one, one far richer than any so far, and one with a contaminant.
-truth = np.array([3.0, 12.0, 3.0])
+truth = np.array([3.0, 20.0, 3.0])
 spectra = scan(truth)[::SCANS]
-spectra[2] += 0.2 * band(1250, 6)
+spectra[2] += 0.2 * band(1250, 15)
 new = Curves.from_grid(spectra, NM)
 rows = zip(truth, model.predict(new), *model.predict_interval(new), *model.diagnostics(new), strict=True)
 for true, guess, lower, upper, within, outside, flag in rows:

@@ -58,8 +58,8 @@ def test_diagnostics_add_columns(run, predict, scans):
     plain, full = predict("m spiked.csv"), predict("m spiked.csv --diagnostics")
     assert full.columns == [*plain.columns, "within", "outside", "flag"]
     assert full.select(plain.columns).equals(plain)
-    assert full["outside"][0] > 1
-    assert full["flag"][0]
+    assert full["flag"][0] == "wild point"
+    assert (full["flag"] == "").mean() > 0.9
 
 
 def test_the_report_names_the_groups(run, scans):

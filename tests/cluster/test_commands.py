@@ -7,6 +7,8 @@ import time
 import pytest
 from polars.testing import assert_frame_equal
 
+from sofreg import Partitioned, load_model
+
 pytestmark = pytest.mark.usefixtures("client")
 
 
@@ -31,6 +33,18 @@ def test_a_folder_gives_what_one_file_gives(study, folder, run, client, options)
     run(f"predict a data --scheduler {client.scheduler.address} --out predictions.csv")
     with open("predictions.csv") as stream:
         assert len(stream.readlines()) == 151
+
+
+def test_diagnostics_of_a_folder_are_those_of_one_file(study, folder, run):
+    frame = study(n=60)
+    folder(frame)
+    frame.to_parquet("all.parquet")
+    run("fit all.parquet --response y --value value --out m")
+    found, expected = (run(f"predict m {data} --diagnostics").table() for data in ("data", "all.parquet"))
+    assert found.columns[-3:] == ["within", "outside", "flag"]
+    assert_frame_equal(found, expected)
+    with Partitioned("data") as data:
+        assert list(load_model("m").diagnostics(data).compute()) == ["id", "within", "outside", "flag"]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ from typing import Any
 
 
 def _from_format_1(header: dict[str, Any]) -> None:
+    if header["layout"] is not None:
+        header["layout"].fields["group"] = None
     state = header["state"]
     if state.name == "LatentState":
         state.fields.update(slope_deviations=(), groups=None)
