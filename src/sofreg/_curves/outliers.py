@@ -52,15 +52,19 @@ def without_wild_points(
     """The standardised curves less the points that the subject's other points contradict, and how many each lost."""
     limit = float(OutlierRule(np.array([1])).limit[0]) * scores.inflation
     counts, which = np.unique(np.maximum(scores.points, 1), return_inverse=True)
-    suspects = np.flatnonzero(scores.distances > limit + chdtri(counts, 0.5)[which])
+    suspects = np.flatnonzero(scores.distances > np.maximum(limit, scores.inflation * chdtri(counts, 1e-4)[which]))
     lost, cleaned = np.zeros(len(scores.points), dtype=np.int64), []
     for model, curve in zip(models, curves, strict=True):
         wild: list[int] = []
+        times = np.empty(0)
         for i in suspects[curve.counts[suspects] >= 3].tolist():
             points = np.arange(*curve.offsets[i : i + 2])
-            design = model.basis(curve.times[points])
+            if not np.array_equal(times, curve.times[points]):
+                times = curve.times[points]
+                design = model.basis(times)
+                explained = _explained(design @ model.predictive_root, model.noise_variance)
             residuals = curve.values[points] - design @ (model.effects @ scores.known[i])
-            found = _wild_points(design @ model.predictive_root, residuals, model.noise_variance, limit)
+            found = _wild_points(explained, residuals, model.noise_variance, limit)
             wild += points[found].tolist()
             lost[i] += len(found)
         offsets = curve.offsets - np.searchsorted(np.sort(wild), curve.offsets)
@@ -68,14 +72,19 @@ def without_wild_points(
     return cleaned, lost
 
 
-def _wild_points(root: Floats, residuals: Floats, noise: float, limit: float) -> list[int]:
-    """The points that are wild beside the rest, if the `residuals` have the covariance root root' + noise.
+def _explained(root: Floats, noise: float) -> Floats:
+    """The E with ``noise * inverse(root root' + noise I) = I - E E'``."""
+    if root.shape[1] > len(root):
+        root = np.asarray(np.linalg.qr(root.T, mode="r")).T
+    return np.asarray(np.linalg.qr(np.vstack([root, np.sqrt(noise) * np.eye(root.shape[1])]))[0][: len(root)])
+
+
+def _wild_points(explained: Floats, residuals: Floats, noise: float, limit: float) -> list[int]:
+    """The points that are wild beside the rest.
 
     Point j's squared leave-one-out residual over its variance is ``(Q r)_j ** 2 / Q_jj``, for the precision Q. It
     must pass the `limit` in units of the other points' own scatter, so a curve that is large as a whole loses none.
     """
-    left, singular, _ = np.linalg.svd(root, full_matrices=False)
-    explained = left * (singular / np.sqrt(singular**2 + noise))  # noise * Q = I - explained explained'
     residuals, count, wild = residuals.copy(), len(residuals), 0
     removed: list[int] = []
     for _ in range(int(np.clip(_MOST_WILD * count, 1, 20))):

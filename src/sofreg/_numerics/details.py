@@ -84,3 +84,10 @@ class DetailedBasis(Basis):
             rows = self(np.cumsum(widths) + widths * (node - 1) / 2) * np.sqrt(widths * weight / 2)[:, None]
             gram += rows.T @ rows
         return gram
+
+
+def windows(times: Floats, count: int | None = None) -> Floats:
+    """Overlapping windows that sum to one, (p, count + 1). By default each spans about a hundred of the times."""
+    count = count or int(np.clip(len(times) // 50, 4, 40))
+    distances = np.linspace(0, count, len(times))[:, None] - np.arange(count + 1)
+    return np.asarray(np.cos(np.pi / 2 * distances) ** 2 * (np.abs(distances) < 1))

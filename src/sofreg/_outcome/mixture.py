@@ -9,7 +9,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.sets import PairSet, PriorSet
+from sofreg._outcome.priors.sets import Priors
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a whole set
 
@@ -50,7 +50,7 @@ class Problem:
 class Mixture:
     """The posterior of slope b, averaged over sets of priors; ``b' norm b`` is one for a slope of natural size."""
 
-    def __init__(self, problem: Problem, priors: Iterable[PriorSet | PairSet], norm: Floats) -> None:
+    def __init__(self, problem: Problem, priors: Iterable[Priors], norm: Floats) -> None:
         self._problem, self._size = problem, len(norm)
         paths = []
         for candidates in priors:

@@ -21,6 +21,7 @@ from sofreg._outcome.priors.sets import PriorSet
 _LOG_SIGNALS = np.arange(-5.0, 25.0)  # the prior's signal-to-noise ratio, summed over all subjects
 # A Beta prior on the share of the degrees of freedom spent: the evidence alone cannot reject interpolation.
 _THRIFT = 4.0
+_NATURAL_SIZE = 2.0  # standard deviations of the outcome for one of the curves
 # On one direction's signal-to-noise ratio in one subject. Without a ceiling, a prior that reaches a faint direction
 # expects a huge effect from every stronger one, and the evidence then prefers no effect at all.
 _CEILINGS = np.array([np.inf, 4, 1, 0.25])
@@ -84,9 +85,9 @@ class Paths:
 
         log_prior = log_prior + _THRIFT * np.log(np.maximum(1 - self.freedom / count, 1e-9))
         self.log_weights = log_evidence + log_prior[:, None]
-        if not directions.priors.calibration:  # past the natural size, ten times as large is a tenth as likely
+        if not directions.priors.calibration:  # past the natural size, ten times as large is a hundredth as likely
             expected_sizes = prior_variances[..., 0] * directions.sizes.sum(axis=1, keepdims=True)
-            self.log_weights -= 0.5 * np.log1p(expected_sizes[:, None] * self.dispersions)
+            self.log_weights -= np.log1p(expected_sizes[:, None] * self.dispersions / _NATURAL_SIZE**2)
 
 
 def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats]:
@@ -95,7 +96,7 @@ def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats]:
     information = strengths.sum(axis=2, keepdims=True)
     scales = np.exp(_LOG_SIGNALS)[:, None] / np.where(information > 0, information, np.inf)
     log_prior = directions.priors.log_weights[:, None] + 0.5 * np.minimum(_LOG_SIGNALS, 0)
-    if not directions.priors.calibration:
+    if not (directions.priors.calibration and directions.priors.ceilings):
         return scales, log_prior
     variances = np.hstack([scales / (1 + scales * strengths / (ceiling * count)) for ceiling in _CEILINGS])
     return variances, np.tile(log_prior - np.log(len(_CEILINGS)), len(_CEILINGS))

@@ -8,6 +8,7 @@ import numpy as np
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
+from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families import FAMILIES
@@ -15,7 +16,7 @@ from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.posterior import Averaging, Term
-from sofreg._outcome.priors.catalogue import power_law, slope_priors
+from sofreg._outcome.priors.catalogue import power_law, slope_priors, usual_gap
 from sofreg._outcome.priors.confounding import confounded_slopes
 from sofreg._outcome.state import Outcome
 
@@ -33,7 +34,7 @@ class Regression:
         self._refit = partial(
             Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
         )
-        terms = [self._term(i, summaries.y.count) for i in range(len(self.model.curves))]
+        terms = [self._term(i, prepared.sample, summaries.y.count) for i in range(len(self.model.curves))]
         precision = np.append(0, np.full(self.model.fixed - 1, self.family.covariate_precision)) + 1e-12
         self._averaging = Averaging(terms, precision, self.family.unit_scale)
         start = np.zeros(self.model.width)
@@ -42,12 +43,14 @@ class Regression:
         self.fitted = self._refit(outcome=self.outcome)
         self._fit_sample()
 
-    def _term(self, i: int, n: int) -> Term:
+    def _term(self, i: int, sample: Batch, n: int) -> Term:
         curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
         gram, seen = curve.basis.gram, np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
         if np.vdot(seen, gram) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        priors = slope_priors(curve.basis, curve.covariance, curve.noise_variance, curve.mean_points)
+        times = curve.axis.standardise(sample.predictors.curves[curve.axis.name][:300]).times
+        gap = usual_gap(times % 1 if curve.axis.periodic else times)
+        priors = slope_priors(curve.basis, curve.covariance, curve.noise_variance, curve.mean_points, gap)
         return Term(gram, gram * np.vdot(curve.covariance, gram), priors, confounded_slopes(curve, n))
 
     def _fit_sample(self) -> None:

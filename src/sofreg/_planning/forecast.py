@@ -50,7 +50,7 @@ class Forecaster:
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [
             Directions.of(priors, self.root.T @ self.gram, basis.gram * np.vdot(scenario.covariance, truth.gram))
-            for priors in slope_priors(basis, covariance, scenario.measurement_variance, points).processes
+            for priors in slope_priors(basis, covariance, scenario.measurement_variance, points, gap=0.0).processes
         ]
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
         # The same draws serve every design, so that differences between designs are not Monte Carlo noise.

@@ -1,7 +1,7 @@
 """Find the detail in densely seen curves that is too fine for the waves, such as a spectrum's narrow lines.
 
-Whatever the waves leave is split into principal components in the span of the subjects, so the cost is linear in
-the points. Those that stand out from the noise join the basis.
+Whatever the waves leave is split into principal components, window by window and in the span of the subjects, so
+the cost is linear in the points. Those that stand out from the noise join the basis.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +13,10 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.curves import Curves, distinct_times, shared_times
 from sofreg._numerics.basis import Basis
-from sofreg._numerics.details import Details
+from sofreg._numerics.details import Details, windows
 
-_SUBJECTS = 200  # bounds the cost, and so the number of details
+_SUBJECTS = 200  # bounds the cost
+_MOST_LINES = 200  # what more there is joins as components over the whole domain
 _MARGIN = 1.3  # over the largest variance that noise alone would give a component
 _FILLING_ROUNDS = 20
 
@@ -57,19 +58,22 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     if times is None:
         return None
     table = _fill_gaps(times, *_tabulate(curves, times))
-    waves = _orthonormal(basis(times), 1e-12)
+    waves = _span(basis(times), 1e-12 * len(times))
     residuals = table - table @ waves @ waves.T
-    loadings, noise = _components(residuals, len(times) - waves.shape[1])
-    if not loadings.shape[1]:
+    overall, noise = _components(residuals, len(times) - waves.shape[1])
+    if not overall.shape[1]:
         return None
-    lines = _lines(table, times, basis, loadings, noise)
-    lines -= waves @ (waves.T @ lines)
-    values = _orthonormal(lines, 1e-12) * np.sqrt(len(times))
+    lines = _lines(table, times, basis, noise)
+    lines = _span(lines - waves @ (waves.T @ lines), noise * len(table))[:, :_MOST_LINES]
+    rest = residuals - residuals @ lines @ lines.T
+    spread_out = rest.T @ _components(rest, len(times) - waves.shape[1] - lines.shape[1], noise)[0]
+    values = np.column_stack([lines, _span(spread_out, 0.0)]) * np.sqrt(len(times))
+    if not values.shape[1]:
+        return None
     coefficients = residuals @ values / len(times)
-    covariance = np.atleast_2d(np.cov(coefficients.T)) + noise / len(times) * np.eye(values.shape[1])
-    # A new subject fits the details less well than those that they were taken from.
-    left = np.median(np.mean((residuals - coefficients @ values.T) ** 2, axis=1)) / (1 - waves.shape[1] / len(times))
-    noise = max(float(left) / (1 - values.shape[1] / len(table)) ** 2, noise)
+    # The floor keeps new subjects from being drawn into the span of these few.
+    covariance = np.atleast_2d(np.cov(coefficients.T)) + 10 * noise / len(times) * np.eye(values.shape[1])
+    noise /= 1 - overall.shape[1] / len(table)  # a new subject fits the details less well than these do
     return FineDetail(Details(times, values), coefficients.mean(axis=0), covariance, noise)
 
 
@@ -122,37 +126,45 @@ def _fill_gaps(times: Floats, table: Floats, seen: Bools) -> Floats:
     return table
 
 
-def _components(residuals: Floats, dimensions: int) -> tuple[Floats, float]:
-    """The subjects' loadings on the components that noise cannot explain, (n, R), and the noise's variance."""
-    n = len(residuals)
-    variances, directions = np.linalg.eigh(residuals @ residuals.T)
-    variances, directions, count = variances[::-1].clip(0), directions[:, ::-1], 0
+def _components(table: Floats, dimensions: int, noise: float | None = None) -> tuple[Floats, float]:
+    """The subjects' loadings on the components that noise cannot explain, (n, R), and the noise's variance.
+
+    Unless it is given, that is estimated from the other components.
+    """
+    n, count = len(table), 0
+    variances, directions = np.linalg.eigh(table @ table.T)
+    variances, directions = variances[::-1].clip(0), directions[:, ::-1]
     while True:
-        noise = max(float(variances[count:].sum()) / ((n - count) * max(dimensions - count, 1)), 1e-8)
-        edge = _MARGIN * noise * (np.sqrt(n) + np.sqrt(dimensions)) ** 2  # Marchenko and Pastur's
+        level = noise or max(float(variances[count:].sum()) / ((n - count) * max(dimensions - count, 1)), 1e-10)
+        edge = _MARGIN * level * (np.sqrt(n) + np.sqrt(max(dimensions, 0))) ** 2  # Marchenko and Pastur's
         above = min(int(np.count_nonzero(variances > edge)), 3 * min(n, dimensions) // 4)
         if above <= count:
-            return directions[:, :count], noise
+            return directions[:, :count], level
         count = above
 
 
-def _lines(table: Floats, times: Floats, basis: Basis, loadings: Floats, noise: float) -> Floats:
-    """The components, (p, R), with their fast parts silenced wherever the curves hold nothing but noise."""
+def _lines(table: Floats, times: Floats, basis: Basis, noise: float) -> Floats:
+    """The components of the curves' fast part in each of some overlapping windows, (p, R), each at its own size.
+
+    A window holds few points and so little noise, which lets a faint line show, and a slope read one line alone.
+    """
     from scipy.ndimage import gaussian_filter1d
 
-    # What this filter leaves is within the waves' reach, and unlike a projection it keeps each line in its place.
+    # What this filter takes away is within the waves' reach, and unlike a projection it keeps each line in its place.
     width = 3.5 / (2 * np.pi * basis.frequencies[-1]) / np.median(np.diff(times))
-    components = table.T @ loadings
     padding = int(4 * width) + 1
-    padded = np.pad(components, ((padding, padding), (0, 0)), mode="reflect", reflect_type="odd")
-    fast = components - gaussian_filter1d(padded, width, axis=0)[padding:-padding]
-    power = gaussian_filter1d(np.mean(fast**2, axis=1), 1.0)
-    heard = np.maximum(1 - (2 * noise / np.maximum(power, 1e-300)) ** 2, 0)
-    return np.asarray(components - fast * (1 - heard[:, None]))
+    fast = np.pad(table, ((0, 0), (padding, padding)), mode="reflect", reflect_type="odd")
+    fast = (fast - gaussian_filter1d(fast, width))[:, padding:-padding]
+    lines = []
+    for window in windows(times).T:
+        inside = np.flatnonzero(window)
+        loadings = _components(fast[:, inside] * np.sqrt(window[inside]), len(inside) // 2, noise)[0]
+        lines.append(window[:, None] * (fast.T @ loadings))
+    return np.hstack(lines)
 
 
-def _orthonormal(columns: Floats, tolerance: float) -> Floats:
-    """A basis of the columns' span, without directions whose variance is under `tolerance` of the largest."""
+def _span(columns: Floats, least: float) -> Floats:
+    """An orthonormal basis of the columns' span, strongest first, less those with a sum of squares under `least`."""
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    left = left[:, singular**2 > tolerance * singular[0] ** 2]
+    left = left[:, singular**2 > least]
     return np.asarray(left * np.sign(left[np.abs(left).argmax(axis=0), range(left.shape[1])]))

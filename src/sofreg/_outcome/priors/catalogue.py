@@ -7,13 +7,15 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import MARGIN, Basis
+from sofreg._numerics.details import DetailedBasis, windows
 from sofreg._numerics.linalg import psd_root
 from sofreg._outcome.priors import shapes
-from sofreg._outcome.priors.sets import PairSet, PriorSet
+from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
 
 # Rough slopes predict well but have no bound at a point, so they must earn their place in a band.
 _ROUGH = 0.002
 _CALIBRATION = (0.01, 3.0)  # odds under the first are not worth solving for; the second is the most
+_FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 8))  # order, and relative width
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not
 
@@ -24,25 +26,39 @@ class SlopePriors:
 
     pilot: tuple[PriorSet, ...]  # a few that are enough to set the regression's weights
     processes: tuple[PriorSet, ...]  # whole classes of functions
-    shapes: tuple[PriorSet | PairSet, ...]  # single shapes at every place; numerous
+    shapes: tuple[Priors, ...]  # single shapes at every place; numerous
 
     @property
-    def full(self) -> tuple[PriorSet | PairSet, ...]:
+    def full(self) -> tuple[Priors, ...]:
         return self.processes + self.shapes
 
 
-def slope_priors(basis: Basis, covariance: Floats, noise: float, points: float) -> SlopePriors:
-    """For curves whose coefficients have this `covariance`, seen at so many `points` with the variance `noise`."""
-    usual, waves = _usual_priors(basis.waves), basis.waves
+def slope_priors(basis: Basis, covariance: Floats, noise: float, points: float, gap: float) -> SlopePriors:
+    """For curves whose coefficients have this `covariance`, seen at so many `points` with the variance `noise`.
+
+    `gap` is the usual distance between the times at which anyone was seen. A bump that fits into it cannot be told
+    from a wider one, and would only put a spike between two scheduled visits, so it is left out.
+    """
+    finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * gap), shapes.BUMP_WIDTHS[-1])
+    usual, waves = _usual_priors(basis.waves, finest), basis.waves
     odds = min((steepness(basis, covariance, noise / points) / _STEEP) ** 3, _CALIBRATION[1])
-    sets = []
+    sets: list[PriorSet] = []
+    components: tuple[Priors, ...] = ()
     if odds >= _CALIBRATION[0]:
-        kinds = _calibration_priors(waves) + (_difference_priors(waves) if points >= _DENSE else ())
+        kinds, components = _calibration_priors(waves), (ComponentSet(0.5 * odds),)
+        if points >= _DENSE:
+            kinds += _difference_priors(waves) + _window_priors(basis)
         sets += [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
-    if basis.size > waves.size:  # ridge fits to the details with the rest of the curve, and without it
-        identity, weight = np.eye(basis.size), 0.2 * max(odds, _CALIBRATION[0])
+    if isinstance(basis, DetailedBasis):
+        # Ridge fits to the details, with the rest of the curve and without it.
+        identity, weight = np.eye(basis.size), 0.15 * max(odds, _CALIBRATION[0])
         sets[:0] = [PriorSet.of([root], weight, calibration=True) for root in (identity, identity[:, waves.size :])]
-    return SlopePriors((*usual.pilot, *sets[:1]), (*usual.processes, *sets), usual.shapes)
+    return SlopePriors((*usual.pilot, *sets[:1]), (*usual.processes, *sets), usual.shapes + components)
+
+
+def usual_gap(times: Floats) -> float:
+    """The mean length of the gap around a random time, among these times on the unit interval."""
+    return float(np.sum(np.diff(np.sort(times)) ** 2))
 
 
 def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
@@ -58,26 +74,39 @@ def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
 
 @lru_cache(maxsize=4)
 def _calibration_priors(basis: Basis) -> tuple[PriorSet, ...]:
-    """Ridge fits to the curves as they are, smoothed, and in one stretch."""
+    """Ridge fits to the curves as they are, and smoothed."""
     return (
         PriorSet.of([power_law(basis, 0)], 0.2, calibration=True),
         PriorSet.of([power_law(basis, 1)], 0.1, calibration=True),
-        PriorSet.of(_rough_in_one_stretch(basis), 0.25, calibration=True),
     )
+
+
+@lru_cache(maxsize=2)
+def _window_priors(basis: Basis) -> tuple[PriorSet, ...]:
+    """Ridge fits to one window of the curves, narrow or wide."""
+    times = basis.details.times if isinstance(basis, DetailedBasis) else np.linspace(0, 1, 4 * basis.size)
+    values = basis(times)
+    to_coefficients = np.linalg.inv(values.T @ values + 1e-6 * len(times) * np.eye(basis.size))
+
+    def in_each(heights: Floats) -> PriorSet:
+        roots = [_leading((values * height[:, None])[height > 0].T, 1e-2) for height in heights.T]
+        return PriorSet.of([to_coefficients @ root for root in roots], 0.125, calibration=True)
+
+    return in_each(windows(times)), in_each(windows(times, 4))
 
 
 @lru_cache(maxsize=4)
 def _difference_priors(basis: Basis) -> tuple[PriorSet, ...]:
-    """Ridge fits to smoothed first and second differences of the curves, which no offset or drift can move."""
+    """Ridge fits to smoothed curves, and to their first and second differences, which no offset or drift can move."""
     times = (np.arange(4 * basis.size) + 0.5) / (4 * basis.size)
     to_coefficients, finest = _projection(basis, times), 0.25 / basis.frequencies[-1]
-    roots = [to_coefficients @ shapes.filters(times, order, k * finest) for order in (1, 2) for k in (1, 2, 4)]
-    return tuple(PriorSet.of([_leading(root, 1e-10)], 0.075, calibration=True) for root in roots)
+    roots = [to_coefficients @ shapes.filters(times, order, k * finest) for order, k in _FILTERS]
+    return tuple(PriorSet.of([_leading(root, 1e-10)], 0.6 / len(roots), calibration=True) for root in roots)
 
 
 @lru_cache(maxsize=8)
-def _usual_priors(basis: Basis) -> SlopePriors:
-    smooth = _smooth_priors(basis.periodic)
+def _usual_priors(basis: Basis, finest: float) -> SlopePriors:
+    smooth = _smooth_priors(basis.periodic, finest)
     continuous = PriorSet.of([power_law(basis, 1), power_law(basis, 2)], 0.02)
     white = PriorSet.of([power_law(basis, 0)], _ROUGH / 2)
     local = PriorSet.of(_rough_in_one_stretch(basis), _ROUGH / 2)
@@ -101,7 +130,7 @@ def _rough_in_one_stretch(basis: Basis) -> list[Floats]:
 
 
 @cache
-def _smooth_priors(periodic: bool) -> SlopePriors:
+def _smooth_priors(periodic: bool, finest: float) -> SlopePriors:
     """The smallest basis resolves these, and every larger one starts with its functions."""
     basis = Basis.for_points(1, periodic)
     to_coefficients = _projection(basis, shapes.TIMES)
@@ -124,7 +153,7 @@ def _smooth_priors(periodic: bool) -> SlopePriors:
         processes(local, 0.04),
     )
 
-    simple, probabilities = shapes.simple_shapes(periodic)
+    simple, probabilities = shapes.simple_shapes(periodic, finest)
     simple = to_coefficients @ simple
 
     def on_background(height: float, length: float, weight: float) -> PriorSet:
@@ -137,7 +166,7 @@ def _smooth_priors(periodic: bool) -> SlopePriors:
         on_background(0.15, 0.25, 0.12),  # a real slope is only roughly of a simple shape
         on_background(0.6, 0.4, 0.05),
         PairSet(simple, probabilities, 0.15),
-        PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows()], 0.03),
+        PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows(finest)], 0.03),
     )
     return SlopePriors((processes(smooth[::2], 0.9),), classes, single)
 
@@ -151,5 +180,8 @@ def _projection(basis: Basis, times: Floats) -> Floats:
 
 def _leading(root: Floats, tolerance: float) -> Floats:
     """The same process without the directions whose variance is under `tolerance` of the largest."""
+    if root.shape[1] > len(root):
+        variances, directions = np.linalg.eigh(root @ root.T)
+        return np.asarray((directions * np.sqrt(variances.clip(0)))[:, variances > tolerance * variances[-1]])
     variances, directions = np.linalg.eigh(root.T @ root)
     return np.asarray(root @ directions[:, variances > tolerance * variances[-1]])

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
 from sofreg._data.arrays import Floats, Ints
 
 _PAIRS_KEPT = 256
+_SUBSETS_KEPT = 48
+_MOST_COMPONENTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class PriorSet:
     roots: Floats  # (priors, coefficients, rank)
     log_weights: Floats  # (priors,) their prior probabilities
     calibration: bool = False
+    ceilings: bool = True  # for a calibration; not needed where the directions have equal effects already
 
     @classmethod
     def of(cls, roots: list[Floats], weight: float, calibration: bool = False) -> "PriorSet":
@@ -65,3 +69,33 @@ class PairSet:
         kept = np.flatnonzero(np.diff(np.floor(np.cumsum(inclusion) + 0.5), prepend=0))
         roots = np.stack([self.shapes.T[first[kept]], self.shapes.T[second[kept]]], axis=2)
         return PriorSet(roots, log_weights[kept] - np.log(inclusion[kept]))
+
+
+@dataclass(frozen=True)
+class ComponentSet:
+    """One calibration prior for every subset of the curves' leading principal components, with equal effects.
+
+    The later a component, the less likely it is to be in. A weighted sample stands for all subsets.
+    """
+
+    weight: float
+
+    def given(self, design: Floats, response: Floats, variance: float) -> PriorSet:
+        left, singular, right = np.linalg.svd(design, full_matrices=False)
+        count = min(_MOST_COMPONENTS, int(np.count_nonzero(singular > 1e-6 * singular.max(initial=0))))
+        if not count:
+            return PriorSet(np.zeros((1, design.shape[1], 1)), np.array([-np.inf]))
+        squares = (response @ left[:, :count]) ** 2 / variance
+        chances = 0.6 / (1 + (np.arange(count) / 10) ** 4)
+        signal = max(float(np.sort(squares)[-5:].mean()), 1.0)
+        proposal = expit(logit(chances) + (squares * signal / (1 + signal) - np.log1p(signal)) / 2).clip(0.02, 0.98)
+        rng = np.random.default_rng(0)
+        quotas = rng.permuted(np.tile(np.arange(_SUBSETS_KEPT) + 0.5, (count, 1)), axis=1).T / _SUBSETS_KEPT
+        chosen = quotas < proposal  # (subsets, components)
+        log_ratios = np.log(np.where(chosen, chances / proposal, (1 - chances) / (1 - proposal))).sum(axis=1)
+        signs = np.sign(response @ left[:, :count]) + (squares == 0)  # so that rounding cannot flip a component
+        roots = right[:count].T * (signs / singular[:count]) * chosen[:, None]
+        return PriorSet(roots, np.log(self.weight / _SUBSETS_KEPT) + log_ratios, calibration=True, ceilings=False)
+
+
+Priors = PriorSet | PairSet | ComponentSet

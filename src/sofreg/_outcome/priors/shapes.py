@@ -11,6 +11,7 @@ from scipy.special import expit
 from sofreg._data.arrays import Floats
 
 TIMES = (np.arange(256) + 0.5) / 256
+BUMP_WIDTHS = (0.035, 0.06, 0.1, 0.17)
 _HIGHEST_FREQUENCY = 25
 _EDGE = 0.015  # the width of a step; the basis would ring at a sharper one
 
@@ -43,9 +44,9 @@ def wave(cycles: float, periodic: bool) -> Floats:
 
 
 def filters(times: Floats, order: int, width: float) -> Floats:
-    """Smoothed differences of this order at every place, as columns: blind to offsets, and from order 2 to drift."""
+    """Smoothed differences of this order at every place, as columns: order 1 is blind to offsets, and 2 to drift."""
     u = (times[:, None] - np.arange(order * width, 1 - order * width + 1e-9, width)) / width
-    columns = np.exp(-(u**2) / 2) * (u if order == 1 else u**2 - 1)
+    columns = np.exp(-(u**2) / 2) * (1, u, u**2 - 1)[order]
     baselines = np.linalg.qr(np.vander(times, order))[0]
     return np.asarray(columns - baselines @ (baselines.T @ columns))
 
@@ -61,18 +62,21 @@ def bump(centre: float, width: float, periodic: bool, times: Floats = TIMES) -> 
     return np.asarray(np.exp(-0.5 * (distance / width) ** 2))
 
 
-def windows() -> list[Floats]:
+def windows(finest: float) -> list[Floats]:
     """Constant over an inner stretch of a tenth of the domain or more, and zero elsewhere."""
     edges = np.arange(1, 20) / 20
     return [
-        expit((TIMES - a) / _EDGE) * expit((b - TIMES) / _EDGE) for i, a in enumerate(edges) for b in edges[i + 2 :]
+        expit((TIMES - a) / _EDGE) * expit((b - TIMES) / _EDGE)
+        for i, a in enumerate(edges)
+        for b in edges[i + 2 :]
+        if b - a > 2.5 * finest
     ]
 
 
-def simple_shapes(periodic: bool) -> tuple[Floats, Floats]:
+def simple_shapes(periodic: bool, finest: float) -> tuple[Floats, Floats]:
     """Shapes that one sentence describes, as columns of unit mean square, and the probability of each."""
     kinds = [(1.0, [np.ones(len(TIMES))])]
-    for width in (0.035, 0.06, 0.1, 0.17):
+    for width in BUMP_WIDTHS[BUMP_WIDTHS.index(finest) :]:
         kinds.append((1.0, [bump(centre, width, periodic) for centre in places(width / 1.2, periodic)]))
     if not periodic:
         from_each_end = (TIMES, 1 - TIMES)
