@@ -14,7 +14,7 @@ SLOPES = {
     "decay": lambda t: 3 * np.exp(3 * (t - 1)),
     "wave": lambda t: 1 + np.sin(2 * np.pi * t),
 }
-SPIKE = pytest.mark.xfail(strict=True, reason="a narrow bump between two visits stands in for a broad one")
+SPIKE = pytest.mark.xfail(strict=True, reason="six visits leave a wave open to be read as one broad bump")
 
 
 def fit(curves, y):

@@ -78,7 +78,7 @@ def predict_folder(
     out = None if out == "-" else out
     with _open(data, out, reading, scheduler) as folder:
         _describe(folder, folder._columns(expected_layout(model)))
-        if has_intercepts(model) and not model.state_.groups.from_ids:
+        if has_intercepts(model):
             warn(
                 "Groups are not read from partitioned data, so the predictions lack the intercepts of known groups. "
                 "To use them, give the rows as one file, without --scheduler."

@@ -63,10 +63,12 @@ class CurveModel:
 
     @cached_property
     def known_directions(self) -> Floats:
-        """The residual covariance's leading components, each times its standard deviation, (K, q)."""
+        """The residual covariance's leading components that stand above the noise, each times its deviation, (K, q)."""
         root = psd_root(self.residual_covariance)
-        count = _KNOWN_COMPONENTS + self.basis.size - self.basis.waves.size
-        return np.asarray(root @ np.linalg.eigh(root @ self.basis.gram @ root)[1][:, -count:])
+        variances, directions = np.linalg.eigh(root @ self.basis.gram @ root)
+        clear = np.count_nonzero(variances > 10 * self.noise_variance / self.mean_points)
+        count = int(np.clip(clear, 1, _KNOWN_COMPONENTS + self.basis.size - self.basis.waves.size))
+        return np.asarray(root @ directions[:, -count:])
 
     @property
     def covariance(self) -> Floats:

@@ -32,10 +32,15 @@ class Distances:
         for model, gradients in zip(models, scores.gradients, strict=True):
             along = gradients @ model.known_directions
             within, known = within + np.vecdot(along, along), known + along.shape[1]
-        within_limit = OutlierRule(np.minimum(scores.points, known)).limit * scores.inflation
+        size = within / (OutlierRule(np.minimum(scores.points, known)).limit * scores.inflation)
         # A direction is known only roughly, so going far along it also leads out of the model, in proportion.
-        outside_limit = OutlierRule(scores.points).limit * scores.inflation * np.maximum(within / known, 1)
-        return cls(within / within_limit, np.maximum(scores.distances - within, 0) / outside_limit)
+        outside_limit = OutlierRule(scores.points).limit * scores.inflation * (1 + 2 * size)
+        return cls(size, np.maximum(scores.distances - within, 0) / outside_limit)
+
+    @property
+    def relative_size(self) -> Floats:
+        """The squared size of the curves over the largest that is still ordinary; the limit is well past that."""
+        return 4 * self.within
 
     @property
     def unlike(self) -> Bools:

@@ -60,8 +60,6 @@ def refuse_groups(groups: Any) -> None:
 
 def group_intercepts(fitted: Groups | None, groups: Any, predictors: Predictors) -> Floats:
     """Each row's intercept and the share of its variance that this explains, (2, n). Both are zero for new groups."""
-    if fitted is not None and fitted.from_ids and groups is None:
-        groups = predictors._ids
     if fitted is None or groups is None:
         return np.zeros((2, len(predictors)))
     return fitted.look_up(group_labels(groups, predictors))

@@ -51,4 +51,6 @@ class Fitted:
     def group_predictions(self, outcome: Outcome, groups: Groups) -> Floats:
         assert self.runs is not None
         response, weights = self.working(outcome)
+        # An odd curve says less about the slope, but its outcome says as much as any about its group.
+        weights = weights / np.maximum(self.scores.outlier_weights**2, 1e-300)
         return groups.predictions(response - self.eta, weights, self.runs)

@@ -16,7 +16,7 @@ from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.posterior import Averaging, Term
-from sofreg._outcome.priors.catalogue import power_law, slope_priors, usual_gap
+from sofreg._outcome.priors.catalogue import Sampling, power_law, slope_priors, usual_gap
 from sofreg._outcome.priors.confounding import confounded_slopes
 from sofreg._outcome.state import Outcome
 
@@ -50,7 +50,11 @@ class Regression:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
         times = curve.axis.standardise(sample.predictors.curves[curve.axis.name][:300]).times
         gap = usual_gap(times % 1 if curve.axis.periodic else times)
-        priors = slope_priors(curve.basis, curve.covariance, curve.noise_variance, curve.mean_points, gap)
+        priors = slope_priors(
+            curve.basis,
+            curve.covariance,
+            Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap),
+        )
         return Term(gram, gram * np.vdot(curve.covariance, gram), priors, confounded_slopes(curve, n))
 
     def _fit_sample(self) -> None:

@@ -61,13 +61,15 @@ class Outcome:
         """The predictor's variance from its coefficients, whose `covariance` is given on the scores' columns.
 
         Of a curve that is unlike the others the whole signal is in doubt, so its interval reaches back to none.
+        Beyond the usual range the residual may grow with the curve, as it does if it comes from the curve.
         """
         columns, signal = scores.columns, self.split(predictors, scores)[1]
         columns[:, predictors.fixed :] *= self.restraint(signal, scores.outlier_weights)[:, None]
         error = quadratic_forms(columns, covariance)
         if self.typical_signal is None:
-            doubt = 1 - 1 / np.maximum(Distances.of(predictors.curves, scores).outside, 1)
-            error += (doubt * signal / 2) ** 2
+            far = Distances.of(predictors.curves, scores)
+            error += ((1 - 1 / np.maximum(far.outside, 1)) * signal / 2) ** 2
+            error += (self.noise_variance + self.typical_hidden) * np.maximum(far.relative_size - 1, 0)
         return error
 
     def hidden(self, variance: Floats) -> Floats:

@@ -15,7 +15,7 @@ from sofreg._data.subjects import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.catalogue import slope_priors
+from sofreg._outcome.priors.catalogue import Sampling, slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
 
 FEWEST_SUBJECTS = 10
@@ -47,10 +47,11 @@ class Forecaster:
             scenario.covariance[:size, :size],
         )
         points = np.inf if times is None else times.shape[1]
+        sampling = Sampling(points, scenario.measurement_variance, shared=times is None or len(times) == 1)
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [
             Directions.of(priors, self.root.T @ self.gram, basis.gram * np.vdot(scenario.covariance, truth.gram))
-            for priors in slope_priors(basis, covariance, scenario.measurement_variance, points, gap=0.0).processes
+            for priors in slope_priors(basis, covariance, sampling).processes
         ]
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
         # The same draws serve every design, so that differences between designs are not Monte Carlo noise.

@@ -18,31 +18,38 @@ from sofreg._numerics.details import Details, windows
 _SUBJECTS = 200  # bounds the cost
 _MOST_LINES = 200  # what more there is joins as components over the whole domain
 _MARGIN = 1.3  # over the largest variance that noise alone would give a component
+_FAINTEST_WAVE = 1e-4  # mean square; fainter combinations of waves lie outside the domain
 _FILLING_ROUNDS = 20
 
 
 @dataclass(frozen=True)
 class FineDetail:
-    """The added functions, and the law of a subject's coefficients on them."""
+    """The added functions, and some subjects' curves on them and on the waves."""
 
     details: Details
-    mean: Floats  # (R,)
-    covariance: Floats  # (R, R)
+    scores: Floats  # (n, R) on the details
+    smooth: Floats  # (n, p) the curves less their details
     noise_variance: float
 
     def added_to(self, model: CurveModel) -> CurveModel:
-        """`model` took the details for noise. What of that lay within the waves' reach goes back to them."""
-        noise = min(self.noise_variance, model.noise_variance)
-        returned = (model.noise_variance - noise) / model.mean_points * np.eye(model.basis.size)
-        added = ((0, len(self.mean)), (0, 0))
-        effects = np.pad(model.effects, added)
-        effects[-len(self.mean) :, 0] = self.mean
+        """A line has a slow part too, so the covariance becomes that of these subjects' whole coefficients.
+
+        The learned covariance stays in it, with the weight of one subject, for the directions that they lack.
+        """
+        noise, n = min(self.noise_variance, model.noise_variance), len(self.scores)
+        design, mean = model.basis(self.details.times), model.effects[:, 0]
+        floor = 10 * noise / len(design)  # keeps new subjects from being drawn into the span of these
+        waves = (self.smooth - design @ mean) @ np.linalg.pinv(design, rcond=np.sqrt(_FAINTEST_WAVE) / 4).T
+        coefficients = np.column_stack([mean + waves, self.scores])
+        learned = block_diag(model.predictive_covariance, np.diag(self.scores.var(axis=0)))
+        effects = np.zeros((len(learned), model.effects.shape[1]))
+        effects[:, 0] = coefficients.mean(axis=0)
         return replace(
             model,
             effects=effects,
-            loadings=np.pad(model.loadings, added),
-            residual_covariance=block_diag(model.residual_covariance + returned, self.covariance),
-            estimation_covariance=np.pad(model.estimation_covariance, added[0]),
+            loadings=np.zeros((len(learned), model.loadings.shape[1])),
+            residual_covariance=np.cov(coefficients.T) + floor * np.eye(len(learned)),
+            estimation_covariance=learned / n,
             noise_variance=noise,
             details=self.details,
         )
@@ -58,7 +65,7 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     if times is None:
         return None
     table = _fill_gaps(times, *_tabulate(curves, times))
-    waves = _span(basis(times), 1e-12 * len(times))
+    waves = _span(basis(times), _FAINTEST_WAVE * len(times))
     residuals = table - table @ waves @ waves.T
     overall, noise = _components(residuals, len(times) - waves.shape[1])
     if not overall.shape[1]:
@@ -70,11 +77,9 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     values = np.column_stack([lines, _span(spread_out, 0.0)]) * np.sqrt(len(times))
     if not values.shape[1]:
         return None
-    coefficients = residuals @ values / len(times)
-    # The floor keeps new subjects from being drawn into the span of these few.
-    covariance = np.atleast_2d(np.cov(coefficients.T)) + 10 * noise / len(times) * np.eye(values.shape[1])
+    scores = residuals @ values / len(times)
     noise /= 1 - overall.shape[1] / len(table)  # a new subject fits the details less well than these do
-    return FineDetail(Details(times, values), coefficients.mean(axis=0), covariance, noise)
+    return FineDetail(Details(times, values), scores, table - scores @ values.T, noise)
 
 
 def _common_axis(curves: Curves) -> Floats | None:

@@ -33,25 +33,36 @@ class SlopePriors:
         return self.processes + self.shapes
 
 
-def slope_priors(basis: Basis, covariance: Floats, noise: float, points: float, gap: float) -> SlopePriors:
-    """For curves whose coefficients have this `covariance`, seen at so many `points` with the variance `noise`.
+@dataclass(frozen=True)
+class Sampling:
+    """How the curves were seen."""
 
-    `gap` is the usual distance between the times at which anyone was seen. A bump that fits into it cannot be told
-    from a wider one, and would only put a spike between two scheduled visits, so it is left out.
-    """
-    finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * gap), shapes.BUMP_WIDTHS[-1])
+    points: float  # per subject
+    noise_variance: float
+    shared: bool  # whether at the same times
+    gap: float = 0.0  # see `usual_gap`
+
+
+def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopePriors:
+    """For curves whose coefficients have this `covariance`."""
+    # A bump that fits between two scheduled visits cannot be told from a wider one, and would only make a spike.
+    finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * sampling.gap), shapes.BUMP_WIDTHS[-1])
     usual, waves = _usual_priors(basis.waves, finest), basis.waves
-    odds = min((steepness(basis, covariance, noise / points) / _STEEP) ** 3, _CALIBRATION[1])
+    odds = min((steepness(basis, covariance, sampling.noise_variance / sampling.points) / _STEEP) ** 3, _CALIBRATION[1])
     sets: list[PriorSet] = []
     components: tuple[Priors, ...] = ()
-    if odds >= _CALIBRATION[0]:
+    if isinstance(basis, DetailedBasis):  # narrow lines are a sign of spectra too
+        odds = max(odds, _CALIBRATION[0])
+    dense = sampling.points >= _DENSE
+    # At a few irregular times the faint directions are filled in by the curve model, not measured.
+    if odds >= _CALIBRATION[0] and (dense or sampling.shared):
         kinds, components = _calibration_priors(waves), (ComponentSet(0.5 * odds),)
-        if points >= _DENSE:
+        if dense:
             kinds += _difference_priors(waves) + _window_priors(basis)
         sets += [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
     if isinstance(basis, DetailedBasis):
         # Ridge fits to the details, with the rest of the curve and without it.
-        identity, weight = np.eye(basis.size), 0.15 * max(odds, _CALIBRATION[0])
+        identity, weight = np.eye(basis.size), 0.15 * odds
         sets[:0] = [PriorSet.of([root], weight, calibration=True) for root in (identity, identity[:, waves.size :])]
     return SlopePriors((*usual.pilot, *sets[:1]), (*usual.processes, *sets), usual.shapes + components)
 
