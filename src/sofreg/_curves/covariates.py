@@ -9,7 +9,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats, id_texts
 from sofreg._data.errors import InputError, some
-from sofreg._data.predictors import Predictors
+from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._data.summaries import NumberSummary
 
 MOST_COLUMNS = 200
@@ -23,20 +23,24 @@ class Covariate:
     levels: tuple[str, ...] | None
     centers: Floats
     scales: Floats
+    filled: int = 0  # training subjects who lacked it
 
     def __post_init__(self) -> None:
         if not self.centers.shape == self.scales.shape == (len(self.labels),) or (self.scales <= 0).any():
             raise ValueError(f"the coding of covariate {self.name!r} does not fit its levels")
 
     @classmethod
-    def of(cls, name: str, summary: NumberSummary | Counter[str]) -> Self:
+    def of(cls, name: str, summary: NumberSummary | Counter[str], n: int) -> Self:
+        filled = n - (summary.count if isinstance(summary, NumberSummary) else summary.total())
+        if filled == n:
+            raise InputError(f"Covariate {name!r} is missing for every subject. Drop it.")
         if summary.constant if isinstance(summary, NumberSummary) else len(summary) < 2:
             raise InputError(f"Covariate {name!r} is the same for every subject, so it has no effect to fit. Drop it.")
         if isinstance(summary, NumberSummary):
-            return cls(name, None, np.array([summary.mean]), np.array([summary.scale]))
+            return cls(name, None, np.array([summary.mean]), np.array([summary.scale]), filled)
         levels = tuple(sorted(summary))
         shares = np.array([summary[level] for level in levels[1:]]) / summary.total()
-        return cls(name, levels, shares, np.sqrt(shares * (1 - shares)))
+        return cls(name, levels, shares, np.sqrt(shares * (1 - shares)), filled)
 
     @property
     def labels(self) -> list[str]:
@@ -44,19 +48,22 @@ class Covariate:
 
     def columns(self, predictors: Predictors) -> Floats:
         column = predictors.covariates[self.name]
+        missing = np.isnan(column) if column.dtype.kind == "f" else column == MISSING_LEVEL
+        if missing.all():
+            return np.full((len(column), len(self.centers)), np.nan)
         if self.levels is None:
             if column.dtype.kind != "f":
                 raise InputError(f"Covariate {self.name!r} was a number in the fit but is text here. Convert it.")
             return np.asarray((column[:, None] - self.centers) / self.scales)
         texts = np.array(id_texts(column), dtype=str) if column.dtype.kind == "f" else column
         matches = texts[:, None] == np.array(self.levels)
-        new = ~matches.any(axis=1)
+        new = ~matches.any(axis=1) & ~missing
         if new.any():
             raise InputError(
                 f"Covariate {self.name!r} is {some(np.unique(texts[new]))} for subjects {some(predictors.ids[new])}, "
                 f"but the fit saw only {some(self.levels)}. Correct it, or merge rare levels and fit again."
             )
-        return np.asarray((matches[:, 1:] - self.centers) / self.scales)
+        return np.where(missing[:, None], np.nan, (matches[:, 1:] - self.centers) / self.scales)
 
 
 def known_columns(covariates: Sequence[Covariate], predictors: Predictors) -> Floats:
@@ -71,3 +78,8 @@ def whitening(products: Floats, labels: list[str]) -> Floats:
         involved = [label for label, weight in zip(labels, vectors[1:, 0], strict=True) if abs(weight) > 1e-4]
         raise InputError(f"Covariates {some(involved)} determine each other exactly. Drop one of them.")
     return np.asarray(np.linalg.inv(np.linalg.cholesky(products)).T)
+
+
+def implied_moments(whitening: Floats) -> Floats:
+    """The mean cross-products that `whitening` was made from."""
+    return np.asarray(np.linalg.inv(whitening @ whitening.T))

@@ -42,12 +42,14 @@ class Notices:
     wild: _Group
     unlike: _Group
     extrapolated: _Group
+    filled: _Group
 
     @classmethod
     def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores) -> Self:
         outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
+        filled = np.isin(np.arange(len(predictors)), scores.filling.rows if scores.filling else [])
         distances = Distances.of(model.curves, scores)
-        chosen = scores.points == 0, scores.wild_points > 0, distances.unlike, distances.extrapolated
+        chosen = scores.points == 0, scores.wild_points > 0, distances.unlike, distances.extrapolated, filled
         return cls(outside, *(_Group.of(predictors, subjects) for subjects in chosen))
 
     def __add__(self, other: Self) -> Self:
@@ -59,6 +61,11 @@ class Notices:
         if self.empty.count:
             warn(
                 f"Subjects {self.empty} have no observed points in the domain, so the mean curve stands in for theirs."
+            )
+        if self.filled.count:
+            warn(
+                f"{self.filled.count:,} subjects lack a covariate: {self.filled}. It was filled in from their "
+                "curves and other covariates, and intervals allow for that."
             )
         if self.wild.count:
             warn(

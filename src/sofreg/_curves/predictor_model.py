@@ -1,23 +1,27 @@
 """From predictors to the columns of the outcome regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from sofreg._curves.covariates import Covariate, known_columns
+import numpy as np
+
+from sofreg._curves.covariates import Covariate, implied_moments, known_columns
 from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.filling import Filling
 from sofreg._curves.outliers import without_wild_points
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
+from sofreg._data.transforms import Transform
 
 
 @dataclass(frozen=True)
 class PredictorModel:
     """Everything that is learned without the outcome.
 
-    The regression's columns are the whitened known columns, then each curve's scores times its Gram
-    matrix, so that a curve's coefficients are those of its slope in the basis.
+    The regression's columns are the whitened known columns, then each curve's scores. Its coefficients are those
+    of the known columns, then each curve's slope in the basis and its effects at the ends.
     """
 
     curves: tuple[CurveModel, ...]
@@ -25,6 +29,8 @@ class PredictorModel:
     whitening: Floats  # (fixed, fixed) makes the known columns orthonormal
     outlier_spread: float  # see OutlierRule.inflation
     drops_wild_points: bool = True  # not so in models of format 1
+    moments: Floats | None = None  # of the coded covariates, if they had gaps; else `whitening` implies them
+    transform: Transform = field(default_factory=Transform)
 
     def __post_init__(self) -> None:
         fixed = 1 + len(self.labels)
@@ -32,6 +38,8 @@ class PredictorModel:
             len({curve.loadings.shape[1] for curve in self.curves}) != 1
             or any(curve.effects.shape[1] != fixed for curve in self.curves)
             or self.whitening.shape != (fixed, fixed)
+            or (self.moments is not None and self.moments.shape != (fixed, fixed))
+            or not set(self.transform.logged + self.transform.counted) <= set(self.names)
             or not self.outlier_spread > 0
         ):
             raise ValueError("the curves and covariates do not fit together")
@@ -39,6 +47,11 @@ class PredictorModel:
     @property
     def names(self) -> list[str]:
         return [curve.axis.name for curve in self.curves]
+
+    @property
+    def given_covariates(self) -> list[Covariate]:
+        """Those that users bring, and not the transform."""
+        return [covariate for covariate in self.covariates if covariate.name not in self.transform.added_covariates]
 
     @property
     def labels(self) -> list[str]:
@@ -52,20 +65,23 @@ class PredictorModel:
 
     @property
     def width(self) -> int:
-        """The number of columns in the regression."""
-        return self.columns(len(self.curves) - 1).stop
+        """The number of coefficients."""
+        return self.coefficients(len(self.curves) - 1).stop
 
-    def to_features(self, array: Floats) -> Floats:
-        """Apply, along the first axis, the symmetric map from (known columns, scores) to the regression's columns."""
-        result = array.copy()
-        for i, curve in enumerate(self.curves):
-            result[self.columns(i)] = curve.basis.gram @ array[self.columns(i)]
-        return result
+    def on_columns(self, coefficients: Floats) -> Floats:
+        """Along the first axis, from coefficients to the weights that they give the known columns and the scores."""
+        slopes = (curve.basis.functionals @ coefficients[self.coefficients(i)] for i, curve in enumerate(self.curves))
+        return np.concatenate([coefficients[: self.fixed], *slopes])
 
     def columns(self, index: int) -> slice:
-        """Where a curve's coefficients sit."""
+        """Where a curve's scores sit."""
         start = self.fixed + sum(curve.basis.size for curve in self.curves[:index])
         return slice(start, start + self.curves[index].basis.size)
+
+    def coefficients(self, index: int) -> slice:
+        """Where a curve's coefficients sit."""
+        sizes = [curve.basis.size + curve.basis.end_effects for curve in self.curves[: index + 1]]
+        return slice(self.fixed + sum(sizes[:-1]), self.fixed + sum(sizes))
 
     def index(self, name: str | None) -> int:
         """The position of a curve; its name may be left out when it is the only one."""
@@ -76,15 +92,32 @@ class PredictorModel:
         return self.names.index(name)
 
     def score(self, predictors: Predictors) -> Scores:
+        """Of predictors that have been through the `transform`."""
         curves = [curve.axis.standardise(predictors.curves[curve.axis.name]) for curve in self.curves]
-        known = known_columns(self.covariates, predictors) @ self.whitening
-        return self.cleaned(Scores(self.curves, curves, known, self.outlier_spread), curves)
+        return self.score_standardised(curves, known_columns(self.covariates, predictors))
 
-    def cleaned(self, scores: Scores, curves: list[Curves]) -> Scores:
-        """The `scores` of these standardised curves, made again without any wild points."""
+    def score_standardised(self, curves: list[Curves], coded: Floats, scores: Scores | None = None) -> Scores:
+        """Without any wild points, and with any gaps in the `coded` covariates filled. `scores` are the plain ones."""
+        filling, lost = None, np.zeros(len(coded), dtype=np.int64)
+        if np.isnan(coded).any():
+            moments = implied_moments(self.whitening) if self.moments is None else self.moments
+            filling = Filling.from_covariates(coded, moments)
+            coded, scores = filling.coded, None
+        scores = scores or Scores(self.curves, curves, coded @ self.whitening, self.outlier_spread)
         if self.drops_wild_points:
             curves, lost = without_wild_points(self.curves, curves, scores)
-            if lost.any():
-                scores = Scores(self.curves, curves, scores.known, self.outlier_spread)
-                scores.wild_points = lost
+        if lost.any():
+            scores = Scores(self.curves, curves, scores.known, self.outlier_spread)
+        if filling:
+            filling = filling.with_curves(self.curves, scores, self.whitening)
+            scores = Scores(self.curves, curves, filling.coded @ self.whitening, self.outlier_spread)
+        scores.wild_points, scores.filling = lost, filling
         return scores
+
+    def filling_variance(self, scores: Scores, weights: Floats) -> Floats:
+        """What filled covariates leave unknown of the predictors that have these columns of `weights`, (n, q)."""
+        variances = np.zeros((len(scores.known), weights.shape[1]))
+        for k in range(weights.shape[1] if scores.filling else 0):
+            slopes = scores.filling.sensitivities(self.curves, scores, self.whitening, weights[:, k])
+            variances[scores.filling.rows, k] = np.einsum("ij,ijk,ik->i", slopes, scores.filling.covariance, slopes)
+        return variances

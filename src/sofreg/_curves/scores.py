@@ -1,6 +1,7 @@
 """Each subject's basis coefficients given its points: the mu_i and S_i of the paper's Fisher bound."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,7 @@ class Scores:
 
         self.points = np.sum([curve.counts for curve in curves], axis=0)
         self.wild_points = np.zeros(len(known), dtype=np.int64)
+        self.filling: Any = None  # a `Filling`, if any covariate was missing
         rule = OutlierRule(self.points)
         self.inflation = rule.inflation(self.distances) if inflation is None else inflation
         self.outlier_weights = rule.outlier_weights(self.distances, self.inflation)
@@ -113,6 +115,17 @@ class Scores:
         conditional = (given_factors + from_factors)[:-1]
         weights = self.outlier_weights[:, None] ** 2
         return np.asarray(np.maximum(weights * conditional + (1 - weights) * prior, 0))
+
+    def information(self, directions: Floats) -> Floats:
+        """``D' B_i' inverse(V_i) B_i D`` for shifts D of the mean: (total K, q) to (n, q, q)."""
+        (n, fixed), count = self.known.shape, directions.shape[1]
+        direct, with_factors = np.zeros((n + 1, count, count)), np.zeros((n + 1, self.factors.mean.shape[1], count))
+        for shifts, whitened in zip(np.split(directions, self._curve_starts), self._whitened, strict=True):
+            for block, shapes in whitened:
+                seen = block.times(shifts)
+                direct[block.rows] += (seen.mT @ seen)[:, None]
+                with_factors[block.rows] += (shapes[..., fixed:].mT @ seen)[:, None]
+        return np.asarray(direct - with_factors.mT @ self.factors.covariance @ with_factors)[:-1]
 
     def unseen(self, direction: Floats) -> list[Floats]:
         """Per curve, ``inverse(Sigma) S_i direction``, (n, K): the part of a direction that subject i's points miss."""

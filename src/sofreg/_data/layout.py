@@ -74,7 +74,7 @@ def expected_layout(model: Any) -> Layout:
         raise InputError(f"like must be a fitted model or a result of read_table, got {type(model).__name__}.")
     if (layout := layout_of(model)) is not None:
         return layout
-    covariates = model.state_.predictors.covariates if hasattr(model, "curve_names_") else ()
+    covariates = model.state_.predictors.given_covariates if hasattr(model, "curve_names_") else ()
     names = getattr(model, "curve_names_", [LONE_CURVE])
     return Layout(
         tuple(CurveLayout(name, value=name if len(names) > 1 else None) for name in names),

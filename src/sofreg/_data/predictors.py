@@ -13,6 +13,7 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import CurvesLike, as_curves, index_ids, is_pandas, match_ids, per_subject, subject_rows
 
 LONE_CURVE = "curve"
+MISSING_LEVEL = "<missing>"  # as NaN is for numbers
 
 
 class Predictors:
@@ -26,6 +27,7 @@ class Predictors:
     covariates : pandas or Polars frame, or mapping of name to column, optional
         One row per subject. Text and categorical columns are categories; the rest are numbers.
         A pandas frame or column indexed by subject id is matched by id, anything else by position.
+        An entry may be missing; the default estimators fill it in.
 
     Attributes
     ----------
@@ -62,15 +64,14 @@ class Predictors:
                 f"{what} must have one entry for each of the {len(self)} subjects, got shape {array.shape}."
             )
         missing = is_missing(array)
-        if missing.any():
-            raise InputError(f"{what} is missing for subjects {some(self.ids[missing])}. Fill it in or leave them out.")
         declared = str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
         if (
             declared
             or array.dtype.kind in "UST"
             or (array.dtype.kind == "O" and any(isinstance(v, str) for v in array))
         ):
-            return np.array(id_texts(array), dtype=str)
+            texts = np.array(id_texts(array), dtype=str)
+            return np.where(missing, MISSING_LEVEL, texts) if missing.any() else texts
         try:
             numbers = as_floats(array, what)
         except TypeError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from operator import add
 from typing import Any, Protocol, Self, TypeVar
@@ -83,6 +83,24 @@ class InMemory:
     def _each(self, job: Callable[[Batch], T]) -> Iterable[T]:
         slices = batch_slices(self.everyone.predictors, groups=self.everyone.groups)
         return on_threads(lambda rows: job(self.everyone[rows]), slices, self.n_jobs)
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """Other `Subjects`, with `change` applied to each batch. It must pickle."""
+
+    subjects: Subjects
+    change: Callable[[Batch], Batch]
+
+    def map_reduce(self, summarise: Callable[[Batch], T], merge: Callable[[T, T], T] = add) -> T:
+        return self.subjects.map_reduce(partial(_after, self.change, summarise), merge)
+
+    def sample(self, size: int, key: Callable[[Batch], Floats]) -> Batch:
+        return self.change(self.subjects.sample(size, partial(_after, self.change, key)))
+
+
+def _after(change: Callable[[Batch], Batch], job: Callable[[Batch], T], batch: Batch) -> T:
+    return job(change(batch))
 
 
 def batch_slices(

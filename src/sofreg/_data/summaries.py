@@ -8,6 +8,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
+from sofreg._data.predictors import MISSING_LEVEL
 from sofreg._data.subjects import Batch
 
 
@@ -64,7 +65,9 @@ class ColumnSummaries:
             {name: NumberSummary.of(one.times) for name, one in curves.items()},
             {name: NumberSummary.of(one.values) for name, one in curves.items()},
             {
-                name: NumberSummary.of(c) if c.dtype.kind == "f" else Counter(c.tolist())
+                name: NumberSummary.of(c[~np.isnan(c)])
+                if c.dtype.kind == "f"
+                else Counter(c[c != MISSING_LEVEL].tolist())
                 for name, c in covariates.items()
             },
             batch.groups is not None,
@@ -93,5 +96,6 @@ class ColumnSummaries:
             total[seen] += np.add.reduceat(terms, curves.offsets[:-1][seen])
         for name, summary in self.covariates.items():
             if isinstance(summary, NumberSummary):
-                total += np.sqrt(5 + ((batch.predictors.covariates[name] - summary.mean) / summary.scale) ** 2)
+                standardised = (batch.predictors.covariates[name] - summary.mean) / summary.scale
+                total += np.sqrt(5 + np.nan_to_num(standardised) ** 2)
         return np.asarray(total * 4099 % 1)

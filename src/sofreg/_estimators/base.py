@@ -1,6 +1,6 @@
 """What the default regressor and classifier have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -19,11 +19,12 @@ from sofreg._curves.outliers import Distances
 from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
-from sofreg._data.errors import InputError
+from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.subjects import InMemory, Subjects, batch_slices, on_threads
+from sofreg._data.transforms import LogOption
 from sofreg._display.tables import Summary
 from sofreg._estimators.inputs import (
     Data,
@@ -36,9 +37,10 @@ from sofreg._estimators.inputs import (
 from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
 from sofreg._outcome import inference, stretches
-from sofreg._outcome.association import AssociationResult
+from sofreg._outcome.checks.association import AssociationResult, any_of
+from sofreg._outcome.fitting import CurveOptions
 from sofreg._outcome.slopes import Slope, slope_of
-from sofreg._outcome.state import LatentState
+from sofreg._outcome.state import LatentState, linear_predictors
 from sofreg._outcome.stretches import StretchEffect
 
 
@@ -51,7 +53,7 @@ class Diagnostics(NamedTuple):
 
 
 class LinearPredictor(NamedTuple):
-    """One entry for each subject."""
+    """One entry for each subject; with more than two classes, a row of them for each."""
 
     eta: Floats
     hidden: Floats  # its variance from the unseen part of the curves
@@ -64,54 +66,81 @@ class LatentEstimator(BaseEstimator):
 
     domain: DomainOption
     periodic: PeriodicOption
+    log: LogOption
+    count_visits: bool
     n_jobs: int | None
     state_: LatentState
 
-    def slope(self, t: ArrayLike, name: str | None = None) -> Floats:
+    def slope(self, t: ArrayLike, name: str | None = None, *, label: Any = None) -> Floats:
         """The slope of curve `name` at the times `t`, per unit of the curve and of time.
 
-        It is in units of y, or of the log odds or log mean for binary outcomes and counts.
-        `name` may be left out, here and below, when there is one curve.
+        It is in units of y, or of the log odds or log mean for classes and counts. `name` may be left out, here and
+        below, when there is one curve. With more than two classes `label` picks one, whose log odds are against
+        the average class; without it, the slope and its band have a row for each of `classes_`.
         """
-        return self._slope(name).at(t)
+        return self._stacked([slope.at(t) for slope in self._slopes(name, label)])
 
     def slope_band(
-        self, t: ArrayLike, level: float = 0.95, simultaneous: bool = False, name: str | None = None
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        name: str | None = None,
+        *,
+        label: Any = None,
     ) -> tuple[Floats, Floats]:
         """The lower and upper edge of a posterior band for the slope at the times `t`.
 
         A pointwise band covers the slope at about `level` of the times, on average; it covers less
         at a sharp peak. A simultaneous band is meant to hold a smooth slope over the whole domain.
         """
-        return self._slope(name).band(t, level, simultaneous)
+        lower, upper = zip(*(slope.band(t, level, simultaneous) for slope in self._slopes(name, label)), strict=True)
+        return self._stacked(lower), self._stacked(upper)
 
-    def effect(self, start: float, end: float, level: float = 0.95, name: str | None = None) -> StretchEffect:
+    def effect(
+        self, start: float, end: float, level: float = 0.95, name: str | None = None, *, label: Any = None
+    ) -> StretchEffect:
         """The change in the outcome when curve `name` is one unit higher from `start` to `end`.
 
-        It is the slope's integral over that stretch, which is often sure where no single time is. The result has
-        `estimate`, `standard_error`, `lower`, `upper`, `pvalue`, `start` and `end`. On a periodic curve `end` may
-        lie beyond the domain, in the next cycle.
+        It is the slope's integral over that stretch, with any of the `end_effects` that lie in it, and is often sure
+        where no single time is. The result has `estimate`, `standard_error`, `lower`, `upper`, `pvalue`, `start` and
+        `end`. On a periodic curve `end` may lie beyond the domain, in the next cycle.
         """
-        return stretches.effect(self._slope(name), start, end, level)
+        return stretches.effect(self._slope(name, label), start, end, level)
 
-    def effect_regions(self, level: float = 0.95, name: str | None = None) -> list[StretchEffect]:
+    def effect_regions(self, level: float = 0.95, name: str | None = None, *, label: Any = None) -> list[StretchEffect]:
         """The `effect` of the narrowest stretches whose sign is sure; an empty list if there are none.
 
         All their signs together are right with probability `level`. Stretches of one sign that touch are joined.
         Outside them the slope need not be zero: its sign is just not known.
         """
-        return stretches.sure_regions(self._slope(name), level)
+        return stretches.sure_regions(self._slope(name, label), level)
 
-    def test_association(self, name: str | None = None) -> AssociationResult:
-        """Test that curve `name` has no effect, given the other curves and the covariates; see ``.pvalue``."""
-        return self._state.evidence[self._state.predictors.index(name)].test()
+    def end_effects(
+        self, level: float = 0.95, name: str | None = None, *, label: Any = None
+    ) -> dict[str, inference.Effect]:
+        """What the curve's value and trend at the ends of its domain add, beside the slope; empty if it is periodic.
 
-    def covariate_effects(self, level: float = 0.95) -> dict[str, inference.Effect]:
+        "start" and "end" are per unit of the curve there. "start_trend" and "end_trend" are per unit of its rate of
+        change, which is its least squares slope over the nearest fifth of the domain.
+        """
+        return self._slope(name, label).end_effects(level)
+
+    def test_association(self, name: str | None = None, *, label: Any = None) -> AssociationResult:
+        """Test that curve `name` has no effect, given the other curves and the covariates; see ``.pvalue``.
+
+        With more than two classes and no `label`, it is the test for all classes together.
+        """
+        index = self._state.predictors.index(name)
+        return any_of([state.evidence[index].test() for state in self._states(label)])
+
+    def covariate_effects(self, level: float = 0.95, *, label: Any = None) -> dict[str, inference.Effect]:
         """Each covariate's `estimate`, `standard_error`, `lower`, `upper` and `pvalue`.
 
         A category has one entry per level but the first in sorted order, named like ``"sex[m]"``.
         """
-        return dict(zip(self._state.predictors.labels, inference.effects(self._state, level)[1:], strict=True))
+        state = self._one_state(label)
+        return dict(zip(state.predictors.labels, inference.effects(state, level)[1:], strict=True))
 
     def mean_function(self, t: ArrayLike, name: str | None = None) -> Floats:
         """The mean curve at the times `t`."""
@@ -138,7 +167,7 @@ class LatentEstimator(BaseEstimator):
             raise InputError("reconstruct does not take Partitioned data. Read the subjects you want into memory.")
         model, curve = self._state.predictors, self._curve(name)
         values = curve.basis(curve.axis.positions(t)[0].ravel())
-        directions = np.zeros((model.width, len(values)))
+        directions = np.zeros((model.columns(len(model.curves) - 1).stop, len(values)))
         directions[model.columns(model.index(name))] = values.T
         directions = directions[model.fixed :]
 
@@ -179,8 +208,10 @@ class LatentEstimator(BaseEstimator):
         save_model(self, path)
 
     @property
-    def intercept_(self) -> float:
-        return inference.effects(self._state, 0.95)[0].estimate
+    def intercept_(self) -> Any:
+        """A number, or with more than two classes an array with one for each."""
+        intercepts = [inference.effects(state, 0.95)[0].estimate for state in self._states(None)]
+        return intercepts[0] if len(intercepts) == 1 else np.array(intercepts)
 
     @property
     def curve_names_(self) -> list[str]:
@@ -210,8 +241,39 @@ class LatentEstimator(BaseEstimator):
         check_is_fitted(self, "state_")
         return self.state_
 
-    def _slope(self, name: str | None) -> Slope:
-        return slope_of(self._state, self._state.predictors.index(name))
+    def _states(self, label: Any) -> list[LatentState]:
+        """The fit of each linear predictor, or only that of class `label`."""
+        states, classes = self._state.by_predictor(), self._state.classes
+        if label is None:
+            return states
+        if len(states) == 1:
+            raise InputError(
+                "label is for more than two classes, and this model has one slope for each curve. Leave it out."
+            )
+        if label not in classes:
+            raise InputError(f"label must be one of the classes {some(classes, 20)}, got {label!r}.")
+        return [states[classes.index(label)]]
+
+    def _one_state(self, label: Any) -> LatentState:
+        if len(states := self._states(label)) > 1:
+            raise InputError(
+                f"Each class has its own effects. Name one of {some(self._state.classes, 20)} with label=..."
+            )
+        return states[0]
+
+    def _slopes(self, name: str | None, label: Any) -> list[Slope]:
+        return [slope_of(state, state.predictors.index(name)) for state in self._states(label)]
+
+    def _slope(self, name: str | None, label: Any = None) -> Slope:
+        return slope_of(self._one_state(label), self._state.predictors.index(name))
+
+    @staticmethod
+    def _stacked(rows: Sequence[Floats]) -> Floats:
+        return rows[0] if len(rows) == 1 else np.array(rows)
+
+    @property
+    def _options(self) -> CurveOptions:
+        return CurveOptions(self.domain, self.periodic, self.log, self.count_visits)
 
     def _curve(self, name: str | None) -> CurveModel:
         return self._state.predictors.curves[self._state.predictors.index(name)]
@@ -246,7 +308,7 @@ class LatentEstimator(BaseEstimator):
     def _each_subject(self, predictors: Predictors, compute: Callable[[Scores], Floats]) -> Floats:
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
-        predictors = predictors._numbered()
+        predictors = model.transform(predictors._numbered())
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]
@@ -262,19 +324,26 @@ class LatentEstimator(BaseEstimator):
         notices.issue(self._state.predictors, "Their predictions are less certain")
 
     def _linear_predictor(self, X: PredictorsLike, groups: Any, with_error: bool) -> LinearPredictor:
-        state = self._state
-        model, outcome = state.predictors, state.outcome
-        covariance = model.to_features(model.to_features(state.prediction_covariance).T)
+        model, states = self._state.predictors, self._states(None)
+        outcomes = [state.outcome for state in states]
+        covariances = [
+            model.on_columns(model.on_columns(state.prediction_covariance).T) for state in states if with_error
+        ]
 
         def compute(scores: Scores) -> Floats:
-            eta, variance = outcome.linear_predictor(model, scores)
-            error = outcome.error(model, scores, covariance) if with_error else np.zeros(len(eta))
-            return np.column_stack([eta, outcome.hidden(variance), error])
+            eta, variances = linear_predictors(outcomes, model, scores)
+            hidden = [outcome.hidden(variance) for outcome, variance in zip(outcomes, variances, strict=True)]
+            errors = np.zeros(eta.shape)
+            for k, covariance in enumerate(covariances):
+                errors[k] = outcomes[k].error(model, scores, covariance)
+            return np.array([eta, hidden, errors]).T
 
-        predictors = new_predictors(X, state, type(self).__name__)
+        predictors = new_predictors(X, self._state, type(self).__name__)
         eta, hidden, error = self._each_subject(predictors, compute).T
-        intercepts, explained = group_intercepts(state.groups, groups, predictors)
-        return LinearPredictor(eta + intercepts, hidden, error, explained)
+        intercepts, explained = np.stack(
+            [group_intercepts(state.groups, groups, predictors) for state in states], axis=1
+        )
+        return LinearPredictor(*(self._stacked(list(rows)) for rows in (eta + intercepts, hidden, error, explained)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

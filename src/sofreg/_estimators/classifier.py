@@ -1,41 +1,40 @@
-"""The default estimator for two classes."""
+"""The default estimator for classes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import replace
 from functools import partial
-from operator import add, or_
-from typing import Any, Self, TypeVar
+from operator import add
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
+from scipy.special import expit, softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils import Tags
 
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
 from sofreg._data.predictors import in_subject_order
-from sofreg._data.subjects import Batch, Subjects
+from sofreg._data.subjects import Batch, Mapped, Subjects
+from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
-from sofreg._outcome.families import Binomial, flattening
+from sofreg._outcome.families import Binomial, Multinomial, flattening
 from sofreg._outcome.fitting import fit_latent
-
-T = TypeVar("T")
 
 
 class FunctionalClassifier(ClassifierMixin, LatentEstimator):
-    """Logistic regression of two classes on curves that are seen at a few noisy points.
+    """Logistic regression of any number of classes on curves that are seen at a few noisy points.
 
     The model and the parameters are those of `FunctionalRegressor`, on the log odds of ``classes_[1]``.
+    With more than two classes, each has a slope of its own and the probabilities are a softmax.
     Probabilities average over what a subject's points leave unknown, so fewer points give less
     extreme ones.
 
     Attributes
     ----------
-    classes_ : array of the two labels, sorted
+    classes_ : array of the labels, sorted
     intercept_, curve_names_, domain_, eigenvalues_, measurement_noise_
         As for `FunctionalRegressor`.
 
@@ -49,10 +48,18 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
     """
 
     def __init__(
-        self, domain: DomainOption = None, periodic: PeriodicOption = False, *, n_jobs: int | None = None
+        self,
+        domain: DomainOption = None,
+        periodic: PeriodicOption = False,
+        *,
+        log: LogOption = False,
+        count_visits: bool = False,
+        n_jobs: int | None = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
+        self.log = log
+        self.count_visits = count_visits
         self.n_jobs = n_jobs
 
     def fit(
@@ -62,35 +69,41 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
-        """Fit to `X` and one of two labels per subject; see `FunctionalRegressor.fit`."""
+        """Fit to `X` and one label per subject; see `FunctionalRegressor.fit`."""
         return self._fit(X, y, sample_weight, groups, per_subject)
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
-        classes = _two_classes(subjects.map_reduce(_labels, or_))
-        state = fit_latent(_Indicated(subjects, classes[1]), Binomial(), self.domain, self.periodic)
+        classes = _classes(subjects.map_reduce(_labels, add))
+        family = Binomial() if len(classes) == 2 else Multinomial()
+        state = fit_latent(Mapped(subjects, partial(_numbered, classes)), family, self._options)
         return self._keep(replace(state, classes=classes))
 
     def decision_function(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
-        """The log odds of ``classes_[1]`` for each subject, given the points it has."""
+        """The log odds of ``classes_[1]`` for each subject, given the points it has.
+
+        With more than two classes, their log probabilities up to a constant, shape (n, classes).
+        """
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "decision_function")
         eta, hidden, error, _ = self._linear_predictor(X, groups, with_error=True)
-        return eta * flattening(hidden + error)
+        return eta * flattening(hidden + error) if eta.ndim == 1 else Multinomial().scores(eta, hidden + error).T
 
     def predict_proba(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
-        """The probability of each of `classes_`, shape (n, 2)."""
+        """The probability of each of `classes_`, shape (n, classes)."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict_proba")
-        return np.asarray(expit(np.outer(self.decision_function(X, groups=groups), [-1, 1])))
+        scores = self.decision_function(X, groups=groups)
+        return np.asarray(expit(np.outer(scores, [-1, 1])) if scores.ndim == 1 else softmax(scores, axis=1))
 
     def predict(self, X: Data, *, groups: ArrayLike | None = None) -> NDArray[Any]:
-        """The more probable label of each subject."""
+        """The most probable label of each subject."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict")
-        return self.classes_[(self.decision_function(X, groups=groups) > 0).astype(int)]
+        scores = self.decision_function(X, groups=groups)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
 
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of correct predictions, with `y` matched to the subjects as in `fit`."""
@@ -100,17 +113,12 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
     def classes_(self) -> NDArray[Any]:
         return np.array(self._state.classes)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+
+def _labels(batch: Batch) -> Counter[Any]:
+    return Counter(label.item() if isinstance(label, np.generic) else label for label in batch.y.tolist())
 
 
-def _labels(batch: Batch) -> set[Any]:
-    return {label.item() if isinstance(label, np.generic) else label for label in dict.fromkeys(batch.y.tolist())}
-
-
-def _two_classes(labels: set[Any]) -> tuple[Any, ...]:
+def _classes(labels: Counter[Any]) -> tuple[Any, ...]:
     shown = some(sorted(labels, key=str))
     if not (all(isinstance(x, str) for x in labels) or all(isinstance(x, int | float) for x in labels)):
         raise InputError(f"Unknown label type: labels must be all text or all numbers, got {shown}. Convert them.")
@@ -118,30 +126,18 @@ def _two_classes(labels: set[Any]) -> tuple[Any, ...]:
         raise InputError("y holds infinity. Correct those labels.")
     if len(labels) < 2:
         raise InputError(f"y holds one class at most ({shown}), and a classifier needs two. Check the labels.")
-    if len(labels) > 2:
-        continuous = any(isinstance(label, float) and not label.is_integer() for label in labels)
-        remedy = "y looks continuous: use FunctionalRegressor" if continuous else "Merge them into two"
-        raise InputError(f"Only binary classification is supported. y holds the labels {shown}. {remedy}.")
+    if len(labels) > 2 and any(isinstance(label, float) and not label.is_integer() for label in labels):
+        raise InputError(f"Unknown label type: y holds {shown} and looks continuous. Use FunctionalRegressor.")
+    if len(labels) > max(10, labels.total() / 3):
+        raise InputError(
+            f"y holds {len(labels)} different labels for {labels.total()} subjects: {shown}. "
+            "Merge the rare ones, or for numbers use FunctionalRegressor."
+        )
     return tuple(sorted(labels))
 
 
-def _with_indicator(label: Any, job: Callable[[Batch], T], batch: Batch) -> T:
-    return job(_indicate(label, batch))
-
-
-def _indicate(label: Any, batch: Batch) -> Batch:
-    return replace(batch, y=(batch.y == label).astype(float))
-
-
-@dataclass(frozen=True)
-class _Indicated:
-    """The same subjects, with a response of one for `label` and zero otherwise."""
-
-    subjects: Subjects
-    label: Any
-
-    def map_reduce(self, summarise: Callable[[Batch], T], merge: Callable[[T, T], T] = add) -> T:
-        return self.subjects.map_reduce(partial(_with_indicator, self.label, summarise), merge)
-
-    def sample(self, size: int, key: Callable[[Batch], Floats]) -> Batch:
-        return _indicate(self.label, self.subjects.sample(size, partial(_with_indicator, self.label, key)))
+def _numbered(classes: tuple[Any, ...], batch: Batch) -> Batch:
+    numbers = np.zeros(len(batch))
+    for k, label in enumerate(classes):
+        numbers[batch.y == label] = k
+    return replace(batch, y=numbers)

@@ -73,7 +73,7 @@ def new_predictors(X: PredictorsLike, state: LatentState, owner: str) -> Predict
     if len(X.curves) == len(model.names) == 1 and LONE_CURVE in (*X.curves, *model.names):
         X = X[:]
         X.curves = dict(zip(model.names, X.curves.values(), strict=True))
-    covariates = [covariate.name for covariate in model.covariates]
+    covariates = [covariate.name for covariate in model.given_covariates]
     if absent := [name for name in model.names if name not in X.curves]:
         raise InputError(
             f"The fit used the curves {some(model.names, 20)}, and {some(absent)} is missing here. "

@@ -13,6 +13,7 @@ from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Subjects
+from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
 from sofreg._outcome import inference
@@ -33,8 +34,13 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         The range of the integral; by default that of the observed times.
     periodic : bool, or a dict by curve name, default=False
         Whether the end of the domain meets its start.
-    family : {"gaussian", "poisson"}, default="gaussian"
-        "poisson" fits counts with a log link, and allows for overdispersion.
+    family : {"gaussian", "student", "poisson"}, default="gaussian"
+        "student" resists wild responses. "poisson" fits counts with a log link, and allows for overdispersion.
+    log : bool, or the names of curves, default=False
+        Take logarithms of these curves, in the fit and in every prediction. Their slopes, means and
+        reconstructions are then those of the logarithm.
+    count_visits : bool, default=False
+        Add the log of one plus each curve's number of points as a covariate.
     n_jobs : int, optional
         Threads to use. None means every core, or one inside a joblib worker.
 
@@ -64,11 +70,15 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         periodic: PeriodicOption = False,
         *,
         family: str = "gaussian",
+        log: LogOption = False,
+        count_visits: bool = False,
         n_jobs: int | None = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.family = family
+        self.log = log
+        self.count_visits = count_visits
         self.n_jobs = n_jobs
 
     def fit(
@@ -91,11 +101,12 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         return self._fit(X, y, sample_weight, groups, as_response)
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
-        if self.family not in ("gaussian", "poisson"):
+        if self.family not in ("gaussian", "student", "poisson"):
             raise InputError(
-                f"family must be 'gaussian' or 'poisson', got {self.family!r}. For classes use FunctionalClassifier."
+                f"family must be 'gaussian', 'student' or 'poisson', got {self.family!r}. "
+                "For classes use FunctionalClassifier."
             )
-        return self._keep(fit_latent(subjects, FAMILIES[self.family], self.domain, self.periodic))
+        return self._keep(fit_latent(subjects, FAMILIES[self.family](), self._options))
 
     def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
         """The expected response of each subject, given the points it has.
@@ -107,7 +118,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             return X._predict(self, "predict")
         outcome = self._state.outcome
         eta, hidden, *_ = self._linear_predictor(X, groups, with_error=False)
-        return outcome.center + outcome.scale * FAMILIES[outcome.family].mean(eta, hidden)
+        return outcome.center + outcome.scale * outcome.law.mean(eta, hidden)
 
     def predict_interval(
         self, X: Data, level: float = 0.95, *, groups: ArrayLike | None = None
@@ -122,7 +133,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             return X._predict(self, "predict_interval", level)
         eta, hidden, error, explained = self._linear_predictor(X, groups, with_error=True)
         noise = outcome.noise_variance - explained * (outcome.noise_variance + hidden)
-        lower, upper = FAMILIES[outcome.family].interval(eta, hidden, noise + error, reach, level)
+        lower, upper = outcome.law.interval(eta, hidden, noise + error, reach, level)
         return outcome.center + outcome.scale * lower, outcome.center + outcome.scale * upper
 
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:

@@ -3,22 +3,33 @@
 import numpy as np
 
 from sofreg._display.tables import Section, Summary
+from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome import inference, stretches
-from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.checks.association import any_of
 from sofreg._outcome.slopes import slope_of
 from sofreg._outcome.state import LatentState
 
+_END_WORDS = {
+    "start": "first value alone",
+    "end": "last value alone",
+    "start_trend": "first trend alone",
+    "end_trend": "last trend alone",
+}
 _INTERVAL = ("std. error", "2.5%", "97.5%", "p")
 
 
 def summarise(name: str, state: LatentState) -> Summary:
-    return Summary((_overview(name, state), _curves(state), _stretches(state), _coefficients(state)))
+    sections = [_overview(name, state), _curves(state)]
+    for one in state.by_predictor():
+        of_class = f"Class {one.classes[0]}" if state.further_classes else ""
+        sections += [_stretches(one, of_class), _coefficients(one, of_class)]
+    return Summary(tuple(sections))
 
 
 def _overview(name: str, state: LatentState) -> Section:
     outcome = state.outcome
     rows = [
-        ("Outcome", FAMILIES[outcome.family].description),
+        ("Outcome", outcome.law.description),
         ("Subjects", f"{state.n_subjects:,}"),
         ("Effective parameters", f"{state.effective_parameters:.1f}"),
         ("Learned factors", str(state.predictors.curves[0].loadings.shape[1])),
@@ -28,18 +39,27 @@ def _overview(name: str, state: LatentState) -> Section:
             "of replicates" if groups.replicates else f"with random intercepts (correlation {groups.correlation:.2f})"
         )
         rows[1:2] = [("Rows", f"{state.n_subjects:,}"), ("Groups", f"{groups.count:,} {kind}")]
-    if state.classes:
+    if state.further_classes:
+        rows.insert(1, ("Log odds of", f"each of {len(state.classes)} classes against the average one"))
+    elif state.classes:
         rows.insert(1, ("Log odds of", f"{state.classes[1]} against {state.classes[0]}"))
     else:
         rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
+    if outcome.family == "student":
+        rows[-1:] = [("Response noise (scale)", rows[-1][1]), ("Degrees of freedom", f"{outcome.parameters[0]:.3g}")]
     unseen = outcome.scale * np.sqrt(outcome.hidden_share * outcome.typical_hidden)
     rows.append(("Signal missed between points (sd)", f"{unseen:.4g}"))
+    rows += [(f"Filled in: {c.name}", f"{c.filled:,} subjects") for c in state.predictors.covariates if c.filled]
+    if logged := state.predictors.transform.logged:
+        rows.append(("Logarithms taken of", ", ".join(logged)))
+    if state.visits_pvalue is not None:
+        rows.append(("Number of visits, p (no effect)", _pvalue(state.visits_pvalue)))
     return Section(name, (), tuple(rows))
 
 
 def _curves(state: LatentState) -> Section:
-    rows = []
-    for curve, evidence in zip(state.predictors.curves, state.evidence, strict=True):
+    rows, states, several = [], state.by_predictor(), len(state.inclusions) > 1
+    for i, curve in enumerate(state.predictors.curves):
         axis = curve.axis
         rows.append(
             (
@@ -48,13 +68,26 @@ def _curves(state: LatentState) -> Section:
                 f"{curve.mean_points:.4g}",
                 "irregular" if curve.grid is None else "shared",
                 f"{axis.scale * np.sqrt(curve.noise_variance):.3g}",
-                _pvalue(evidence.test().pvalue),
+                _pvalue(any_of([one.evidence[i].test() for one in states]).pvalue),
+                *(_contribution(states, i) if several else ()),
             )
         )
-    return Section("Curves", ("Curve", "domain", "points", "times", "noise (sd)", "p (no effect)"), tuple(rows))
+    return Section(
+        "Curves",
+        ("Curve", "domain", "points", "times", "noise (sd)", "p (no effect)", *(("matters", "adds (sd)") * several)),
+        tuple(rows),
+    )
 
 
-def _stretches(state: LatentState) -> Section:
+def _contribution(states: list[LatentState], i: int) -> tuple[str, str]:
+    """The probability that curve i has any effect, and the spread over subjects of its part of the predictor."""
+    model = states[0].predictors
+    weights = [state.outcome.scale * model.on_columns(state.outcome.coefficients)[model.columns(i)] for state in states]
+    deviation = np.sqrt(np.mean(quadratic_forms(np.array(weights), model.curves[i].covariance)))
+    return f"{max(state.inclusions[i] for state in states):.0%}", f"{deviation:.3g}"
+
+
+def _stretches(state: LatentState, of_class: str) -> Section:
     """Each curve's effect over its whole domain, then over the stretches whose sign is sure."""
     rows = []
     for i, curve in enumerate(state.predictors.curves):
@@ -70,17 +103,21 @@ def _stretches(state: LatentState) -> Section:
                         *_figures(region),
                     )
                 )
-    return Section("Where the effect lies", ("One unit higher", "effect", *_INTERVAL), tuple(rows))
+        for key, at_end in slope.end_effects(0.95).items():
+            if abs(at_end.estimate) > at_end.standard_error / 2:  # about a one in five chance of being there at all
+                rows.append((f"{axis.name}, {_END_WORDS[key]}", *_figures(at_end)))
+    first = f"{of_class}: one unit higher" if of_class else "One unit higher"
+    return Section("Where the effect lies", (first, "effect", *_INTERVAL), tuple(rows))
 
 
 def _figures(effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
     return *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue)
 
 
-def _coefficients(state: LatentState) -> Section:
+def _coefficients(state: LatentState, of_class: str) -> Section:
     names, effects = ["intercept", *state.predictors.labels], inference.effects(state, 0.95)
     rows = tuple((name, *_figures(effect)) for name, effect in zip(names, effects, strict=True))
-    return Section("Coefficients", ("Term", "estimate", *_INTERVAL), rows)
+    return Section("Coefficients", (f"{of_class}: term" if of_class else "Term", "estimate", *_INTERVAL), rows)
 
 
 def _pvalue(value: float) -> str:

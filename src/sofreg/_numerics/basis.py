@@ -1,7 +1,7 @@
 """The trigonometric basis of the default estimator, on the unit interval."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,10 @@ from sofreg._numerics.compiled import kernel
 
 # Cosines are flat at the ends of their own interval, so theirs is wider than the domain.
 MARGIN = 0.125
+# What a slope may have beside its function of time, on a domain that has ends.
+END_EFFECTS = ("start", "end", "start_trend", "end_trend")
+_TREND_WINDOW = 0.2  # a trend is the least squares slope over this much of the domain
+_AT_END = 1e-3  # a stretch that comes this close holds the end, since people round the domain
 _SIZES = (64, 160)
 _WORTH_COMPILING = 1000  # times, in more than one row: a shared grid then never loads the compiler
 _RUN = 16
@@ -78,9 +82,43 @@ class Basis:
         return np.concatenate([t[..., None], np.sqrt(2) * np.sin(angles) / rates], axis=-1)
 
     @property
+    def end_effects(self) -> int:
+        return 0 if self.periodic else len(END_EFFECTS)
+
+    @cached_property
+    def functionals(self) -> Floats:
+        """(size, coefficients): a curve's integral against each function, then its values and trends at the ends."""
+        if self.periodic:
+            return self.gram
+        nodes, weights = _gauss_rule()
+        trends = [3 / _TREND_WINDOW * (nodes * weights) @ self(c + nodes * _TREND_WINDOW / 2) for c in _trend_centres()]
+        return np.column_stack([self.gram, self(np.array([0.0, 1.0])).T, *trends])
+
+    def effects_between(self, start: Floats, end: Floats) -> Floats:
+        """What each coefficient adds when the curve is one higher from `start` to `end`, (..., coefficients)."""
+        integrals = self.integrals(end) - self.integrals(start)
+        if self.periodic:
+            return integrals
+        half = _TREND_WINDOW / 2
+        trends = [
+            6 / _TREND_WINDOW**3 * (np.clip(end - c, -half, half) ** 2 - np.clip(start - c, -half, half) ** 2)
+            for c in _trend_centres()
+        ]
+        return np.concatenate([integrals, np.stack([start <= _AT_END, end >= 1 - _AT_END, *trends], axis=-1)], axis=-1)
+
+    @property
     def gram(self) -> Floats:
         """Inner products over the unit interval. Shared between callers, so read-only."""
         return _gram(self)
+
+
+@lru_cache(maxsize=1)
+def _gauss_rule() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(64)
+
+
+def _trend_centres() -> tuple[float, float]:
+    return _TREND_WINDOW / 2, 1 - _TREND_WINDOW / 2
 
 
 @lru_cache(maxsize=32)

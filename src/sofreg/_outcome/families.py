@@ -4,12 +4,13 @@ Throughout, `eta` is the predictor at the conditional scores and `hidden` its co
 """
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import expit, gammaln, logit, logsumexp, stdtrit
 
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Bools, Floats
 from sofreg._data.errors import InputError
 from sofreg._data.summaries import NumberSummary
 
@@ -26,6 +27,25 @@ class Family(ABC):
     pilot_rounds = 25  # at most; they end when the fit settles
     full_rounds = 2
     full_passes = 3  # over all subjects, if those rounds saw only a sample
+
+    def __init__(self, parameters: tuple[float, ...] = ()) -> None:
+        self.parameters = parameters  # any that the family has of its own
+
+    def refitted(self, y: Floats, eta: Floats, weights: Floats) -> Self:
+        """With its own parameters fitted to these outcomes."""
+        return self
+
+    def predictors(self, y: NumberSummary) -> int:
+        """How many linear predictors the outcome has."""
+        return 1
+
+    def working_for(self, k: int, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
+        """`working` for predictor k with the others held fixed; `eta` and `hidden` have a row for each."""
+        return self.working(y, eta[k], hidden[k], noise)
+
+    def wild(self, residuals: Floats) -> Bools:
+        """Which of these standardised residuals would sway the fit."""
+        return np.zeros(len(residuals), dtype=bool)
 
     def check(self, y: NumberSummary) -> None:
         """Refuse outcomes that this family cannot have."""
@@ -83,6 +103,61 @@ class Gaussian(Family):
     def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
         return max(float(weights @ (y - eta) ** 2) / freedom, 1e-24)
 
+    def wild(self, residuals: Floats) -> Bools:
+        deviations = np.abs(residuals - np.median(residuals))
+        return np.asarray(deviations > max(4 * np.quantile(deviations, 0.9), 1e-6))  # 6.6 normal deviations
+
+
+class Student(Gaussian):
+    """Student's t around the predictor, so that a wild response counts for little. `noise` is its squared scale."""
+
+    name = "student"
+    description = "Student's t, identity link"
+    pilot_rounds = 25
+    full_rounds = 2
+    full_passes = 2
+    _FREEDOMS = np.array([2.0, 2.5, 3, 4, 6, 10, 20, 50, 1000])
+
+    @property
+    def freedom(self) -> float:
+        return self.parameters[0] if self.parameters else 4.0
+
+    def refitted(self, y: Floats, eta: Floats, weights: Floats) -> Self:
+        squares, nu = weights * (y - eta) ** 2, self._FREEDOMS
+        scales = _squared_scales(squares, nu)
+        log_densities = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(nu * scales) / 2
+        log_densities -= (nu + 1) / 2 * np.log1p(squares / (nu * scales)[:, None]).mean(axis=1)
+        chances = np.exp(len(y) * (log_densities - log_densities.max()))
+        return type(self)((float(chances.sum() / (chances @ (1 / nu))),))
+
+    def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
+        # Fisher scoring: the score over its expected slope is a residual whose variance gives the right errors.
+        nu, residuals = self.freedom, y - eta
+        return eta + residuals * (nu + 3) / (nu + residuals**2 / (noise + hidden)), 1 / (noise + hidden)
+
+    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
+        return float(_squared_scales(weights * (y - eta) ** 2, np.array([self.freedom]))[0]) * len(y) / freedom
+
+    def interval(
+        self, eta: Floats, hidden: Floats, error: Floats, quantile: float, level: float
+    ) -> tuple[Floats, Floats]:
+        return super().interval(eta, hidden, error, max(quantile, float(stdtrit(self.freedom, (1 + level) / 2))), level)
+
+    def wild(self, residuals: Floats) -> Bools:
+        return np.zeros(len(residuals), dtype=bool)
+
+
+def _squared_scales(squares: Floats, freedoms: Floats) -> Floats:
+    """The maximum likelihood squared scale of Student's t for each number of degrees of freedom."""
+    scales, nu = (
+        np.full(len(freedoms), max(2.2 * float(np.median(squares)), 1e-3 * squares.mean(), 1e-24)),
+        freedoms[:, None],
+    )
+    for _ in range(25):
+        weights = (nu + 1) / (nu + squares / scales[:, None])
+        scales = np.maximum(weights @ squares / weights.sum(axis=1), 1e-24)
+    return scales
+
 
 class Binomial(Family):
     name = "binomial"
@@ -104,6 +179,34 @@ class Binomial(Family):
     def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
         # Labels cannot bound it, and a steeper slope hides more, which asks for a steeper slope: so cap it.
         return 2 * np.pi**2 / 3
+
+
+class Multinomial(Binomial):
+    """Three or more classes, numbered from zero. Each has a predictor, and the probabilities are their softmax."""
+
+    name = "multinomial"
+    description = "classes, softmax link"
+    full_rounds = 3
+    full_passes = 2
+
+    def predictors(self, y: NumberSummary) -> int:
+        return int(y.high) + 1
+
+    def link(self, mean: float) -> float:
+        return 0.0
+
+    def scores(self, eta: Floats, hidden: Floats) -> Floats:
+        """Log probabilities up to a constant, (classes, n). A difference of two predictors has twice their variance."""
+        return eta * flattening(2 * hidden.mean(axis=0))
+
+    def working_for(self, k: int, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
+        variance = 2 * hidden.mean(axis=0)
+        rivals = logsumexp(np.delete(self.scores(eta, hidden), k, axis=0), axis=0) / flattening(variance)
+        response, weights = self.working((y == k).astype(float), eta[k] - rivals, variance, noise)
+        return response + rivals, weights
+
+    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
+        return super().total_variance(y, eta, hidden, weights, freedom) / 2
 
 
 class Poisson(Family):
@@ -158,4 +261,6 @@ def _count_interval(mean: Floats, variance: Floats, level: float) -> tuple[Float
     return lower, upper
 
 
-FAMILIES: dict[str, Family] = {family.name: family for family in (Gaussian(), Binomial(), Poisson())}
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family for family in (Gaussian, Student, Binomial, Multinomial, Poisson)
+}

@@ -1,5 +1,7 @@
 """Some subjects' outcomes beside the present fit, and the least squares problem for the next."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sofreg._curves.predictor_model import PredictorModel
@@ -7,50 +9,61 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.groups import Runs
 from sofreg._data.subjects import Batch
-from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
-from sofreg._outcome.state import Outcome
+from sofreg._outcome.state import Outcome, linear_predictors
 
 _TEST_CLIP = 2.5  # standard deviations of the residuals
 
 
 class Fitted:
-    """Some subjects' outcomes beside the present fit."""
+    """`eta`, `variance` and `hidden` have a row for each linear predictor, and `k` picks one."""
 
     def __init__(
-        self, model: PredictorModel, outcome: Outcome, mean_weight: float, batch: Batch, scores: Scores
+        self, model: PredictorModel, outcomes: Sequence[Outcome], mean_weight: float, batch: Batch, scores: Scores
     ) -> None:
-        self.scores, self.y = scores, (batch.y - outcome.center) / outcome.scale
+        self.outcomes, self.scores = list(outcomes), scores
+        self.y = (batch.y - outcomes[0].center) / outcomes[0].scale
         self.prior_weights = scores.outlier_weights**2 * batch.weights / mean_weight
         self.runs = None if batch.groups is None else Runs.of(batch.groups)
-        self.eta, self.variance = outcome.linear_predictor(model, scores)
+        self.eta, self.variance = linear_predictors(outcomes, model, scores)
 
-    def working(self, outcome: Outcome) -> tuple[Floats, Floats]:
-        family = FAMILIES[outcome.family]
-        response, weights = family.working(self.y, self.eta, outcome.hidden(self.variance), outcome.noise_variance)
+    @property
+    def hidden(self) -> Floats:
+        return np.array(
+            [outcome.hidden(variance) for outcome, variance in zip(self.outcomes, self.variance, strict=True)]
+        )
+
+    def working(self, k: int) -> tuple[Floats, Floats]:
+        outcome = self.outcomes[k]
+        response, weights = outcome.law.working_for(k, self.y, self.eta, self.hidden, outcome.noise_variance)
         return response, weights * self.prior_weights
 
-    def moments(self, outcome: Outcome, groups: Groups | None) -> Moments:
-        response, weights = self.working(outcome)
+    def residuals(self, k: int) -> Floats:
+        """Standardised."""
+        response, weights = self.working(k)
+        return np.asarray((response - self.eta[k]) * np.sqrt(weights))
+
+    def moments(self, k: int, groups: Groups | None) -> Moments:
+        response, weights = self.working(k)
         columns = np.column_stack([self.scores.known, self.scores.mean, response])
         return groups.moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
 
-    def test_moments(self, outcome: Outcome, groups: Groups | None) -> Moments:
-        """For the tests of no effect."""
-        response, weights = self.working(outcome)
-        if not FAMILIES[outcome.family].unit_scale:  # one wild response on one unusual curve would pass for an effect
-            residuals = response - self.eta
+    def test_moments(self, k: int, groups: Groups | None, columns: Floats) -> Moments:
+        """For a test of no effect of some of these `columns`."""
+        response, weights = self.working(k)
+        if not self.outcomes[k].law.unit_scale:  # one wild response on one unusual curve would pass for an effect
+            residuals = response - self.eta[k]
             bound = _TEST_CLIP * np.sqrt(np.mean(weights * residuals**2) / np.maximum(weights, 1e-300))
-            response = self.eta + residuals.clip(-bound, bound)
-        columns = np.column_stack([self.scores.columns, response])
+            response = self.eta[k] + residuals.clip(-bound, bound)
+        columns = np.column_stack([columns, response])
         return (
             groups.test_moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
         )
 
-    def group_predictions(self, outcome: Outcome, groups: Groups) -> Floats:
+    def group_predictions(self, k: int, groups: Groups) -> Floats:
         assert self.runs is not None
-        response, weights = self.working(outcome)
+        response, weights = self.working(k)
         # An odd curve says less about the slope, but its outcome says as much as any about its group.
         weights = weights / np.maximum(self.scores.outlier_weights**2, 1e-300)
-        return groups.predictions(response - self.eta, weights, self.runs)
+        return groups.predictions(response - self.eta[k], weights, self.runs)

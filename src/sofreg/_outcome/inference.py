@@ -7,7 +7,6 @@ from scipy.special import stdtr, stdtrit
 
 from sofreg._data.errors import InputError
 from sofreg._numerics.linalg import quadratic_forms
-from sofreg._outcome.families import FAMILIES
 from sofreg._outcome.state import LatentState
 
 _NORMAL = 1e9  # degrees of freedom at which Student's law is the normal one
@@ -30,7 +29,7 @@ def check_level(level: Any) -> float:
 
 
 def student_freedom(state: LatentState) -> float:
-    return _NORMAL if FAMILIES[state.outcome.family].unit_scale else state.residual_freedom
+    return _NORMAL if state.outcome.law.unit_scale else state.residual_freedom
 
 
 def critical_value(state: LatentState, level: float) -> float:
@@ -47,7 +46,7 @@ def effects(state: LatentState, level: float) -> list[Effect]:
     contrasts[0] -= np.concatenate([[], *(covariate.centers for covariate in model.covariates)]) @ contrasts[1:]
     for i, curve in enumerate(model.curves):
         mean = curve.effects[:, 0] + np.eye(curve.basis.size)[0] * curve.axis.center / curve.axis.scale
-        contrasts[0, model.columns(i)] = -curve.basis.gram @ mean
+        contrasts[0, model.coefficients(i)] = -mean @ curve.basis.functionals
     estimates = outcome.scale * contrasts @ outcome.coefficients
     estimates[0] += outcome.center
     errors = outcome.scale * np.sqrt(quadratic_forms(contrasts, state.covariance))

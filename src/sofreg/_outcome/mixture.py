@@ -9,7 +9,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.sets import Priors
+from sofreg._outcome.priors.sets import Priors, PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a whole set
 
@@ -50,9 +50,13 @@ class Problem:
 class Mixture:
     """The posterior of slope b, averaged over sets of priors; ``b' norm b`` is one for a slope of natural size."""
 
-    def __init__(self, problem: Problem, priors: Iterable[Priors], norm: Floats) -> None:
+    def __init__(self, problem: Problem, priors: Iterable[Priors], norm: Floats, odds_off: float = 0.0) -> None:
+        """`odds_off` are the prior odds that the slope is zero."""
         self._problem, self._size = problem, len(norm)
         paths = []
+        if odds_off:
+            # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
+            priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
         for candidates in priors:
             chosen = candidates.given(problem.design, problem.response, problem.least_variance)
             directions = Directions.of(chosen, problem.design, norm)
@@ -60,6 +64,7 @@ class Mixture:
             paths.append(Paths(directions, problem.response[None], total, problem.count, problem.unit_scale))
         weights = posterior_weights(paths)
         self.mean = posterior_means(paths, weights, self._size)[0]
+        self.inclusion = 1 - float(weights[0].sum()) if odds_off else 1.0  # the probability that it is not zero
         self._sets = [(p, w[:, 0]) for p, w in zip(paths, weights, strict=True) if w.sum() > _NEGLIGIBLE]
         self.dispersion = float(sum(np.vdot(weight, path.dispersions[:, 0]) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))

@@ -62,6 +62,7 @@ class Averaging:
         self.terms, self.known_precision, self.unit_scale = terms, known_precision, unit_scale
         edges = np.cumsum([len(known_precision), *(len(term.functionals) for term in terms)])
         self.columns = [slice(*pair) for pair in pairwise(edges.tolist())]
+        self.inclusions = np.full(len(terms), 0.5)  # the probability that each curve has any effect
         self._stand_ins = [_StandIn(np.zeros(len(term.norm)), np.zeros((len(term.norm), 0))) for term in terms]
 
     def sweep(self, moments: Moments, pilot: bool) -> "Posterior":
@@ -69,12 +70,20 @@ class Averaging:
         turns, sums = [], [self._sums(moments, i) for i in range(len(self.terms))]
         for i, term in enumerate(self.terms):
             others = _Others(self, moments, i, sums, self._stand_ins)
-            mixture = Mixture(others.problem, term.priors.pilot if pilot else term.priors.full, term.norm)
+            mixture = Mixture(
+                others.problem, term.priors.pilot if pilot else term.priors.full, term.norm, self._odds_off(i)
+            )
+            self.inclusions[i] = mixture.inclusion
             turns.append((others, mixture))
             if len(self.terms) > 1:
                 self._stand_ins[i] = _StandIn.of(mixture, others.problem)
                 sums[i] = self._sums(moments, i)
         return Posterior(turns)
+
+    def _odds_off(self, i: int) -> float:
+        """Among several curves, each is expected to matter as often as the others do (Laplace's rule)."""
+        others = np.delete(self.inclusions, i)
+        return float((1 + np.sum(1 - others)) / (1 + others.sum())) if len(others) else 0.0
 
     def problems(self, moments: Moments) -> list[Problem]:
         """What the data say of each slope if it may be zero, so that none of it is unshrunk."""
@@ -155,9 +164,9 @@ class Posterior:
         lift[-len(mixture.mean) :] += np.eye(len(mixture.mean))
         return np.asarray(lift @ mixture.covariance @ lift.T + self.dispersion * roots @ others.covariance @ roots.T)
 
-    def deviations(self, i: int, count: int, extra_covariance: Floats) -> Floats:
+    def deviations(self, i: int, count: int, extra_covariance: Floats, seed: int = 0) -> Floats:
         """Draws of slope i less its mean, (count, K), with independent Gaussian error of `extra_covariance` added."""
-        (others, mixture), rng = self._turns[i], np.random.default_rng(i)
+        (others, mixture), rng = self._turns[i], np.random.default_rng([seed, i])
         deviations = mixture.draws(count, rng) - mixture.mean
         unshrunk = others.roots[1 + i]
         start = sum(root.shape[1] for root in others.roots[: 1 + i])

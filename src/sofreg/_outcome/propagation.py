@@ -1,10 +1,13 @@
 """Carry the error of the estimated curve model into the regression coefficients, to first order."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats
 from sofreg._outcome.posterior import Posterior
+
+_LEADING = 4  # components of the curves that stand for them in the error of a filled covariate
 
 
 def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats) -> Floats:
@@ -16,10 +19,10 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
     """
     model, scores = prepared.model, prepared.scores
     columns = scores.columns * (weights / posterior.dispersion)[:, None]
-    unseen = scores.unseen(model.to_features(posterior.mean)[model.fixed :])
+    unseen = scores.unseen(model.on_columns(posterior.mean)[model.fixed :])
     through_factors = np.column_stack(unseen) @ np.concatenate([curve.loadings for curve in model.curves])
     regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
-    spread = np.zeros(posterior.covariance.shape)
+    spread = np.zeros((columns.shape[1], columns.shape[1]))
 
     def add(moves: Floats, covariance: Floats) -> None:
         response = columns.T @ moves
@@ -37,5 +40,24 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
             add(refinement.moves(missed, gradients), refinement.covariance)
         for direction, covariance in error.covariate_directions:
             add((gradients @ direction)[:, None] * missed + (missed @ direction)[:, None] * gradients, covariance)
-    gain = model.to_features(posterior.covariance).T
+    if scores.filling:
+        add(*_filling_error(prepared, posterior))
+    gain = model.on_columns(posterior.covariance).T
     return np.asarray(gain @ spread @ gain.T)
+
+
+def _filling_error(prepared: Prepared, posterior: Posterior) -> tuple[Floats, Floats]:
+    """Moves and their covariance for the filled covariates, whose regression on the rest is itself estimated."""
+    model, scores, filling = prepared.model, prepared.scores, prepared.scores.filling
+    slopes = filling.sensitivities(model.curves, scores, model.whitening, model.on_columns(posterior.mean))
+    leading = np.linalg.svd(scores.mean, full_matrices=False)[0][:, :_LEADING] * np.sqrt(len(scores.mean))
+    moves, covariances = [], []
+    for j, column in enumerate(filling.columns):
+        rows = filling.rows[filling.missing[:, j]]
+        regressors = np.column_stack([np.delete(filling.coded, column, axis=1), leading])
+        observed = np.delete(regressors, rows, axis=0)
+        variance = filling.covariance[filling.missing[:, j], j, j].mean()
+        covariances.append(variance * np.linalg.inv(observed.T @ observed + np.eye(observed.shape[1])))
+        moves.append(np.zeros(regressors.shape))
+        moves[-1][filling.rows] = slopes[:, j, None] * regressors[filling.rows]
+    return np.hstack(moves), block_diag(*covariances)

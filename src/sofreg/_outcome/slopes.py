@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
+from sofreg._numerics.basis import END_EFFECTS
 from sofreg._numerics.linalg import psd_root, quadratic_forms
-from sofreg._outcome.inference import check_level, critical_value, student_freedom
+from sofreg._outcome.inference import Effect, check_level, critical_value, student_freedom
 from sofreg._outcome.state import DRAWS, LatentState
 
 _TIMES_AT_ONCE = 2000  # bounds the memory of draws x times
@@ -33,12 +35,29 @@ class Slope:
 
     @property
     def mean(self) -> Floats:
-        return self.state.outcome.coefficients[self.state.predictors.columns(self.index)]
+        return self.state.outcome.coefficients[self.state.predictors.coefficients(self.index)]
 
     @cached_property
     def deviations(self) -> Floats:
         """Draws less the mean, (draws, K)."""
         return self.state.slope_deviations[self.index].astype(float)
+
+    def contrast(self, weights: Floats, level: float) -> Effect:
+        """The posterior of ``weights @ coefficients``; its p-value is twice the chance of not having its own sign."""
+        estimate, deviations = float(weights @ self.mean), self.deviations @ weights
+        error = float(np.sqrt(np.mean(deviations**2)))
+        lower, upper = (estimate + interval(deviations[None], check_level(level))[:, 0]).tolist()
+        # Where a prior puts no effect, its draws are zero but for rounding and the curve model's error.
+        tail = float(np.mean(np.sign(estimate) * (estimate + deviations) <= 0.01 * abs(estimate)))
+        if not tail:  # beyond the draws, a normal tail carries on
+            tail = min(0.5 / len(deviations), float(ndtr(-abs(estimate) / max(error, 1e-150))))
+        return Effect(estimate, error, lower, upper, min(2 * tail, 1.0))
+
+    def end_effects(self, level: float) -> dict[str, Effect]:
+        """Per unit of the curve for its values, and per unit of the curve over time for its trends."""
+        rows = self.unit * np.eye(len(self.mean))[self.curve.basis.size :]
+        rows[2:] *= self.curve.axis.length
+        return {name: self.contrast(row, level) for name, row in zip(END_EFFECTS, rows, strict=False)}
 
     def at(self, t: ArrayLike) -> Floats:
         return np.asarray(self._values(t) @ self.mean)
@@ -59,14 +78,15 @@ class Slope:
     def _largest_deviation(self, level: float) -> float:
         """Its quantile over the whole domain, in standard deviations."""
         basis = self.curve.basis
-        paths = basis(np.linspace(0, 1, min(basis.resolution, 4000))) @ self.deviations.T
+        paths = basis(np.linspace(0, 1, min(basis.resolution, 4000))) @ self.deviations.T[: basis.size]
         spreads = np.maximum(np.sqrt(np.mean(paths**2, axis=1, keepdims=True)), 1e-300)
         return float(np.quantile(np.abs(paths / spreads).max(axis=0), level))
 
     def _values(self, t: ArrayLike) -> Floats:
         """What each coefficient adds to the slope at `t`, shape ``t.shape + (K,)``."""
         positions, inside = self.curve.axis.positions(t)
-        return np.asarray(self.curve.basis(positions) * inside[..., None] * (self.unit / self.curve.axis.length))
+        values = self.curve.basis(positions) * inside[..., None] * (self.unit / self.curve.axis.length)
+        return np.concatenate([values, np.zeros((*values.shape[:-1], self.curve.basis.end_effects))], axis=-1)
 
 
 class GaussianSlope(Slope):
@@ -74,7 +94,7 @@ class GaussianSlope(Slope):
 
     @property
     def _covariance(self) -> Floats:
-        columns = self.state.predictors.columns(self.index)
+        columns = self.state.predictors.coefficients(self.index)
         return self.state.covariance[columns, columns]
 
     @cached_property
@@ -91,7 +111,7 @@ class GaussianSlope(Slope):
 
     def _largest_deviation(self, level: float) -> float:
         basis, rng, freedom = self.curve.basis, np.random.default_rng(0), student_freedom(self.state)
-        paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(self._covariance)
+        paths = basis(np.linspace(0, 1, 4 * basis.size)) @ psd_root(self._covariance[: basis.size, : basis.size])
         paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
         largest = np.abs(rng.standard_normal((4000, basis.size)) @ paths.T).max(axis=1)
         return float(np.quantile(largest / np.sqrt(rng.chisquare(freedom, 4000) / freedom), level))

@@ -1,6 +1,7 @@
 """Everything that a fitted default estimator keeps."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, Singles
 from sofreg._numerics.linalg import quadratic_forms
-from sofreg._outcome.association import AssociationEvidence
-from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.checks.association import AssociationEvidence
+from sofreg._outcome.families import FAMILIES, Family
 from sofreg._outcome.groups import Groups
 
 DRAWS = 2000  # from each slope's posterior
@@ -30,6 +31,7 @@ class Outcome:
     hidden_share: float  # the part of that which their outcomes bear out
     # Models of format 1 hold an outlying curve's signal within a few times this, its usual size. Later ones do not.
     typical_signal: float | None = None
+    parameters: tuple[float, ...] = ()  # the family's own
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES or not self.scale > 0:
@@ -37,9 +39,13 @@ class Outcome:
         if not min(self.noise_variance, self.typical_hidden, self.hidden_share, self.typical_signal or 0) >= 0:
             raise ValueError("the outcome has a negative variance")
 
+    @property
+    def law(self) -> Family:
+        return FAMILIES[self.family](self.parameters)
+
     def split(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
         """The linear predictor as the covariates' share and what the subject's points add."""
-        on_known, on_scores = np.split(predictors.to_features(self.coefficients), [predictors.fixed])
+        on_known, on_scores = np.split(predictors.on_columns(self.coefficients), [predictors.fixed])
         through_curves = np.concatenate([curve.effects[:, 1:] for curve in predictors.curves]).T @ on_scores
         expected = scores.known[:, 1:] @ through_curves
         return scores.known @ on_known + expected, scores.mean @ on_scores - expected
@@ -51,11 +57,10 @@ class Outcome:
         bound = _USUAL_RANGE * self.typical_signal + 1e-100
         return np.asarray(np.maximum(outlier_weights, (bound / np.maximum(np.abs(signal), bound)) ** 2))
 
-    def linear_predictor(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
-        """Its value at the conditional scores, and theta' S_i theta."""
+    def value(self, predictors: PredictorModel, scores: Scores) -> Floats:
+        """The linear predictor at the conditional scores."""
         base, signal = self.split(predictors, scores)
-        theta = predictors.to_features(self.coefficients)[predictors.fixed :]
-        return base + signal * self.restraint(signal, scores.outlier_weights), scores.variance(theta[:, None])[:, 0]
+        return base + signal * self.restraint(signal, scores.outlier_weights)
 
     def error(self, predictors: PredictorModel, scores: Scores, covariance: Floats) -> Floats:
         """The predictor's variance from its coefficients, whose `covariance` is given on the scores' columns.
@@ -77,9 +82,29 @@ class Outcome:
         return np.asarray(variance - (1 - self.hidden_share) * np.minimum(variance, self.typical_hidden))
 
 
+def linear_predictors(outcomes: Sequence[Outcome], predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
+    """Their values, and their variances given what was seen of each subject: both (outcomes, n)."""
+    weights = predictors.on_columns(np.column_stack([outcome.coefficients for outcome in outcomes]))
+    variances = scores.variance(weights[predictors.fixed :]) + predictors.filling_variance(scores, weights)
+    return np.array([outcome.value(predictors, scores) for outcome in outcomes]), variances.T
+
+
+@dataclass(frozen=True)
+class ClassFit:
+    """The fields of `LatentState` that each further class has of its own."""
+
+    outcome: Outcome
+    covariance: Floats
+    prediction_covariance: Floats
+    evidence: tuple[AssociationEvidence, ...]
+    slope_deviations: tuple[Singles, ...]
+    groups: Groups | None
+    inclusions: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class LatentState:
-    """A fitted `FunctionalRegressor` or `FunctionalClassifier`."""
+    """A fitted default estimator. With more than two classes, its own fields are those of the first."""
 
     predictors: PredictorModel
     outcome: Outcome
@@ -94,6 +119,9 @@ class LatentState:
     # Per curve, posterior draws less their mean, (draws, K). Models of format 1 have none, and Gaussian bands.
     slope_deviations: tuple[Singles, ...] = ()
     groups: Groups | None = None
+    inclusions: tuple[float, ...] = ()  # among several curves, the probability that each has any effect
+    further_classes: tuple[ClassFit, ...] = ()
+    visits_pvalue: float | None = None  # that the numbers of visits add nothing; None if they do not vary or are used
 
     def __post_init__(self) -> None:
         width = self.predictors.width
@@ -101,11 +129,29 @@ class LatentState:
             (width, width)
         }:
             raise ValueError("the coefficients do not fit the predictors")
-        if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in (0, 2):
+        class_counts = (0, 1 + len(self.further_classes)) if self.further_classes else (0, 1, 2)
+        if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in class_counts:
             raise ValueError("the tests or the classes do not fit the model")
-        shapes = [(DRAWS, curve.basis.size) for curve in self.predictors.curves]
+        shapes = [(DRAWS, curve.basis.size + curve.basis.end_effects) for curve in self.predictors.curves]
         if [draws.shape for draws in self.slope_deviations] not in ([], shapes):
             raise ValueError("the posterior draws do not fit the slopes")
+
+        if self.further_classes:
+            self.by_predictor()  # checks each class's arrays
+
+    def by_predictor(self) -> list["LatentState"]:
+        """One state for each linear predictor: itself, or one for each of more than two classes."""
+        if not self.further_classes:
+            return [self]
+        first = replace(self, further_classes=(), classes=self.classes[:1])
+        rest = enumerate(self.further_classes, 1)
+        return [first, *(replace(first, classes=self.classes[k : k + 1], **vars(fit)) for k, fit in rest)]
+
+    @classmethod
+    def of_classes(cls, states: list["LatentState"]) -> "LatentState":
+        """The inverse of `by_predictor`."""
+        further = tuple(ClassFit(*(getattr(state, field.name) for field in fields(ClassFit))) for state in states[1:])
+        return replace(states[0], further_classes=further)
 
     @property
     def residual_freedom(self) -> float:

@@ -5,15 +5,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError
 from sofreg._outcome.inference import check_level
-from sofreg._outcome.slopes import Slope, interval
+from sofreg._outcome.slopes import Slope
 
 _CELLS = (40, 100)  # into which the domain is cut, by the size of the basis
-_NEGLIGIBLE = 0.01  # of the slope's root mean square; the far tail of a bump has a sign, but it is no effect
+_NEGLIGIBLE = 0.01  # of the slope's mean size; the far tail of a bump has a sign, but it is no effect
 
 
 class StretchEffect(NamedTuple):
@@ -32,16 +31,9 @@ class StretchEffect(NamedTuple):
 
 
 def effect(slope: Slope, start: Any, end: Any, level: float) -> StretchEffect:
-    """The integral of the slope from `start` to `end`."""
-    level, edges = check_level(level), _unit_edges(slope, start, end)
-    functional = slope.unit * np.diff(slope.curve.basis.integrals(edges), axis=0)[0]
-    estimate, deviations = float(functional @ slope.mean), slope.deviations @ functional
-    error = float(np.sqrt(np.mean(deviations**2)))
-    lower, upper = (estimate + interval(deviations[None], level)[:, 0]).tolist()
-    tail = float(min(np.mean(deviations <= -estimate), np.mean(deviations >= -estimate)))
-    if not tail:  # beyond the draws, a normal tail carries on
-        tail = min(0.5 / len(deviations), float(ndtr(-abs(estimate) / max(error, 1e-150))))
-    return StretchEffect(estimate, error, lower, upper, min(2 * tail, 1.0), float(start), float(end))
+    """The integral of the slope from `start` to `end`, with the effects at an end of the domain that lies there."""
+    weights = slope.unit * slope.curve.basis.effects_between(*_unit_edges(slope, start, end)[:, None])[0]
+    return StretchEffect(*slope.contrast(weights, level), float(start), float(end))
 
 
 def _unit_edges(slope: Slope, start: Any, end: Any) -> Floats:
@@ -87,10 +79,12 @@ def _candidates(slope: Slope, cells: int) -> tuple[Ints, Ints, Floats, Bools]:
     firsts, widths = (grid.ravel() for grid in np.mgrid[:cells, 1 : cells + 1])
     if not basis.periodic:
         firsts, widths = firsts[firsts + widths <= cells], widths[firsts + widths <= cells]
-    integrals = basis.integrals(np.arange(2 * cells) / cells) @ (slope.mean + slope.deviations).T
-    effects = integrals[firsts + widths] - integrals[firsts]
+    edges = np.arange(2 * cells if basis.periodic else cells + 1) / cells
+    by_cell = basis.effects_between(edges[:-1], edges[1:]) @ (slope.mean + slope.deviations).T
+    totals = np.pad(np.cumsum(by_cell, axis=0), ((1, 0), (0, 0)))
+    effects = totals[firsts + widths] - totals[firsts]
     signs = np.sign(np.sign(effects).sum(axis=1))
-    least = _NEGLIGIBLE * np.sqrt(np.mean((basis(np.linspace(0, 1, 4 * cells)) @ slope.mean) ** 2)) * widths / cells
+    least = _NEGLIGIBLE * np.abs(by_cell.mean(axis=1)).mean() * widths
     return firsts, widths, signs, signs[:, None] * effects <= least[:, None]
 
 

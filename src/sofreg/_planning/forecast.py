@@ -15,7 +15,7 @@ from sofreg._data.subjects import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.catalogue import Sampling, slope_priors
+from sofreg._outcome.priors.catalogue import Sampling, slope_norm, slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
 
 FEWEST_SUBJECTS = 10
@@ -38,7 +38,7 @@ class Forecaster:
         self.seen = scenario.covariance if times is None else scenario.seen_covariance(times)
         size = truth.size if times is None else min(truth.size, Basis.for_points(times.shape[1], truth.periodic).size)
         size = truth.size if size >= truth.waves.size else size
-        self.gram = truth.gram[:, :size]
+        self.gram = np.column_stack([truth.gram[:, :size], truth.functionals[:, truth.size :]])
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
@@ -50,7 +50,7 @@ class Forecaster:
         sampling = Sampling(points, scenario.measurement_variance, shared=times is None or len(times) == 1)
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [
-            Directions.of(priors, self.root.T @ self.gram, basis.gram * np.vdot(scenario.covariance, truth.gram))
+            Directions.of(priors, self.root.T @ self.gram, slope_norm(basis, covariance))
             for priors in slope_priors(basis, covariance, sampling).processes
         ]
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)

@@ -65,17 +65,21 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
             "A plan starts from a PowerLawModel, or from a FunctionalRegressor or FunctionalClassifier "
             f"that was fitted to pilot data; got {type(source).__name__}. Fit one of those first."
         )
+    if source.state_.further_classes:
+        raise InputError(
+            "A plan is for one slope, and this pilot has one for each class. Fit two classes, or one against the rest."
+        )
     return _from_pilot(source.state_, source.state_.predictors.index(name))
 
 
 def _from_pilot(state: LatentState, index: int) -> Scenario:
-    curve, own, rng = state.predictors.curves[index], state.predictors.columns(index), np.random.default_rng(0)
+    curve, own, rng = state.predictors.curves[index], state.predictors.coefficients(index), np.random.default_rng(0)
     basis, axis = curve.basis, curve.axis
     covariance = curve.residual_covariance + curve.loadings @ curve.loadings.T  # given the covariates
-    draws = rng.standard_normal((PILOT_SLOPES // 2, basis.size)) @ psd_root(state.covariance[own, own])
+    draws = rng.standard_normal((PILOT_SLOPES // 2, own.stop - own.start)) @ psd_root(state.covariance[own, own])
     # The posterior is a mixture over prior scales, so its draws vary in size more than Gaussian ones do.
     draws *= np.sqrt(-np.log((np.arange(len(draws)) + 0.5) / len(draws)))[:, None]
-    thetas = (state.outcome.coefficients[own] + np.concatenate([draws, -draws])) @ basis.gram
+    thetas = (state.outcome.coefficients[own] + np.concatenate([draws, -draws])) @ basis.functionals.T
     totals = state.working_variance * state.residual_freedom / rng.chisquare(state.residual_freedom, PILOT_SLOPES)
     scenario = Scenario(basis, covariance, curve.noise_variance, thetas, totals, state.outcome.scale**2)
     if curve.grid is None:

@@ -3,16 +3,38 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from sofreg._storage.wire import Record
+
 
 def _from_format_1(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
         header["layout"].fields["group"] = None
     state = header["state"]
     if state.name == "LatentState":
-        state.fields.update(slope_deviations=(), groups=None)
-        state.fields["predictors"].fields["drops_wild_points"] = False
-        for curve in state.fields["predictors"].fields["curves"]:
-            curve.fields["details"] = None
+        _default_estimator_from_format_1(state.fields)
+
+
+def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
+    predictors, outcome = state["predictors"].fields, state["outcome"].fields
+    state.update(slope_deviations=(), groups=None, inclusions=(), further_classes=(), visits_pvalue=None)
+    predictors.update(
+        drops_wild_points=False, moments=None, transform=Record("Transform", {"logged": (), "counted": ()})
+    )
+    outcome["parameters"] = ()
+    for covariate in predictors["covariates"]:
+        covariate.fields["filled"] = 0
+    # Each slope that is not periodic gains four effects at its ends, which are zero.
+    end, places = len(predictors["whitening"]), []
+    for curve in predictors["curves"]:
+        curve.fields["details"] = None
+        end += len(curve.fields["effects"])
+        places += [] if curve.fields["axis"].fields["periodic"] else [end] * 4
+    positions = np.array(places, dtype=int)
+    outcome["coefficients"] = np.insert(outcome["coefficients"], positions, 0)
+    for name in ("covariance", "prediction_covariance"):
+        state[name] = np.insert(np.insert(state[name], positions, 0, axis=0), positions, 0, axis=1)
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1}

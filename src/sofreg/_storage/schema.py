@@ -9,11 +9,12 @@ from sofreg._curves.covariates import Covariate
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.layout import CurveLayout, Layout
+from sofreg._data.transforms import Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
-from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.checks.association import AssociationEvidence
 from sofreg._outcome.groups import Groups
-from sofreg._outcome.state import LatentState, Outcome
+from sofreg._outcome.state import ClassFit, LatentState, Outcome
 from sofreg._storage.codec import Schema
 
 # The only estimators that a file can ask for, with the type of each one's fitted state.
@@ -29,18 +30,23 @@ SCHEMA = Schema(
     LatentState=(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
-        "working_variance column_times classes slope_deviations groups",
+        "working_variance column_times classes slope_deviations groups inclusions further_classes visits_pvalue",
     ),
-    PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points"),
+    PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
     CurveModel=(
         CurveModel,
         "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid details",
     ),
     Groups=(Groups, "count replicates from_ids correlation labels intercepts explained"),
     Details=(Details, "times values"),
+    ClassFit=(ClassFit, "outcome covariance prediction_covariance evidence slope_deviations groups inclusions"),
+    Transform=(Transform, "logged counted"),
     Axis=(Axis, "name start end periodic center scale"),
-    Covariate=(Covariate, "name levels centers scales"),
-    Outcome=(Outcome, "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal"),
+    Covariate=(Covariate, "name levels centers scales filled"),
+    Outcome=(
+        Outcome,
+        "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal parameters",
+    ),
     AssociationEvidence=(AssociationEvidence, "strengths squares total count"),
     FourierFit=(
         FourierFit,

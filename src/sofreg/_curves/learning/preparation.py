@@ -9,8 +9,9 @@ import numpy as np
 
 from sofreg._curves.axis import Axis
 from sofreg._curves.blocks import pattern_leaders
-from sofreg._curves.covariates import MOST_COLUMNS, Covariate, known_columns, whitening
+from sofreg._curves.covariates import MOST_COLUMNS, Covariate, implied_moments, known_columns, whitening
 from sofreg._curves.curve_model import CurveModel
+from sofreg._curves.filling import Filling
 from sofreg._curves.learning import refinement
 from sofreg._curves.learning.covariate_directions import CovariateDirections
 from sofreg._curves.learning.fine_detail import find_detail
@@ -34,6 +35,7 @@ _SAMPLE_POINTS = 2_000_000
 _FEWEST_SUBJECTS = 120
 _COVARIATE_ROUNDS = 3
 _REFINING_ROUNDS = 3
+_FILLING_ROUNDS = 2
 
 _Value = TypeVar("_Value")
 
@@ -75,25 +77,48 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     final_size, search_size = _sample_sizes(curves, bases, n)
     batch = batch[:final_size]
     curves = [curve[:final_size] for curve in curves]
-    known = known_columns(covariates, batch.predictors) @ whitener
-    final = search = Sample(curves, bases, known)
-    if 1.5 * search_size < final_size:
-        search = Sample([curve[:search_size] for curve in curves], bases, known[:search_size])
-    estimates = learn(search, final)
-    models = [
-        _curve_model(estimate, axis, grid, len(whitener), mean_points=summaries.times[axis.name].count / n)
-        for estimate, axis, grid in zip(estimates, axes, grids, strict=True)
-    ]
+    mean_points = [summaries.times[axis.name].count / n for axis in axes]
 
-    def score(models: list[CurveModel]) -> Scores:
-        return Scores(models, curves, known, inflation=None, blocks=final.blocks)
+    def fit(known: Floats) -> Prepared:
+        final = search = Sample(curves, bases, known)
+        if 1.5 * search_size < final_size:
+            search = Sample([curve[:search_size] for curve in curves], bases, known[:search_size])
+        estimates = learn(search, final)
+        parts = zip(estimates, axes, grids, mean_points, strict=True)
+        models = [_curve_model(estimate, axis, grid, len(whitener), points) for estimate, axis, grid, points in parts]
 
-    models, scores, refinements = _free_leading_components(models, score(models), score)
-    models, scores, direction_errors = _free_covariate_directions(models, scores, score)
-    model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
-    prepared = _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
+        def score(models: list[CurveModel]) -> Scores:
+            return Scores(models, curves, known, inflation=None, blocks=final.blocks)
+
+        models, scores, refinements = _free_leading_components(models, score(models), score)
+        models, scores, direction_errors = _free_covariate_directions(models, scores, score)
+        model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
+        return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
+
+    coded = known_columns(covariates, batch.predictors)
+    prepared = _fit_with_gaps(fit, curves, coded, whitener) if np.isnan(coded).any() else fit(coded @ whitener)
     prepared = _with_fine_detail(prepared, curves)
-    return replace(prepared, scores=prepared.model.cleaned(prepared.scores, curves))
+    return replace(prepared, scores=prepared.model.score_standardised(curves, coded, prepared.scores))
+
+
+def _fit_with_gaps(
+    fit: Callable[[Floats], Prepared], curves: list[Curves], coded: Floats, whitener: Floats
+) -> Prepared:
+    """Fit with the gaps filled from the other covariates, then again with draws that the curves have informed."""
+
+    def settle(model: PredictorModel) -> tuple[PredictorModel, Filling]:
+        for _ in range(_FILLING_ROUNDS):
+            filling = model.score_standardised(curves, coded).filling
+            model = replace(model, moments=filling.moments())
+        return model, filling
+
+    moments = implied_moments(whitener)
+    for _ in range(5 * _FILLING_ROUNDS):  # expectation and maximisation, as in `settle`
+        moments = Filling.from_covariates(coded, moments).moments()
+    first = fit(Filling.from_covariates(coded, moments).coded @ whitener)
+    model, filling = settle(replace(first.model, moments=moments))
+    second = fit(filling.draw() @ whitener)
+    return replace(second, model=settle(replace(second.model, moments=model.moments))[0])
 
 
 def _with_fine_detail(prepared: Prepared, curves: list[Curves]) -> Prepared:
@@ -194,7 +219,7 @@ def _with_uncertainty(
 
 def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tuple[Covariate, ...], Floats]:
     """The covariates' codings, and the matrix that makes the known columns orthonormal."""
-    covariates = tuple(Covariate.of(name, summary) for name, summary in summaries.covariates.items())
+    covariates = tuple(Covariate.of(name, summary, summaries.y.count) for name, summary in summaries.covariates.items())
     if not covariates:
         return (), np.eye(1)
     labels = [label for covariate in covariates for label in covariate.labels]
@@ -211,7 +236,8 @@ def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tu
 
 def _known_products(covariates: tuple[Covariate, ...], batch: Batch) -> Floats:
     known = known_columns(covariates, batch.predictors)
-    return known.T @ known
+    # A gap counts as independent noise of the column's own variance, which is one.
+    return np.nan_to_num(known).T @ np.nan_to_num(known) + np.diag(np.isnan(known).sum(axis=0))
 
 
 def _axes(batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> list[Axis]:

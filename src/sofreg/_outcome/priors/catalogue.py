@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sofreg._data.arrays import Floats
-from sofreg._numerics.basis import MARGIN, Basis
+from sofreg._numerics.basis import END_EFFECTS, MARGIN, Basis
 from sofreg._numerics.details import DetailedBasis, windows
 from sofreg._numerics.linalg import psd_root
 from sofreg._outcome.priors import shapes
@@ -16,6 +17,8 @@ from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
 _ROUGH = 0.002
 _CALIBRATION = (0.01, 3.0)  # odds under the first are not worth solving for; the second is the most
 _FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 8))  # order, and relative width
+_ENDS = 0.15  # the prior probability of an effect at the last time
+_END_SIZES = np.array([5.0, 5.0, 1500.0, 1500.0])  # the squared norms of slopes that would mimic the end effects
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not
 
@@ -49,6 +52,7 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopeP
     finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * sampling.gap), shapes.BUMP_WIDTHS[-1])
     usual, waves = _usual_priors(basis.waves, finest), basis.waves
     odds = min((steepness(basis, covariance, sampling.noise_variance / sampling.points) / _STEEP) ** 3, _CALIBRATION[1])
+    ends = () if basis.periodic else _end_priors(basis.size)
     sets: list[PriorSet] = []
     components: tuple[Priors, ...] = ()
     if isinstance(basis, DetailedBasis):  # narrow lines are a sign of spectra too
@@ -56,7 +60,7 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopeP
     dense = sampling.points >= _DENSE
     # At a few irregular times the faint directions are filled in by the curve model, not measured.
     if odds >= _CALIBRATION[0] and (dense or sampling.shared):
-        kinds, components = _calibration_priors(waves), (ComponentSet(0.5 * odds),)
+        kinds, components = _calibration_priors(waves), (ComponentSet(0.5 * odds, basis.size),)
         if dense:
             kinds += _difference_priors(waves) + _window_priors(basis)
         sets += [replace(kind, log_weights=kind.log_weights + np.log(odds)) for kind in kinds]
@@ -64,7 +68,17 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopeP
         # Ridge fits to the details, with the rest of the curve and without it.
         identity, weight = np.eye(basis.size), 0.15 * odds
         sets[:0] = [PriorSet.of([root], weight, calibration=True) for root in (identity, identity[:, waves.size :])]
-    return SlopePriors((*usual.pilot, *sets[:1]), (*usual.processes, *sets), usual.shapes + components)
+    return SlopePriors(
+        (*usual.pilot, *ends[:1], *sets[:1]), (*usual.processes, *ends, *sets), usual.shapes + components
+    )
+
+
+def slope_norm(basis: Basis, covariance: Floats) -> Floats:
+    """The N for which ``b' N b`` is the squared effect of slope b on a curve of usual size that had its shape."""
+    ends = np.diag(_END_SIZES[: basis.end_effects])
+    return np.asarray(block_diag(basis.gram, ends) if len(ends) else basis.gram) * float(
+        np.vdot(covariance, basis.gram)
+    )
 
 
 def usual_gap(times: Floats) -> float:
@@ -81,6 +95,28 @@ def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
     root = psd_root(basis.gram)
     variances = np.linalg.eigvalsh(root @ covariance @ root)
     return float(variances[-1] / max(variances[-10] + noise, 1e-300))
+
+
+@lru_cache(maxsize=4)
+def _end_priors(size: int) -> tuple[PriorSet, ...]:
+    """The curve's value at an end, alone or with its trend there, its value at the other end, or a smooth slope."""
+    start, end, start_trend, end_trend = np.eye(size + len(END_EFFECTS))[size:, :, None]
+    smooth = _projection(Basis.for_points(1, False), shapes.TIMES) @ _leading(
+        shapes.squared_exponential(0.5, False), 1e-3
+    )
+    smooth = np.pad(smooth, ((0, len(start) - len(smooth)), (0, 0)))
+    sets = []
+    # An outcome follows the present far more often than the beginning.
+    for value, trend, other, weight in ((end, end_trend, start, _ENDS), (start, start_trend, end, _ENDS / 5)):
+        roots = [
+            value,
+            value,
+            np.hstack([value, 0.1 * trend]),
+            np.hstack([value, 0.5 * other]),
+            np.hstack([value, smooth]),
+        ]
+        sets.append(PriorSet.of(roots, weight))
+    return tuple(sets)
 
 
 @lru_cache(maxsize=4)

@@ -79,9 +79,10 @@ class ComponentSet:
     """
 
     weight: float
+    size: int  # of the basis
 
     def given(self, design: Floats, response: Floats, variance: float) -> PriorSet:
-        left, singular, right = np.linalg.svd(design, full_matrices=False)
+        left, singular, right = np.linalg.svd(design[:, : self.size], full_matrices=False)
         count = min(_MOST_COMPONENTS, int(np.count_nonzero(singular > 1e-6 * singular.max(initial=0))))
         if not count:
             return PriorSet(np.zeros((1, design.shape[1], 1)), np.array([-np.inf]))

@@ -21,6 +21,12 @@ class AssociationResult(NamedTuple):
     pvalue: float
 
 
+def any_of(results: list[AssociationResult]) -> AssociationResult:
+    """One test from those of several classes, by Bonferroni's rule."""
+    best = min(results, key=lambda result: result.pvalue)
+    return AssociationResult(best.statistic, min(1.0, len(results) * best.pvalue))
+
+
 @dataclass(frozen=True)
 class AssociationEvidence:
     """The response's squared projections on a curve's smooth directions, after removing the other predictors."""
