@@ -1,7 +1,7 @@
 """Do the intervals, bands and tests keep their promises?
 
 python benchmarks/calibration.py PART [--runs N] [--data FOLDER]
-The parts are coverage, stretches, test, covariate, large, real and dti.
+The parts are coverage, stretches, test, covariate, groups, large, real and dti.
 """
 
 import warnings
@@ -172,6 +172,77 @@ def covariate(options):
         print("| {} | {:.1%} | {:.3f} | {:.3f} |".format(case, *runs.mean(axis=0)), flush=True)
 
 
+def scans(count, size, rng):
+    """Spectra of 100 points with eight bands. Each scan of a sample has its own baseline and noise."""
+    t = np.linspace(0, 1, 100)
+    bands = np.exp(-0.5 * ((t - np.linspace(0.1, 0.9, 8)[:, None]) / 0.05) ** 2)
+    amounts = np.repeat(rng.standard_normal((count, len(bands))), size, axis=0)
+    values = amounts @ bands + rng.normal(0, 0.3, (len(amounts), 1)) + rng.normal(0, 0.01, (len(amounts), len(t)))
+    return Curves.from_grid(values, t), amounts[:, 3], np.repeat(rng.normal(0, 0.5, count), size)
+
+
+def days(count, size, rng):
+    """Six points at random times on each day. A person's own curve has 70% of the variance, and sets the outcome."""
+    case, t = Case(False, "independent", 6), rng.random((count * size, 6))
+    shapes = case.shapes(t)
+    person = np.sqrt(0.7) * np.repeat(rng.standard_normal((count, shapes.shape[-1])), size, axis=0)
+    values = np.vecdot(shapes, (person + np.sqrt(0.3) * rng.standard_normal(person.shape))[:, None])
+    signal = person @ (case.slope(FINE) @ case.shapes(FINE)) / len(FINE)
+    return (
+        Curves.from_lists(t, values + rng.normal(0, 0.3, t.shape)),
+        signal,
+        np.repeat(rng.normal(0, 0.5, count), size),
+    )
+
+
+def visits(count, size, rng):
+    """Curves as for `days`, with an outcome at each visit. Two residuals of a person have the correlation 0.5."""
+    curves, signal, shared = days(count, size, rng)
+    return curves, signal, (shared + rng.normal(0, 0.5, len(shared))) / np.sqrt(2)
+
+
+GROUPED = {"replicate spectra": (scans, 20, 3), "replicate days": (days, 60, 5), "repeated outcomes": (visits, 60, 4)}
+
+
+def group_trial(cell, rng):
+    """Whether the test rejects, and the coverage for 50 new groups."""
+    kind, effect = cell
+    draw, count, size = GROUPED[kind]
+    curves, signal, residuals = draw(count + 50, size, rng)
+    y, n = effect * signal + residuals, count * size
+    with warnings.catch_warnings(action="ignore"):
+        model = FunctionalRegressor((0, 1)).fit(curves[:n], y[:n], groups=np.arange(n) // size)
+        lower, upper = model.predict_interval(curves[n:])
+    return model.test_association().pvalue < 0.05, np.mean((lower <= y[n:]) & (y[n:] <= upper))
+
+
+def last_visits(folder):
+    """Hold out the last visit of each DTI patient who has several."""
+    frame, curves = read_wide(Path(folder, "dti_visits.csv"))
+    scored = frame["pasat"].is_not_null().to_numpy()
+    curves, (y, patient, visit) = curves[scored], frame.select("pasat", "id", "visit").to_numpy()[scored].T
+    same = patient[:, None] == patient
+    last = (visit == (same * visit).max(axis=1)) & (same.sum(axis=1) > 1)
+    model = FunctionalRegressor().fit(curves[~last], y[~last], groups=patient[~last].astype(int))
+    ours = model.predict(curves[last], groups=patient[last].astype(int))
+    theirs = peers.mgcv_mixed(peers.interpolate(curves, np.unique(curves.times)), np.where(last, np.nan, y), patient)
+    errors = (np.mean((y[last] - predicted) ** 2) for predicted in (ours, theirs, model.predict(curves[last])))
+    print(f"Mean squared error at the last visit of {last.sum()} patients:")
+    print("sofreg {:.2f}, mgcv {:.2f}, sofreg as for new patients {:.2f}".format(*errors))
+
+
+def groups(options):
+    runs = options.runs or 300
+    print("| data | groups | rows in each | null | coverage, no effect | coverage, an effect |\n" + "|---" * 6 + "|")
+    for kind, (_, count, size) in GROUPED.items():
+        (null,) = monte_carlo(group_trial, [(kind, 0.0)], runs, n_jobs=options.jobs)
+        (real,) = monte_carlo(group_trial, [(kind, 1.0)], max(runs // 5, 1), n_jobs=options.jobs)
+        cells = (f"{share:.1%}" for share in (*null.mean(axis=0), real[:, 1].mean()))
+        print(f"| {kind} | {count} | {size} | {' | '.join(cells)} |", flush=True)
+    if options.data:
+        last_visits(options.data)
+
+
 def large_trial(cell, rng):
     """The slope's excess risk and its band's coverage. `truth` is a `Case` or the paper's model."""
     truth, periodic, n = cell
@@ -229,4 +300,4 @@ def dti(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [coverage, stretches, test, covariate, large, real, dti], need_data=[dti])
+    run_part(__doc__, [coverage, stretches, test, covariate, groups, large, real, dti], need_data=[dti])

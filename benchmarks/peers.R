@@ -1,10 +1,10 @@
-# The mgcv side of peers.py: "fit FILE JOBS FAMILY", "slope FILE JOBS" or "time FILE N M".
+# The mgcv side of peers.py: "fit FILE JOBS FAMILY", "slope FILE JOBS", "mixed FILE" or "time FILE N M".
 suppressMessages(library(mgcv))
 args <- commandArgs(trailingOnly = TRUE)
 input <- file(args[2], "rb")
 numbers <- function(count) readBin(input, "double", count)
 
-fit_terms <- function(tables, covariates, y, family) {
+fit_terms <- function(tables, covariates, y, family, groups = NULL) {
   data <- list(y = y)
   terms <- character()
   for (k in seq_along(tables)) {
@@ -16,6 +16,10 @@ fit_terms <- function(tables, covariates, y, family) {
   if (ncol(covariates)) {
     data$covariates <- covariates
     terms <- c(terms, "covariates")
+  }
+  if (!is.null(groups)) {
+    data$group <- factor(groups)
+    terms <- c(terms, "s(group, bs = 're')")
   }
   rows <- function(keep) lapply(data, function(v) if (is.matrix(v)) v[keep, , drop = FALSE] else v[keep])
   model <- gam(reformulate(terms, "y"), data = rows(!is.na(y)), family = family, method = "REML")
@@ -45,6 +49,13 @@ if (args[1] == "fit") {
     slope <- predict(model, masses, type = "terms", se.fit = TRUE, unconditional = TRUE)
     cat(format(c(slope$fit, slope$se.fit), digits = 12), "\n")
   }
+} else if (args[1] == "mixed") {
+  head <- numbers(2)
+  n <- head[1]
+  y <- numbers(n)
+  groups <- numbers(n)
+  fit <- fit_terms(list(matrix(numbers(n * head[2]), n)), matrix(0, n, 0), y, "gaussian", groups)
+  cat(format(predict(fit$model, fit$new), digits = 12), "\n")
 } else {
   n <- as.integer(args[3])
   m <- as.integer(args[4])

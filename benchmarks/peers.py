@@ -72,6 +72,14 @@ def mgcv_slopes(jobs):
         return [np.array(line.split(), dtype=float).reshape(2, -1) for line in run_r("slope", path, len(jobs))]
 
 
+def mgcv_mixed(table, y, groups):
+    """The same fit with a random intercept for each of the numbered groups. Predicts the rows whose y is NaN."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "job")
+        np.concatenate([table.shape, y, groups, table.T.ravel()]).tofile(path)
+        return np.array(run_r("mixed", path)[0].split(), dtype=float)
+
+
 def run_r(*arguments):
     command = ["Rscript", Path(__file__).with_name("peers.R"), *arguments]
     return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout.splitlines()

@@ -58,13 +58,27 @@ def test_one_faulty_value_spoils_neither_the_fit_nor_its_own_prediction(truth, s
     new, new_y = truth.draw(300, 8, seed=1, noise=0.01, grid=grid)
     clean = FunctionalRegressor((0, 1)).fit(curves, y)
     curves.values[3] += size
-    with pytest.warns(SofregWarning, match="subjects 0 are unlike the training curves"):
+    with pytest.warns(SofregWarning, match="Subjects 0 have a wild measurement"):
         guarded = FunctionalRegressor((0, 1)).fit(curves, y)
     assert guarded.score(new, new_y) > clean.score(new, new_y) - 0.05
-    with pytest.warns(SofregWarning, match="unlike the training curves"):
-        lower, upper = clean.predict_interval(curves[0])
-    assert abs((lower + upper) / 2 - y.mean()) < 3.2 * y.std()
-    assert upper - lower > 3 * y.std()
+    with pytest.warns(SofregWarning, match="Subjects 0 have a wild measurement"):
+        interval = clean.predict_interval(curves[0])
+    others = Curves.from_lists([np.delete(curves[0].times, 3)], [np.delete(curves[0].values, 3)])
+    assert_allclose(interval, clean.predict_interval(others))
+    assert interval[0] < y[0] < interval[1]
+
+
+@pytest.mark.parametrize("grid", [False, True])
+def test_a_curve_unlike_the_others_is_flagged_and_not_restrained(truth, grid):
+    curves, y = truth.draw(60, 8, noise=0.01, grid=grid)
+    model = FunctionalRegressor((0, 1)).fit(curves, y)
+    t = np.linspace(0, 1, 8)
+    far = Curves.from_grid(truth.mean(t) + np.outer([1000, 2000, 3000], 1 + np.cos(20 * t)), t)
+    with pytest.warns(SofregWarning, match="subjects 0, 1, 2 are unlike the training curves"):
+        predicted, (lower, upper) = model.predict(far), model.predict_interval(far)
+    assert predicted[2] - predicted[1] == pytest.approx(predicted[1] - predicted[0])
+    assert (np.abs(predicted - y.mean()) > 10 * y.std()).all()
+    assert (upper - lower > 1.9 * np.abs(predicted - y.mean())).all()
 
 
 def test_times_outside_the_domain_are_clamped_or_left_out_with_a_warning(truth):
