@@ -86,8 +86,10 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "decision_function")
-        eta, hidden, error, _ = self._linear_predictor(X, groups, with_error=True)
-        return eta * flattening(hidden + error) if eta.ndim == 1 else Multinomial().scores(eta, hidden + error).T
+        binary = len(self._state.classes) == 2
+        eta, hidden, error, _ = self._linear_predictor(X, groups, with_error=binary)
+        # Among many classes the coefficients' error lies mostly where a class is ruled out, and must not revive it.
+        return eta * flattening(hidden + error) if binary else Multinomial().scores(eta, hidden).T
 
     def predict_proba(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
         """The probability of each of `classes_`, shape (n, classes)."""

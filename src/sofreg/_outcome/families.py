@@ -43,6 +43,10 @@ class Family(ABC):
         """`working` for predictor k with the others held fixed; `eta` and `hidden` have a row for each."""
         return self.working(y, eta[k], hidden[k], noise)
 
+    def exact_step(self, linear_step: Floats) -> Floats:
+        """The change in the predictor that moves the mean as far as this one would if the link were linear."""
+        return linear_step
+
     def wild(self, residuals: Floats) -> Bools:
         """Which of these standardised residuals would sway the fit."""
         return np.zeros(len(residuals), dtype=bool)
@@ -224,6 +228,9 @@ class Poisson(Family):
         self, eta: Floats, hidden: Floats, error: Floats, quantile: float, level: float
     ) -> tuple[Floats, Floats]:
         return _count_interval(self.mean(eta, hidden), hidden + error, level)
+
+    def exact_step(self, linear_step: Floats) -> Floats:
+        return np.log1p(np.maximum(linear_step, -0.99))
 
     def link(self, mean: float) -> float:
         return float(np.log(mean))

@@ -54,7 +54,7 @@ def finish(
                 posterior.deviations(i, DRAWS, error[c, c], k).astype(np.float32) for i, c in slopes
             ),
             groups=_with_intercepts(subjects, model, regression, k, summaries.weights.mean),
-            inclusions=tuple(regression.averagings[k].inclusions.tolist()),
+            inclusions=regression.inclusions(k),
         )
         states.append(state)
     return _centred(states) if len(states) > 1 else states

@@ -66,4 +66,5 @@ class Fitted:
         response, weights = self.working(k)
         # An odd curve says less about the slope, but its outcome says as much as any about its group.
         weights = weights / np.maximum(self.scores.outlier_weights**2, 1e-300)
-        return groups.predictions(response - self.eta[k], weights, self.runs)
+        steps, explained = groups.predictions(response - self.eta[k], weights, self.runs).T
+        return np.column_stack([self.outcomes[k].law.exact_step(steps), explained])

@@ -12,7 +12,7 @@ from sofreg._curves.learning.grid_noise import noise_as_signal
 from sofreg._curves.learning.preparation import Prepared, prepare
 from sofreg._curves.notices import Notices
 from sofreg._curves.predictor_model import PredictorModel
-from sofreg._curves.scores import SUBJECTS_AT_ONCE
+from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
@@ -39,6 +39,7 @@ class CurveOptions:
     count_visits: bool = False
 
 
+_FOLLOWED = 2.5  # standard errors
 _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
 
@@ -75,12 +76,24 @@ def _regress_on_sample(
 ) -> tuple[Prepared, Regression]:
     """Also decides whether a shared grid's point-to-point variation is noise or part of the curve."""
     regression = Regression(prepared, outcome, summaries, groups)
-    # A slope that must hide more variance than the outcome has left may be reading the "noise".
-    if regression.outcomes[0].hidden_share < _CONTRADICTED and (reread := noise_as_signal(prepared)):
+    if (reread := noise_as_signal(prepared)) is None:
+        return prepared, regression
+    if _follows_noise(regression, reread.scores):
+        return reread, Regression(reread, outcome, summaries, groups)
+    # A slope that must hide more variance than the outcome has left is already reading the "noise".
+    if regression.outcomes[0].hidden_share < _CONTRADICTED:
         other = Regression(reread, outcome, summaries, groups)
         if other.outcomes[0].typical_hidden < _CONTRADICTED * regression.outcomes[0].typical_hidden:
             return reread, other
     return prepared, regression
+
+
+def _follows_noise(regression: Regression, reread: Scores) -> bool:
+    """Whether the residuals follow what the slope would make of the noise, if that were part of the curve."""
+    fitted = regression.fitted
+    moves = (reread.columns - fitted.scores.columns) @ regression.model.on_columns(regression.outcomes[0].coefficients)
+    moves *= np.sqrt(fitted.working(0)[1])
+    return bool(moves @ fitted.residuals(0) > _FOLLOWED * np.linalg.norm(moves) > 0)
 
 
 def _regress_on_everyone(

@@ -64,8 +64,9 @@ class Mixture:
             paths.append(Paths(directions, problem.response[None], total, problem.count, problem.unit_scale))
         weights = posterior_weights(paths)
         self.mean = posterior_means(paths, weights, self._size)[0]
-        self.inclusion = 1 - float(weights[0].sum()) if odds_off else 1.0  # the probability that it is not zero
         self._sets = [(p, w[:, 0]) for p, w in zip(paths, weights, strict=True) if w.sum() > _NEGLIGIBLE]
+        # The probability that the slope is large enough for the data to show.
+        self.inclusion = float(sum(weight[path.freedom > 0.5].sum() for path, weight in self._sets))
         self.dispersion = float(sum(np.vdot(weight, path.dispersions[:, 0]) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))
 

@@ -85,9 +85,9 @@ class Paths:
 
         log_prior = log_prior + _THRIFT * np.log(np.maximum(1 - self.freedom / count, 1e-9))
         self.log_weights = log_evidence + log_prior[:, None]
-        if not directions.priors.calibration:  # past the natural size, ten times as large is a hundredth as likely
+        if not directions.priors.calibration:  # past the natural size, ten times as large is a tenth as likely
             expected_sizes = prior_variances[..., 0] * directions.sizes.sum(axis=1, keepdims=True)
-            self.log_weights -= np.log1p(expected_sizes[:, None] * self.dispersions / _NATURAL_SIZE**2)
+            self.log_weights -= 0.5 * np.log1p(expected_sizes[:, None] * self.dispersions / _NATURAL_SIZE**2)
 
 
 def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats]:

@@ -85,6 +85,13 @@ class Averaging:
         others = np.delete(self.inclusions, i)
         return float((1 + np.sum(1 - others)) / (1 + others.sum())) if len(others) else 0.0
 
+    def whole_inclusions(self, moments: Moments) -> tuple[float, ...]:
+        """Like `inclusions`, but of each slope with its unshrunk part, which can carry an effect alone."""
+        if not any(term.unshrunk.size for term in self.terms):
+            return tuple(self.inclusions.tolist())
+        pairs = enumerate(zip(self.problems(moments), self.terms, strict=True))
+        return tuple(Mixture(p, term.priors.pilot, term.norm, self._odds_off(i)).inclusion for i, (p, term) in pairs)
+
     def problems(self, moments: Moments) -> list[Problem]:
         """What the data say of each slope if it may be zero, so that none of it is unshrunk."""
         sums = [self._sums(moments, i) for i in range(len(self.terms))]

@@ -120,6 +120,10 @@ class Regression:
         products[:, -1] -= change
         self.step(k, replace(self._moments[k], products=products))
 
+    def inclusions(self, k: int) -> tuple[float, ...]:
+        """Among several curves, the probability that each has an effect that the data can show."""
+        return self.averagings[k].whole_inclusions(self._moments[k]) if len(self.model.curves) > 1 else ()
+
     def evidence(self, k: int) -> tuple[AssociationEvidence, ...]:
         """For the tests of no effect, under which the confounded slopes are zero too."""
         moments = self._moments[k]

@@ -55,9 +55,15 @@ class Slope:
 
     def end_effects(self, level: float) -> dict[str, Effect]:
         """Per unit of the curve for its values, and per unit of the curve over time for its trends."""
-        rows = self.unit * np.eye(len(self.mean))[self.curve.basis.size :]
-        rows[2:] *= self.curve.axis.length
-        return {name: self.contrast(row, level) for name, row in zip(END_EFFECTS, rows, strict=False)}
+        basis, effects = self.curve.basis, {}
+        spreads = np.sqrt(quadratic_forms(basis.functionals.T, self.curve.covariance))
+        for j, name in enumerate(END_EFFECTS[: basis.end_effects], basis.size):
+            unit = self.unit * (self.curve.axis.length if name.endswith("trend") else 1)
+            effect = self.contrast(unit * np.eye(len(self.mean))[j], level)
+            # The draws miss what is rarer than one in their number, so they cannot vouch for less than this.
+            least = 0.1 * unit * np.sqrt(self.state.working_variance / self.state.n_subjects) / max(spreads[j], 1e-100)
+            effects[name] = effect._replace(standard_error=max(effect.standard_error, float(least)))
+        return effects
 
     def at(self, t: ArrayLike) -> Floats:
         return np.asarray(self._values(t) @ self.mean)

@@ -24,6 +24,7 @@ def review(
         warn_of_twins(sample, prepared.scores.mean)
     _suggest_logs(sample, transform)
     wild = regression.family.wild(regression.fitted.residuals(0))
+    wild &= np.abs(regression.fitted.y - regression.fitted.eta[0]) > 0.5  # of y's own spread; less sways nothing
     if wild.any():
         among = "" if len(sample) == summaries.y.count else f", among {len(sample):,} that were checked,"
         warn(

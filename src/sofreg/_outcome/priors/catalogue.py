@@ -17,7 +17,7 @@ from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
 _ROUGH = 0.002
 _CALIBRATION = (0.01, 3.0)  # odds under the first are not worth solving for; the second is the most
 _FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 8))  # order, and relative width
-_ENDS = 0.15  # the prior probability of an effect at the last time
+_ENDS = 0.25  # the prior probability of an effect at the last time
 _END_SIZES = np.array([5.0, 5.0, 1500.0, 1500.0])  # the squared norms of slopes that would mimic the end effects
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not

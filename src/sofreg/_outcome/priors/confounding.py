@@ -6,18 +6,18 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
 from sofreg._outcome.priors.catalogue import power_law
 
-_MIMIC_SIZE = 2.0  # in standard deviations of the response
+_MIMIC_SIZE = 1.0  # in standard deviations of the response
 _MOST_CONFOUNDED = 3
 
 
 def confounded_slopes(curve: CurveModel, n: int) -> Floats:
-    """As columns, the smooth slopes whose integrals would mimic the covariates, each as large as that mimicry is good.
+    """As columns, the slopes whose integrals would mimic the covariates, each as large as that mimicry is good.
 
     Each gets a standard normal coefficient, beside whatever prior the rest of the slope has.
     """
     if curve.effects.shape[1] == 1:
         return np.empty((curve.basis.size + curve.basis.end_effects, 0))
-    smooth = power_law(curve.basis, 2)
+    smooth = power_law(curve.basis, 1)
     integrals = curve.basis.gram @ smooth
     variances, directions = np.linalg.eigh(integrals.T @ curve.covariance @ integrals)
     variances = variances.clip(0) + max(variances[-1], 1e-12) / n

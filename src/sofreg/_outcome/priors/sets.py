@@ -87,7 +87,7 @@ class ComponentSet:
         if not count:
             return PriorSet(np.zeros((1, design.shape[1], 1)), np.array([-np.inf]))
         squares = (response @ left[:, :count]) ** 2 / variance
-        chances = 0.6 / (1 + (np.arange(count) / 10) ** 4)
+        chances = 0.8 / (1 + (np.arange(count) / 10) ** 4)
         signal = max(float(np.sort(squares)[-5:].mean()), 1.0)
         proposal = expit(logit(chances) + (squares * signal / (1 + signal) - np.log1p(signal)) / 2).clip(0.02, 0.98)
         rng = np.random.default_rng(0)
@@ -95,7 +95,9 @@ class ComponentSet:
         chosen = quotas < proposal  # (subsets, components)
         log_ratios = np.log(np.where(chosen, chances / proposal, (1 - chances) / (1 - proposal))).sum(axis=1)
         signs = np.sign(response @ left[:, :count]) + (squares == 0)  # so that rounding cannot flip a component
-        roots = right[:count].T * (signs / singular[:count]) * chosen[:, None]
+        # A sample's components are mixtures of the true ones, so one that is out keeps a small effect.
+        heights = np.maximum(chosen, 0.3 * np.sqrt(chances / chances[0]))
+        roots = right[:count].T * (signs / singular[:count]) * heights[:, None]
         return PriorSet(roots, np.log(self.weight / _SUBSETS_KEPT) + log_ratios, calibration=True, ceilings=False)
 
 
