@@ -68,6 +68,10 @@ def main() -> None:
     oracle.fit(table.curves, table.y).save(FOLDER / "oracle.sofreg")
     for model in FOLDER.glob("*.sofreg"):
         run("predict", model, new, *["--value", "pulse"] * (model.stem == "oracle"), "--out", model.with_suffix(".csv"))
+    scores = FOLDER / "scores.sofreg"
+    options = "--value pulse,pressure --covariates age,site --domain 0:1"
+    run("scores", training, *options.split(), "--save", scores, "--out", scores.with_suffix(".csv"))
+    run("scores", new, "--model", scores, "--out", scores.with_suffix(".csv"))
     (FOLDER / "outline.json").write_text(json.dumps(format_outline(), indent=1) + "\n")
     training.unlink()
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sofreg._data.predictors import Predictors as Predictors
     from sofreg._estimators.block_threshold import BlockThresholdRegressor as BlockThresholdRegressor
     from sofreg._estimators.classifier import FunctionalClassifier as FunctionalClassifier
+    from sofreg._estimators.curve_scores import CurveScores as CurveScores
     from sofreg._estimators.cutoff import CutoffRegressor as CutoffRegressor
     from sofreg._estimators.loading import load_model as load_model
     from sofreg._estimators.regressor import FunctionalRegressor as FunctionalRegressor
@@ -28,6 +29,7 @@ __version__ = VERSION
 # Names load on first use, so that the command line starts without NumPy or scikit-learn.
 _HOMES = {
     "BlockThresholdRegressor": "_estimators.block_threshold",
+    "CurveScores": "_estimators.curve_scores",
     "Curves": "_data.curves",
     "CutoffRegressor": "_estimators.cutoff",
     "FunctionalClassifier": "_estimators.classifier",

@@ -51,7 +51,8 @@ def rewrite(path, change):
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*/*.sofreg")), ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_models_of_every_format_predict_as_they_did(path):
     options = ["--value", "pulse"] * (path.stem == "oracle")
-    result = CliRunner().invoke(app, ["predict", str(path), str(path.with_name("new.csv")), *options])
+    command = ["scores", "--model"] if path.stem == "scores" else ["predict"]
+    result = CliRunner().invoke(app, [*command, str(path), str(path.with_name("new.csv")), *options])
     assert result.exit_code == 0, result.stderr
     assert_frame_equal(pl.read_csv(io.StringIO(result.stdout)), pl.read_csv(path.with_suffix(".csv")), rel_tol=1e-8)
 
@@ -69,7 +70,7 @@ def test_the_stored_fields_change_only_with_the_format_version():
     )
 
 
-@pytest.mark.parametrize("name", STATES)
+@pytest.mark.parametrize("name", [name for name in STATES if hasattr(getattr(sofreg, name), "predict")])
 def test_a_loaded_model_is_the_saved_one(name, sample, tmp_path):
     curves, y = sample
     if name.startswith("Functional"):

@@ -11,6 +11,7 @@ from sofreg._cli.plan import plan
 from sofreg._cli.predict import predict
 from sofreg._cli.report import report
 from sofreg._cli.reproduce import reproduce
+from sofreg._cli.scores import scores
 from sofreg._cli.simulate import simulate
 from sofreg._cli.slope import slope
 from sofreg._version import VERSION
@@ -21,6 +22,7 @@ for function in (
     fit,
     predict,
     slope,
+    scores,
     report,
     plan,
     simulate,

@@ -2,30 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
-from operator import add
 from os import PathLike
-from typing import Any, Literal, NamedTuple, Self, cast, overload
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from sofreg._curves.curve_model import CurveModel
-from sofreg._curves.notices import Notices
 from sofreg._curves.outliers import Distances
-from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
+from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
-from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
-from sofreg._data.subjects import InMemory, Subjects, batch_slices, on_threads
-from sofreg._data.transforms import LogOption
+from sofreg._data.subjects import InMemory, Subjects
 from sofreg._display.tables import Summary
+from sofreg._estimators.curve_estimator import CurveEstimator
 from sofreg._estimators.inputs import (
     Data,
     group_intercepts,
@@ -61,15 +53,8 @@ class LinearPredictor(NamedTuple):
     explained: Floats  # the share of the outcome's variance that a known group's intercept removes
 
 
-class LatentEstimator(BaseEstimator):
+class LatentEstimator(CurveEstimator[LatentState]):
     """A Gaussian model of the curves, and a regression on each subject's conditional scores."""
-
-    domain: DomainOption
-    periodic: PeriodicOption
-    log: LogOption
-    count_visits: bool
-    n_jobs: int | None
-    state_: LatentState
 
     def slope(self, t: ArrayLike, name: str | None = None, *, label: Any = None) -> Floats:
         """The slope of curve `name` at the times `t`, per unit of the curve and of time.
@@ -142,42 +127,6 @@ class LatentEstimator(BaseEstimator):
         state = self._one_state(label)
         return dict(zip(state.predictors.labels, inference.effects(state, level)[1:], strict=True))
 
-    def mean_function(self, t: ArrayLike, name: str | None = None) -> Floats:
-        """The mean curve at the times `t`."""
-        curve = self._curve(name)
-        return curve.axis.center + curve.axis.scale * (curve.basis(curve.axis.positions(t)[0]) @ curve.effects[:, 0])
-
-    def eigenfunctions(self, t: ArrayLike, name: str | None = None) -> Floats:
-        """The covariance's orthonormal eigenfunctions at `t`, one column for each of `eigenvalues_`."""
-        curve = self._curve(name)
-        functions = curve.principal_components()[1] / np.sqrt(curve.axis.length)
-        return np.asarray(curve.basis(curve.axis.positions(t)[0]) @ functions)
-
-    @overload
-    def reconstruct(
-        self, X: PredictorsLike, t: ArrayLike, name: str | None = ..., *, return_std: Literal[False] = ...
-    ) -> Floats: ...
-    @overload
-    def reconstruct(
-        self, X: PredictorsLike, t: ArrayLike, name: str | None = ..., *, return_std: Literal[True]
-    ) -> tuple[Floats, Floats]: ...
-    def reconstruct(self, X: PredictorsLike, t: ArrayLike, name: str | None = None, *, return_std: bool = False) -> Any:
-        """Each subject's noise-free curve at the times `t`, shape (n, len(t)), and its standard deviation if asked."""
-        if isinstance(X, Distributed):
-            raise InputError("reconstruct does not take Partitioned data. Read the subjects you want into memory.")
-        model, curve = self._state.predictors, self._curve(name)
-        values = curve.basis(curve.axis.positions(t)[0].ravel())
-        directions = np.zeros((model.columns(len(model.curves) - 1).stop, len(values)))
-        directions[model.columns(model.index(name))] = values.T
-        directions = directions[model.fixed :]
-
-        def moments(scores: Scores) -> Floats:
-            mean = scores.mean @ directions + values @ curve.effects[:, 0]
-            return np.stack([mean, np.sqrt(scores.variance(directions))] if return_std else [mean], axis=1)
-
-        result = curve.axis.scale * self._each_subject(new_predictors(X, self._state, type(self).__name__), moments)
-        return (curve.axis.center + result[:, 0], result[:, 1]) if return_std else curve.axis.center + result[:, 0]
-
     def diagnostics(self, X: Data) -> Diagnostics:
         """How far each subject's curves lie from the training curves: `within`, `outside` and `flag`.
 
@@ -213,34 +162,6 @@ class LatentEstimator(BaseEstimator):
         intercepts = [inference.effects(state, 0.95)[0].estimate for state in self._states(None)]
         return intercepts[0] if len(intercepts) == 1 else np.array(intercepts)
 
-    @property
-    def curve_names_(self) -> list[str]:
-        return self._state.predictors.names
-
-    @property
-    def domain_(self) -> Any:
-        return self._per_curve(lambda curve: (curve.axis.start, curve.axis.end))
-
-    @property
-    def eigenvalues_(self) -> Any:
-        return self._per_curve(lambda c: c.principal_components()[0] * c.axis.scale**2 * c.axis.length)
-
-    @property
-    def measurement_noise_(self) -> Any:
-        return self._per_curve(lambda curve: float(np.sqrt(curve.noise_variance)) * curve.axis.scale)
-
-    @property
-    def n_features_in_(self) -> int:
-        times = self._state.column_times
-        if times is None:
-            raise AttributeError("n_features_in_ exists only after a fit to an array or a shared grid.")
-        return len(times)
-
-    @property
-    def _state(self) -> LatentState:
-        check_is_fitted(self, "state_")
-        return self.state_
-
     def _states(self, label: Any) -> list[LatentState]:
         """The fit of each linear predictor, or only that of class `label`."""
         states, classes = self._state.by_predictor(), self._state.classes
@@ -275,13 +196,6 @@ class LatentEstimator(BaseEstimator):
     def _options(self) -> CurveOptions:
         return CurveOptions(self.domain, self.periodic, self.log, self.count_visits)
 
-    def _curve(self, name: str | None) -> CurveModel:
-        return self._state.predictors.curves[self._state.predictors.index(name)]
-
-    def _per_curve(self, read: Callable[[CurveModel], Any]) -> Any:
-        curves = self._state.predictors.curves
-        return read(curves[0]) if len(curves) == 1 else {curve.axis.name: read(curve) for curve in curves}
-
     def _fit(self, X: Data, y: Any, sample_weight: Any, groups: Any, read: Callable[[Any, Predictors], Any]) -> Self:
         """`read` turns y into one outcome for each subject."""
         if isinstance(X, Distributed):
@@ -305,24 +219,6 @@ class LatentEstimator(BaseEstimator):
         self.state_ = state
         return self
 
-    def _each_subject(self, predictors: Predictors, compute: Callable[[Scores], Floats]) -> Floats:
-        """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
-        model = self._state.predictors
-        predictors = model.transform(predictors._numbered())
-
-        def one(rows: slice) -> tuple[Floats, Notices]:
-            part = predictors[rows]
-            scores = model.score(part)
-            return compute(scores), Notices.of(model, part, scores)
-
-        results, notices = zip(*on_threads(one, batch_slices(predictors, SUBJECTS_AT_ONCE), self.n_jobs), strict=True)
-        self._issue(reduce(add, notices))
-        return np.concatenate(results)
-
-    def _issue(self, notices: Notices) -> None:
-        """A cluster's workers replace this method, so as to hand their notices back to the caller."""
-        notices.issue(self._state.predictors, "Their predictions are less certain")
-
     def _linear_predictor(self, X: PredictorsLike, groups: Any, with_error: bool) -> LinearPredictor:
         model, states = self._state.predictors, self._states(None)
         outcomes = [state.outcome for state in states]
@@ -344,8 +240,3 @@ class LatentEstimator(BaseEstimator):
             [group_intercepts(state.groups, groups, predictors) for state in states], axis=1
         )
         return LinearPredictor(*(self._stacked(list(rows)) for rows in (eta + intercepts, hidden, error, explained)))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags

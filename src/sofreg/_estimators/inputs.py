@@ -1,10 +1,11 @@
 """The door: an estimator's X becomes `Predictors` here, once, and is checked against what the fit saw."""
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.distributed import Distributed
@@ -14,9 +15,17 @@ from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_resp
 from sofreg._data.predictors import LONE_CURVE, Predictors, PredictorsLike
 from sofreg._data.subjects import Batch
 from sofreg._outcome.groups import Groups
-from sofreg._outcome.state import LatentState
 
 Data: TypeAlias = PredictorsLike | Distributed
+
+
+class FittedCurves(Protocol):
+    """The part of a fitted state that new subjects are read against."""
+
+    @property
+    def predictors(self) -> PredictorModel: ...
+    @property
+    def column_times(self) -> Floats | None: ...
 
 
 def training_predictors(
@@ -65,7 +74,7 @@ def group_intercepts(fitted: Groups | None, groups: Any, predictors: Predictors)
     return fitted.look_up(group_labels(groups, predictors))
 
 
-def new_predictors(X: PredictorsLike, state: LatentState, owner: str) -> Predictors:
+def new_predictors(X: PredictorsLike, state: FittedCurves, owner: str) -> Predictors:
     """The same curves and covariates as in the fit, by name."""
     model = state.predictors
     if not isinstance(X, Predictors):

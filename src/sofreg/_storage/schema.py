@@ -16,6 +16,7 @@ from sofreg._outcome.checks.association import AssociationEvidence
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import ClassFit, LatentState, Outcome
 from sofreg._storage.codec import Schema
+from sofreg._storage.scores_state import ScoresState
 
 # The only estimators that a file can ask for, with the type of each one's fitted state.
 STATES: dict[str, type] = {
@@ -23,6 +24,7 @@ STATES: dict[str, type] = {
     "FunctionalClassifier": LatentState,
     "BlockThresholdRegressor": FourierFit,
     "CutoffRegressor": FourierFit,
+    "CurveScores": ScoresState,
 }
 
 # Each field is its stored name, or "stored=attribute" where the code calls it otherwise.
@@ -32,6 +34,7 @@ SCHEMA = Schema(
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes visits_pvalue",
     ),
+    ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
     CurveModel=(
         CurveModel,

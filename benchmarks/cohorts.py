@@ -1,0 +1,135 @@
+"""The figures of docs/cohorts.md: python benchmarks/cohorts.py {boosting,missing,wild} [--data FOLDER]"""
+
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+from joblib import Parallel, delayed
+from parts import run_part
+from scipy.special import expit
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.model_selection import StratifiedKFold, cross_validate
+from sklearn.pipeline import make_pipeline
+
+from sofreg import Curves, CurveScores, FunctionalRegressor, Predictors
+
+MARKERS = ["BUN", "Creatinine", "HCO3", "WBC", "Platelets", "Glucose", "Lactate"]
+GRID = np.linspace(0, 1, 201)
+DEVIATIONS = 1 / np.arange(1, 9)  # of the curves' eight cosine scores
+SLOPE = np.array([0.6, -0.8, 0.5, 0.2, 0, 0, 0, 0])
+EFFECT = 0.5  # of the covariate with gaps
+
+
+def physionet(folder):
+    """The stays as predictors, as a table of summaries with the same covariates, and their deaths."""
+    rows = pl.read_csv(Path(folder, "physionet2012_labs.csv"), infer_schema_length=None).sort("id", "time")
+    stays = rows.group_by("id", maintain_order=True).first()
+    covariates = stays.select("age", "male", "height", "icu")
+    curves = {name: Curves.from_long(rows["id"], rows["time"], rows[name].cast(float)) for name in MARKERS}
+    X = Predictors(curves, covariates)
+    assert X.ids.tolist() == stays["id"].to_list()
+    summaries = rows.group_by("id", maintain_order=True).agg(
+        getattr(pl.col(name).drop_nulls(), summary)().alias(f"{summary} {name}")
+        for name in MARKERS
+        for summary in ("first", "last", "mean", "min", "max", "len")
+    )
+    table = summaries.drop("id").hstack(covariates.to_dummies("icu", drop_first=True))
+    return X, table.cast(pl.Float64).to_numpy(), stays["death"].to_numpy()
+
+
+def boosting(options):
+    """Five-fold log loss and AUC of boosting on scores and on summaries, with default and with shallow trees."""
+    X, summaries, death = physionet(options.data)
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+
+    def show(name, model, inputs):
+        result = cross_validate(
+            model, inputs, death, cv=folds, scoring=["neg_log_loss", "roc_auc"], error_score="raise"
+        )
+        loss, area = -result["test_neg_log_loss"].mean(), result["test_roc_auc"].mean()
+        print(f"{name:50} log loss {loss:.4f}  AUC {area:.3f}", flush=True)
+
+    show("the death rate alone", DummyClassifier(), summaries)
+    with TemporaryDirectory() as cache:  # both kinds of trees get the same fitted scores
+        for kind, settings in (("default", {}), ("shallow", {"max_depth": 3, "learning_rate": 0.05})):
+            trees = HistGradientBoostingClassifier(random_state=0, **settings)
+            show(f"{kind} trees on summaries", trees, summaries)
+            show(f"{kind} trees on scores", make_pipeline(CurveScores(), trees, memory=cache), X)
+
+
+def cosines(t):
+    """Orthonormal on [0, 1], shape t.shape + (8,)."""
+    k = np.arange(len(DEVIATIONS))
+    return np.where(k, np.sqrt(2), 1) * np.cos(np.pi * k * t[..., None])
+
+
+def subjects(rng, n, m):
+    """Scores (n, 8), and m noisy points of each curve at uniform times."""
+    scores, t = rng.normal(size=(n, len(DEVIATIONS))) * DEVIATIONS, np.sort(rng.random((n, m)))
+    values = np.einsum("imk,ik->im", cosines(t), scores) + rng.normal(0, 0.3, (n, m))
+    return scores, Curves.from_lists(t, values)
+
+
+def repeat(run, options, runs):
+    def quietly(seed):
+        warnings.simplefilter("ignore")
+        return run(np.random.default_rng(seed))
+
+    return np.array(Parallel(options.jobs)(delayed(quietly)(seed) for seed in range(options.runs or runs)))
+
+
+def missing_run(rng, n=300, m=4):
+    """Whether the interval covers, its width and the estimate's error: with gaps filled, and from complete cases."""
+    scores, curves = subjects(rng, n, m)
+    age = rng.normal(size=n)
+    height = 0.5 * scores[:, 0] + 0.4 * age + 0.75 * rng.normal(size=n)
+    y = scores @ SLOPE + EFFECT * height + 0.3 * age + 0.5 * rng.normal(size=n)
+    driver = age + curves.values.reshape(n, m).mean(axis=1)
+    gaps = rng.random(n) < expit(driver / driver.std() - 1.02)  # 30% on average
+    X = Predictors(curves, {"height": np.where(gaps, np.nan, height), "age": age})
+    fits = (FunctionalRegressor((0, 1)).fit(X[rows], y[rows]) for rows in (slice(None), ~gaps))
+    effects = (fit.covariate_effects()["height"] for fit in fits)
+    return [(e.lower <= EFFECT <= e.upper, e.upper - e.lower, e.estimate - EFFECT) for e in effects]
+
+
+def missing(options):
+    """The 95% interval of a covariate that is missing at random for 30% of the subjects."""
+    means = repeat(missing_run, options, 150).mean(axis=0)
+    for name, (coverage, width, bias) in zip(("gaps filled", "complete cases"), means, strict=True):
+        print(f"{name:16} covers {coverage:.1%}  width {width:.4f} ({width / means[1, 1]:.3f})  bias {bias:+.3f}")
+
+
+def wild_run(rng, n=300, m=6):
+    """The slope's risk for the Gaussian and Student families, on clean responses and then with 1% wild ones."""
+    scores, curves = subjects(rng, n, m)
+    clean = scores @ SLOPE + 0.5 * rng.normal(size=n)
+    spoiled = clean.copy()
+    spoiled[: n // 100] += 10 * clean.std() * rng.choice([-1, 1], n // 100)
+
+    def risk(family, y):
+        """The variance of the error in a whole curve's signal, with the effects at the ends."""
+        model = FunctionalRegressor((0, 1), family=family).fit(curves, y)
+        ends = {name: effect.estimate for name, effect in model.end_effects().items()}
+        fitted = np.trapezoid(model.slope(GRID)[:, None] * cosines(GRID), GRID, axis=0)
+        for name, edge, window in (("start", GRID[:1], GRID[:41]), ("end", GRID[-1:], GRID[-41:])):
+            fitted += ends[name] * cosines(edge)[0] + ends[f"{name}_trend"] * np.polyfit(window, cosines(window), 1)[0]
+        return np.sum((DEVIATIONS * (fitted - SLOPE)) ** 2)
+
+    return [risk(family, y) for y in (clean, spoiled) for family in ("gaussian", "student")]
+
+
+def wild(options):
+    """Mean risks over that of the Gaussian fit to clean responses, with the ratios' standard errors."""
+    risks = repeat(wild_run, options, 50)
+    print(f"gaussian, clean  risk {risks[:, 0].mean():.4f}")
+    for name, own in zip(("student, clean", "gaussian, wild", "student, wild"), risks.T[1:], strict=True):
+        ratio = own.mean() / risks[:, 0].mean()
+        error = np.std(own - ratio * risks[:, 0]) / risks[:, 0].mean() / np.sqrt(len(own))
+        print(f"{name:16} {ratio:.2f} +- {error:.2f}")
+
+
+if __name__ == "__main__":
+    run_part(__doc__, [boosting, missing, wild], need_data=[boosting])
