@@ -32,3 +32,26 @@ class TwoShapes:
 @pytest.fixture
 def truth():
     return TwoShapes()
+
+
+@pytest.fixture
+def applied():
+    """What a model's slope and end effects together make of the curves ``values(t)``, (n, len(t))."""
+
+    def apply(model, values, **which):
+        start, end = model.domain_
+        t = start + (end - start) * (np.arange(5000) + 0.5) / 5000
+        curves, ends = values(t), {name: effect.estimate for name, effect in model.end_effects(**which).items()}
+        total = (end - start) * curves @ model.slope(t, **which) / len(t)
+        for name, edge, fifth in (("start", start, slice(1000)), ("end", end, slice(-1000, None))):
+            trends = np.polyfit(t[fifth], curves[:, fifth].T, 1)[0]
+            total += ends[name] * values(np.array([edge]))[:, 0] + ends[f"{name}_trend"] * trends
+        return total
+
+    return apply
+
+
+@pytest.fixture
+def on_shapes(applied):
+    """A model's estimate of `TwoShapes.theta`."""
+    return lambda model, **which: applied(model, lambda t: TwoShapes.shapes(t).T, **which)

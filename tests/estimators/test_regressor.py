@@ -23,7 +23,7 @@ from sofreg._outcome import fitting
 T = (np.arange(400) + 0.5) / 400
 
 
-def test_a_known_model_is_recovered_from_four_points(truth):
+def test_a_known_model_is_recovered_from_four_points(truth, on_shapes):
     curves, y = truth.draw(1500, 4)
     model = FunctionalRegressor(domain=(0, 1)).fit(curves, y)
     assert_allclose(model.mean_function(T), truth.mean(T), atol=0.15)
@@ -33,7 +33,7 @@ def test_a_known_model_is_recovered_from_four_points(truth):
     assert_allclose(np.abs(functions.T @ truth.shapes(T)) / len(T), np.eye(2), atol=0.08)
     assert model.measurement_noise_ == pytest.approx(0.1, rel=0.1)
     assert model.response_noise_ == pytest.approx(0.3, rel=0.1)
-    assert_allclose(model.slope(T) @ truth.shapes(T) / len(T), truth.theta, atol=0.06)
+    assert_allclose(on_shapes(model), truth.theta, atol=0.06)
 
 
 def test_reconstructions_are_close_and_know_their_error(truth):
@@ -45,11 +45,11 @@ def test_reconstructions_are_close_and_know_their_error(truth):
     assert np.mean((errors / std) ** 2) == pytest.approx(1, abs=0.25)
 
 
-def test_a_prediction_is_the_intercept_plus_the_integral_of_the_reconstruction(truth):
+def test_a_prediction_is_the_intercept_plus_the_integral_of_the_reconstruction(truth, applied):
     curves, y = truth.draw(100, 6)
     curves = Curves(10 + 5 * curves.times, curves.values, curves.offsets)
-    model, t = FunctionalRegressor(domain=(10, 15)).fit(curves, y), 10 + 5 * (np.arange(5000) + 0.5) / 5000
-    integral = 5 * model.reconstruct(curves, t) @ model.slope(t) / len(t)
+    model = FunctionalRegressor(domain=(10, 15)).fit(curves, y)
+    integral = applied(model, lambda t: model.reconstruct(curves, t))
     assert_allclose(model.predict(curves), model.intercept_ + integral, atol=1e-4)
 
 

@@ -10,7 +10,7 @@ from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, InputError
 T = (np.arange(400) + 0.5) / 400
 
 
-def test_a_covariate_correlated_with_a_sparse_curve_is_not_biased(truth):
+def test_a_covariate_correlated_with_a_sparse_curve_is_not_biased(truth, applied):
     curves, y = truth.draw(3000, 3, noise=0.4)
     rng = np.random.default_rng(1)
     age, arm = 50 + 10 * (truth.scores[:, 1] + 0.5 * rng.normal(size=3000)), rng.choice(["a", "b", "c"], 3000)
@@ -24,7 +24,7 @@ def test_a_covariate_correlated_with_a_sparse_curve_is_not_biased(truth):
     naive = np.linalg.lstsq(np.column_stack([age, np.ones(3000), blind]), y)[0][0]
     assert naive > effects["age"].upper  # scores that ignore age leave it the curve's effect
     coded = np.column_stack([age, arm == "b", arm == "c"]) @ [effect.estimate for effect in effects.values()]
-    integral = model.reconstruct(predictors, T) @ model.slope(T) / len(T)
+    integral = applied(model, lambda t: model.reconstruct(predictors, t))
     assert_allclose(model.predict(predictors), model.intercept_ + coded + integral, atol=1e-3)
 
 
@@ -57,7 +57,7 @@ def test_each_curve_is_tested_given_the_other_and_stands_in_for_it(two_curves, t
         model.predict(Predictors({"a": predictors.curves["a"]}))
 
 
-def test_probabilities_match_the_true_ones(truth):
+def test_probabilities_match_the_true_ones(truth, on_shapes):
     def draw(n, m, seed):
         curves, eta = truth.draw(n, m, seed, response_noise=0)
         chance = expit(2 * eta - 0.5)
@@ -65,7 +65,7 @@ def test_probabilities_match_the_true_ones(truth):
 
     model = FunctionalClassifier((0, 1)).fit(*draw(2000, 3, 0)[:2])
     assert model.classes_.tolist() == ["no", "yes"]
-    assert_allclose(model.slope(T) @ truth.shapes(T) / len(T), 2 * truth.theta, atol=0.3)
+    assert_allclose(on_shapes(model), 2 * truth.theta, atol=0.3)
     for m in (1, 10):
         curves, _, chance = draw(4000, m, m)
         predicted = model.predict_proba(curves)[:, 1]
@@ -85,13 +85,13 @@ def test_separable_classes_of_any_type_are_fitted_and_saved(truth, labels, tmp_p
 
 
 @pytest.mark.parametrize("extra", [0.0, 0.5])
-def test_counts_follow_a_log_link_with_or_without_overdispersion(truth, extra):
+def test_counts_follow_a_log_link_with_or_without_overdispersion(truth, on_shapes, extra):
     def draw(seed):
         curves, eta = truth.draw(2000, 4, seed, response_noise=extra)
         return curves, np.random.default_rng(seed + 50).poisson(np.exp(2 + eta))
 
     model = FunctionalRegressor((0, 1), family="poisson").fit(*draw(0))
-    assert_allclose(model.slope(T) @ truth.shapes(T) / len(T), truth.theta, atol=0.08)
+    assert_allclose(on_shapes(model), truth.theta, atol=0.08)
     assert model.response_noise_ == pytest.approx(extra, abs=0.12)
     curves, y = draw(1)
     lower, upper = model.predict_interval(curves, 0.9)

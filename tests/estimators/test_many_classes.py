@@ -1,0 +1,67 @@
+"""Three classes, drawn from a softmax of the true scores."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import softmax
+
+from sofreg import FunctionalClassifier, InputError, Predictors, load_model
+
+T = np.linspace(0, 1, 21)
+LABELS = np.array(["high", "low", "middle"])
+WEIGHTS = np.array([[1.5, -1.5, 0], [1, -1, 0]])  # the last class is the average one
+
+
+def draw(truth, n, m, seed, shifts=0):
+    curves, _ = truth.draw(n, m, seed)
+    eta = truth.scores @ WEIGHTS + [0, -0.5, 0.5] + shifts
+    chosen = (eta + np.random.default_rng(seed + 50).gumbel(size=eta.shape)).argmax(axis=1)
+    return curves, LABELS[chosen], softmax(eta, axis=1)
+
+
+def test_probabilities_and_effects_match_the_true_ones(truth, on_shapes):
+    model = FunctionalClassifier((0, 1)).fit(*draw(truth, 1500, 4, 0)[:2])
+    for k, label in enumerate(LABELS):
+        assert_allclose(on_shapes(model, label=label), WEIGHTS[:, k], atol=0.3)
+    for m in (1, 10):
+        curves, _, chances = draw(truth, 3000, m, m)
+        predicted = model.predict_proba(curves)
+        assert_allclose(predicted.sum(axis=1), 1)
+        assert_array_equal(model.predict(curves), LABELS[predicted.argmax(axis=1)])
+        for own, true in zip(predicted.T, chances.T, strict=True):
+            for fifth in np.array_split(np.argsort(own), 5):
+                assert own[fifth].mean() == pytest.approx(true[fifth].mean(), abs=0.05)
+
+
+def test_each_class_has_its_slope_band_and_test_and_keeps_them_in_a_file(truth, tmp_path):
+    curves, y, _ = draw(truth, 300, 5, 0)
+    X = Predictors({"real": curves, "idle": truth.draw(300, 5, seed=7)[0]})
+    model = FunctionalClassifier((0, 1)).fit(X, y)
+    slopes, (lower, upper) = model.slope(T, "real"), model.slope_band(T, name="real")
+    assert_allclose(slopes.sum(axis=0), 0, atol=1e-9)
+    assert ((lower <= slopes) & (slopes <= upper)).all()
+    assert_array_equal(model.slope(T, "real", label="low"), slopes[1])
+    assert_array_equal(model.slope_band(T, name="real", label="low"), (lower[1], upper[1]))
+    assert model.effect(0, 1, name="real", label="high").lower > 0 > model.effect(0, 1, name="real", label="low").upper
+    assert model.test_association("real", label="high").pvalue < 1e-4
+    assert model.test_association("real").pvalue < 1e-4 < 0.01 < model.test_association("idle").pvalue
+    with pytest.raises(InputError, match="with label="):
+        model.effect(0, 1, name="real")
+    with pytest.raises(InputError, match="one of the classes"):
+        model.slope(T, "real", label="other")
+
+    model.save(tmp_path / "model")
+    loaded = load_model(tmp_path / "model")
+    assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
+    assert_array_equal(loaded.slope_band(T, name="real"), (lower, upper))
+    assert str(loaded.summary()) == str(model.summary())
+
+
+def test_a_known_group_brings_its_own_intercepts(truth):
+    groups = np.repeat(np.arange(30), 15)
+    shifts = np.random.default_rng(3).normal(0, 1.2, (30, 3))[groups]
+    model = FunctionalClassifier((0, 1)).fit(*draw(truth, 450, 5, 0, shifts)[:2], groups=groups)
+    curves, _, chances = draw(truth, 450, 5, 1, shifts)
+    known, unknown = model.predict_proba(curves, groups=groups), model.predict_proba(curves)
+    assert np.mean((known - chances) ** 2) < 0.7 * np.mean((unknown - chances) ** 2)
+    assert_allclose(model.predict_proba(curves, groups=groups + 100), unknown)
