@@ -37,7 +37,7 @@ def test_an_effect_in_the_middle_is_not_put_at_the_ends():
 
 def test_end_effects_are_in_the_users_units_and_complete_the_prediction(applied):
     paths, table, noise = walks(300, 1)
-    y = paths[:, -1] + 0.5 * (paths[:, -1] - paths[:, -5]) + noise
+    y = paths[:, -1] + 0.1 * np.polyfit(np.linspace(0.8, 1, 5), paths[:, -5:].T, 1)[0] + noise
     model, other = FunctionalRegressor((0, 1)).fit(table, y), FunctionalRegressor((5, 29)).fit(10 * table + 3, 7 * y)
     assert model.end_effects()["end_trend"].estimate > 0.01
     for name, effect in other.end_effects().items():

@@ -42,7 +42,7 @@ def load_model(path: PathLike) -> Any:
 
 def rebuild(path: PathLike) -> Any:
     """The estimator in the file, of whatever class."""
-    stored = read_model(path)(path)
+    stored = read_model(path)
     try:
         model = _CLASSES[stored.estimator](**stored.parameters)
     except TypeError as error:

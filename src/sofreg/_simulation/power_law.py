@@ -118,9 +118,18 @@ class PowerLawModel:
     def prediction_risk(self, model: Any) -> float:
         """The excess prediction risk of any `model` with ``slope(t)`` on [0, 1].
 
-        This is the mean squared error that its slope adds on a new, fully observed curve.
+        This is the mean squared error that its slope, with any `end_effects`, adds on a new, fully observed curve.
         """
-        return float(self.eigenvalues @ fourier.midpoint_coefficients(self._error(model), self.max_frequency) ** 2)
+        errors = fourier.midpoint_coefficients(self._error(model), self.max_frequency)
+        if hasattr(model, "end_effects") and (ends := model.end_effects()):
+            errors = errors + np.array([effect.estimate for effect in ends.values()]) @ self._at_ends(*model.domain_)
+        return float(self.eigenvalues @ errors**2)
+
+    def _at_ends(self, start: float, end: float) -> Floats:
+        """Each eigenfunction's first and last value, then its trends over the first and last fifth, (4, functions)."""
+        steps = fourier.midpoints(max(1024, 8 * self.max_frequency)) * (end - start) / 5
+        trends = [np.polyfit(t, fourier.basis(t, self.max_frequency), 1)[0] for t in (start + steps, end - steps)]
+        return np.vstack([fourier.basis(np.array([start, end]), self.max_frequency), *trends])
 
     def estimation_risk(self, model: Any) -> float:
         """The integrated squared error of the slope of any `model` with ``slope(t)`` on [0, 1]."""
