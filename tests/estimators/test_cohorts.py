@@ -24,7 +24,9 @@ def test_an_effect_of_the_last_value_is_found_and_counted_in_its_stretch():
     assert abs(ends["start"].estimate) < 0.1
     assert "last value alone" in str(model.summary())
     t = np.linspace(8, 10, 2001)  # a trend does not see a shift of its whole window
-    assert model.effect(8, 10).estimate == pytest.approx(np.trapezoid(model.slope(t), t) + ends["end"].estimate, abs=1e-4)
+    assert model.effect(8, 10).estimate == pytest.approx(
+        np.trapezoid(model.slope(t), t) + ends["end"].estimate, abs=1e-4
+    )
     assert abs(model.effect(0, 8).estimate) < 0.1
 
 
@@ -44,7 +46,9 @@ def test_end_effects_are_in_the_users_units_and_complete_the_prediction(applied)
         unit = 0.7 * (24 if "trend" in name else 1)
         assert effect.estimate == pytest.approx(unit * model.end_effects()[name].estimate, rel=1e-4, abs=1e-8)
     new = 10 * table[:20] + 3
-    assert_allclose(other.predict(new), other.intercept_ + applied(other, lambda t: other.reconstruct(new, t)), atol=1e-3)
+    assert_allclose(
+        other.predict(new), other.intercept_ + applied(other, lambda t: other.reconstruct(new, t)), atol=1e-3
+    )
 
 
 def test_curves_without_an_effect_are_switched_off(truth):
