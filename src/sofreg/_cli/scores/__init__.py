@@ -1,53 +1,17 @@
 """`sofreg scores`."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 import sofreg
 from sofreg._cli.command import tell
-from sofreg._cli.data_options import DataFiles, FileOptions
-from sofreg._cli.model_options import ModelOptions
+from sofreg._cli.data_options import DataFiles
 from sofreg._cli.predict import Out
+from sofreg._cli.scores.options import Learning, Reading
 from sofreg._data.errors import InputError, some
 from sofreg._storage.atomic import check_output
-
-if TYPE_CHECKING:
-    from sofreg._tables.table import Table
-
-
-@dataclass(frozen=True)
-class _Reading(FileOptions):
-    response: Annotated[str | None, Option(metavar="COLUMN", help="An outcome to copy to the last column.")] = None
-    covariates: Annotated[list[str] | None, Option(metavar="COLUMNS", help="Columns to add, with gaps filled.")] = None
-    categorical: Annotated[list[str] | None, Option(metavar="COLUMNS", help="Covariates that are categories.")] = None
-    origin: Annotated[str | None, Option(metavar="WHEN", help="Time zero: 'first', 'calendar' or a date.")] = None
-
-
-@dataclass(frozen=True)
-class _Learning:
-    components: Annotated[
-        int | None, Option(min=1, metavar="N", help="Scores for each curve. [default: as many as the points reveal]")
-    ] = None
-    domain: Annotated[
-        list[str] | None, Option(metavar="[CURVE=]START:END", help="The curves' interval. [default: as observed]")
-    ] = None
-    periodic: Annotated[bool, Option("--periodic", help="The curves end where they start.")] = False
-    log: Annotated[list[str] | None, Option(metavar="CURVES", help="Take logarithms of these curves.")] = None
-    count_visits: Annotated[bool, Option("--count-visits", help="Add the log of one plus the visits.")] = False
-
-    def build(self, table: "Table") -> Any:
-        names = list(table.predictors.curves)
-        logged = [name for text in self.log or () for name in ([text] if text in names else text.split(","))]
-        return sofreg.CurveScores(
-            self.components,
-            domain=ModelOptions(domain=self.domain)._domain(names),
-            periodic=self.periodic,
-            log=logged or False,
-            count_visits=self.count_visits,
-        )
 
 
 def scores(
@@ -56,8 +20,8 @@ def scores(
     out: Out = None,
     save: Annotated[str | None, Option(metavar="FILE", help="Save the model of the curves to this file.")] = None,
     model: Annotated[str | None, Option(metavar="FILE", help="Score new subjects with a model from --save.")] = None,
-    learning: _Learning,
-    reading: _Reading,
+    learning: Learning,
+    reading: Reading,
 ) -> None:
     """Write each subject's principal component scores, as CSV.
 
@@ -88,9 +52,9 @@ def scores(
 
 
 def _check(
-    data: list[str], out: str | None, save: str | None, model: str | None, learning: _Learning, reading: _Reading
+    data: list[str], out: str | None, save: str | None, model: str | None, learning: Learning, reading: Reading
 ) -> None:
-    if model is not None and (save is not None or learning != _Learning()):
+    if model is not None and (save is not None or learning != Learning()):
         given = "save" if save is not None else next(name for name, value in vars(learning).items() if value)
         raise InputError(f"--{given.replace('_', '-')} is for a new model, and --model names a fitted one. Give one.")
     if save == "-" or (save and out and Path(save).resolve() == Path(out).resolve()):
