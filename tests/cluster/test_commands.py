@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -135,3 +136,18 @@ def test_without_dask_the_estimators_load_and_the_error_names_the_extra(tmp_path
     result = subprocess.run([sys.executable, "-c", code, "fit", tmp_path, "--response", "y"], capture_output=True)
     assert result.returncode == 2
     assert b"pip install 'sofreg[dask]'" in result.stderr
+
+
+def test_numbered_classes_logs_and_gaps(study, folder, run):
+    frame = study(n=120).iloc[:600]
+    frame = frame.assign(
+        value=np.exp(frame["value"]), y=np.digitize(frame["y"], [0.7, 1.5]), age=frame["age"].mask(frame["id"] == 7)
+    )
+    folder(frame)
+    frame.to_parquet("one.parquet")
+    options = "--response y --value value --covariates age --family multinomial --log all --count-visits"
+    assert "'age' is missing for 1 subject" in run(f"fit data {options} --out a").stderr
+    run(f"fit one.parquet {options} --out b")
+    ours, expected = run("predict a data").table(), run("predict b one.parquet").table()
+    assert ours.columns == ["id", "prediction", "probability_0", "probability_1", "probability_2"]
+    np.testing.assert_allclose(ours.drop("id"), expected.drop("id"), atol=1e-6)

@@ -137,3 +137,33 @@ def test_dates_from_each_first_visit(study, folder, tmp_path):
     with Partitioned(path, response="y") as data, pytest.warns(SofregWarning) as heard:
         CutoffRegressor(2).fit(data)
     assert any("one calendar" in str(warning.message) for warning in heard)
+
+
+@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
+@pytest.mark.parametrize(
+    ("model", "response"),
+    [
+        (FunctionalRegressor(family="student", log="value"), "y"),
+        (FunctionalClassifier(count_visits=True), "grade"),
+    ],
+)
+def test_cohort_options_with_gaps_in_covariates(study, folder, model, response):
+    frame = study(n=200).iloc[:900]
+    frame = frame.assign(
+        value=np.exp(frame["value"]),
+        grade=np.array(["low", "mid", "top"])[np.digitize(frame["y"], [0.7, 1.5])],
+        age=frame["age"].mask(frame["id"] % 5 == 0),
+        site=frame["site"].mask(frame["id"] % 11 == 0),
+    )
+    X, subjects = in_memory(frame, covariates=("age", "site"))
+    expected = clone(model).fit(X, subjects[response])
+    with Partitioned(folder(frame), response=response, value="value", covariates=["age", "site"]) as data:
+        close(model.fit(data).slope(T), expected.slope(T))
+        assert model.state_.n_subjects == len(X)
+        if response == "y":
+            close(by_id(model.predict_interval(data), X.ids).T, expected.predict_interval(X))
+            return
+        for method, stem in (("predict_proba", "probability"), ("decision_function", "log_odds")):
+            found = by_id(getattr(expected, method)(data), X.ids)
+            assert list(found) == [f"{stem}_{label}" for label in ("low", "mid", "top")]
+            close(found, getattr(expected, method)(X))

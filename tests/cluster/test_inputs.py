@@ -121,7 +121,7 @@ def test_subjects_that_are_left_out_are_named_and_still_predicted(frame, folder)
 def test_a_prediction_needs_the_covariates_and_the_units_of_the_fit(frame):
     model = fit(frame, FunctionalRegressor(), covariates="age")
     lacking = frame.assign(age=frame["age"].mask(frame["id"] == 21))
-    with Partitioned(lacking) as data, pytest.raises(InputError, match=r"'age' is missing for subjects 21\."):
+    with Partitioned(lacking) as data, pytest.warns(SofregWarning, match=r"lack.* a covariate: 21\."):
         model.predict(data)
     with Partitioned(frame.assign(time=frame["time"] + 9)) as data, pytest.raises(InputError, match="units of the fit"):
         fit(frame).predict(data)

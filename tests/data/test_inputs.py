@@ -98,7 +98,6 @@ def test_predictors_are_joined_by_id_and_keep_it_when_indexed():
     [
         ({"a": np.ones((2, 2)), "b": np.ones((3, 2))}, None, "joined by position"),
         ({"a": CURVES}, {"a": [1, 2, 3]}, "named 'a'"),
-        (CURVES, {"sex": ["f", np.nan, "m"]}, "'sex' is missing for subjects 1"),
         (CURVES, {"age": [1, 2]}, "each of the 3 subjects"),
         (CURVES, np.ones((3, 1)), "data frame or a mapping"),
     ],
@@ -106,3 +105,9 @@ def test_predictors_are_joined_by_id_and_keep_it_when_indexed():
 def test_predictors_that_do_not_fit_are_named(curves, covariates, message):
     with pytest.raises(InputError, match=message):
         Predictors(curves, covariates)
+
+
+def test_gaps_in_covariates_are_marked():
+    covariates = Predictors(CURVES, {"sex": ["f", np.nan, "m"], "age": [None, 40, 50]}).covariates
+    assert covariates["sex"].tolist() == ["f", "<missing>", "m"]
+    np.testing.assert_array_equal(covariates["age"], [np.nan, 40, 50])

@@ -1,8 +1,10 @@
 """Responses, covariates and weights, and the subjects that lack them."""
 
+import numpy as np
 import pytest
 
 from sofreg import InputError, SofregWarning, read_table
+from sofreg._data.predictors import MISSING_LEVEL
 
 pytestmark = pytest.mark.filterwarnings("error::sofreg.SofregWarning")
 
@@ -29,20 +31,39 @@ def test_subjects_missing_from_either_file_are_named(read, points):
     assert table.description.count("1 subject left out") == 2
 
 
-@pytest.mark.parametrize("role", ["covariates", "weights"])
-def test_a_gap_in_a_subjects_columns_is_named(read, role):
+def test_a_gap_in_the_response_or_the_weights_is_named(read):
     content = "id,y,x,1,2\na,,1,1,2\nb,1,NA,3,4\nc,2,3,5,6\n"
     with pytest.warns(SofregWarning, match="were left out") as said:
-        assert read(content, response="y", **{role: "x"}).ids.tolist() == ["c"]
+        assert read(content, response="y", weights="x").ids.tolist() == ["c"]
     assert [str(w.message) for w in said] == [
         "Subjects 'a' were left out: 'y' is missing.",
         "Subjects 'b' were left out: 'x' is missing.",
     ]
 
 
+def test_a_subject_without_a_covariate_stays_and_is_counted(read):
+    table = read("id,y,x,sex,1,2\na,u,1,,1,2\nb,v,NA,f,3,4\nc,w,,m,5,6\n", response="y", covariates="x,sex")
+    assert table.y.tolist() == ["u", "v", "w"]
+    np.testing.assert_array_equal(table.predictors.covariates["x"], [1, np.nan, np.nan])
+    assert table.predictors.covariates["sex"].tolist() == [MISSING_LEVEL, "f", "m"]
+    assert "'x' is missing for 2 subjects; 'sex' is missing for 1 subject" in table.description
+    new = read("id,x,sex,1,2\nd,,,1,2\n", like=table).predictors.covariates
+    assert np.isnan(new["x"]).all()
+    assert new["sex"].tolist() == [MISSING_LEVEL]
+
+
+def test_a_covariate_that_nobody_has_cannot_be_fitted(read):
+    with pytest.raises(InputError, match=r"'x' is missing for subjects 'a', 'b', which is all.*take it out"):
+        read("id,y,x,1,2\na,1,,1,2\nb,2,,3,4\n", response="y", covariates="x")
+
+
+def test_a_subject_absent_from_the_file_of_covariates_is_named(read):
+    with pytest.warns(SofregWarning, match="'7' have no row in .* and stay"):
+        assert len(read(CURVES, responses="id,x\nb,3\n007,1\n", covariates="x")) == 3
+
+
 def test_no_new_subject_is_left_without_a_prediction(read):
-    with pytest.raises(InputError, match="'x' is missing for subjects 'b'"):
-        read("id,x,1,2\na,1,1,2\nb,,3,4\n", covariates="x")
+    assert read("id,x,1,2\na,1,1,2\nb,,3,4\n", covariates="x").ids.tolist() == ["a", "b"]
     with pytest.warns(SofregWarning, match="'b' have no measurements"):
         assert read("id,1,2\na,1,2\nb,,\n").curves.counts.tolist() == [2, 0]
 

@@ -170,14 +170,11 @@ class Partitioned(Distributed):
         from sklearn.utils.validation import check_is_fitted
 
         from sofreg._cluster.predictions import predict
-        from sofreg._cluster.shuffle import check_for_prediction
         from sofreg._cluster.subjects import View
 
         check_is_fitted(model, "state_")
         columns = self._columns(expected_layout(model))
-        shuffled = self._shuffled(columns)
-        check_for_prediction(shuffled, columns)
-        return predict(shuffled, View(columns), model, compute)
+        return predict(self._shuffled(columns), View(columns), model, compute)
 
     def _predict(self, model: Any, method: str, *arguments: Any) -> Any:
         from sofreg._cluster.predictions import as_frame
@@ -191,6 +188,7 @@ def _named_columns(method: str, arguments: tuple[Any, ...], model: Any, subjects
         return dict(zip(("lower", "upper"), result, strict=True))
     if method == "diagnostics":
         return dict(result._asdict())
-    if method == "predict_proba":
-        return {f"probability_{label}": column for label, column in zip(model.classes_, result.T, strict=True)}
-    return {"log_odds" if method == "decision_function" else "prediction": result}
+    stem = {"predict_proba": "probability", "decision_function": "log_odds"}.get(method, "prediction")
+    if result.ndim == 2:
+        return {f"{stem}_{label}": column for label, column in zip(model.classes_, result.T, strict=True)}
+    return {stem: result}

@@ -12,6 +12,7 @@ from sofreg._cluster.rows import SECOND_TABLE, label
 from sofreg._data.arrays import Bools, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.errors import some
+from sofreg._data.predictors import MISSING_LEVEL
 from sofreg._tables.sheets.measurements import Measured
 from sofreg._tables.sheets.origins import shift_times
 
@@ -111,7 +112,8 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
         groups["varying", column.name] = Named.of(ids, ranks, varying)
         groups["lacking", column.name] = Named.of(ids, ranks, lacking & present)
         entries[column.name] = entry[:kept]
-        usable &= ~lacking
+        if column not in columns.covariates:  # the model fills those in
+            usable &= ~lacking
     usable = usable[:kept]
     if columns.weights is not None:
         usable &= entries[columns.weights.name] > 0
@@ -136,7 +138,11 @@ def _per_subject(column: pd.Series, owners: Ints, n: int, is_text: bool) -> tupl
     varying[owners[entries[owners] != numbers]] = True
     lacking = np.isnan(entries)
     if is_text:
-        return np.array([*levels, ""], dtype=str)[np.where(lacking, -1, entries).astype(int)], lacking, varying
+        return (
+            np.array([*levels, MISSING_LEVEL], dtype=str)[np.where(lacking, -1, entries).astype(int)],
+            lacking,
+            varying,
+        )
     return entries, lacking, varying
 
 

@@ -79,12 +79,12 @@ def check_for_fit(shuffled: Shuffled, columns: Columns) -> None:
         if lacking.count == total.subjects:
             other = f"The responses are for subjects {unmeasured}: spell the ids alike." if unmeasured else ""
             raise InputError(f"{column.name!r} is missing for every subject: {lacking}. {other or 'Fill it in.'}")
-        if lacking:
+        if lacking and column not in columns.covariates:
             warn(f"Subjects {lacking} were left out: {column.name!r} is missing.")
     if unmeasured:
         warn(f"Subjects {unmeasured} were left out: no curve, only a row among the responses.")
     if not total.usable:
-        names = some(column.name for column in columns.per_subject)
+        names = some(column.name for column in columns.per_subject if column not in columns.covariates)
         raise InputError(f"Every subject lacks one of {names}, or has a weight of zero. Complete some of them.")
     lengths, count, earliest, latest = total.spans
     if (
@@ -97,9 +97,3 @@ def check_for_fit(shuffled: Shuffled, columns: Columns) -> None:
             "The dates were put on one calendar, of which the average subject covers less than half. For time since "
             f"each one's first visit add {flag('origin', 'first')}; {flag('origin', 'calendar')} keeps the calendar."
         )
-
-
-def check_for_prediction(shuffled: Shuffled, columns: Columns) -> None:
-    for column in columns.covariates:
-        if lacking := shuffled.total.groups["lacking", column.name]:
-            raise InputError(f"{column.name!r} is missing for subjects {lacking}. Fill it in or remove them.")

@@ -50,7 +50,8 @@ def read_table(
     A wide file has one row per subject and times for headers; a long one has one row per
     measurement. The layout, encoding, delimiter and number format are found from the file. Where it
     is ambiguous, the `InputError` names the keyword that settles it. Subjects that lack the
-    response, a covariate, a weight or a group are left out, with a warning that names them.
+    response, a weight or a group are left out, with a warning that names them. Those that lack a
+    covariate stay, and the default estimators fill it in.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ import polars as pl
 from sofreg._data.arrays import Bools
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout, Layout
-from sofreg._data.predictors import Predictors
+from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._tables.names import is_index, key
 from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
@@ -172,11 +172,14 @@ def _who_stays(
     # One file of covariates may well serve many files of new subjects, so that is no cause for a warning.
     leave_out(~keep, f"no curve, only a row in {parts[-1].sheet.source}", quietly=options.response is None)
     for name, column in columns.items():
+        if name in options.covariates:
+            continue
         lacking = keep & column.is_null().to_numpy()
         if lacking.any() and (options.response is None or (lacking == keep).all()):
             raise InputError(f"{name!r} is missing for subjects {some(ids[lacking], 10)}. Fill it in or remove them.")
         leave_out(lacking & ~present[-1], f"no row in {parts[-1].sheet.source}")
         leave_out(lacking & keep, f"{name!r} is missing")
+    _note_gaps({name: columns[name] for name in options.covariates}, keep, ~present[-1], parts, files, reading)
     for part, there in zip(parts[:files], present, strict=False):
         if (keep & ~there).any():
             warn(f"Subjects {some(ids[keep & ~there], 10)} are not in {part.sheet.source}, and stay without its curve.")
@@ -186,8 +189,36 @@ def _who_stays(
     return keep
 
 
+def _note_gaps(
+    covariates: dict[str, pl.Series],
+    keep: Bools,
+    unlisted: Bools,
+    parts: list[SubjectRows],
+    files: int,
+    reading: Reading,
+) -> None:
+    """Count the subjects that stay without a covariate. `unlisted` ones have no row in the last of `parts`."""
+    ids, any_gap = parts[0].ids, np.zeros(len(keep), dtype=bool)
+    for name, column in covariates.items():
+        lacking = keep & column.is_null().to_numpy()
+        if not lacking.any():
+            continue
+        if reading.options.response is not None and (lacking == keep).all():
+            raise InputError(
+                f"{name!r} is missing for subjects {some(ids[lacking], 10)}, which is all of them. "
+                f"Fill it in, or take it out of {flag('covariates')} and {flag('categorical')}."
+            )
+        reading.note(f"{name!r} is missing for {counted(int(lacking.sum()), 'subject')}")
+        any_gap |= lacking
+    if len(parts) > files and (absent := any_gap & unlisted).any():
+        source = parts[-1].sheet.source
+        warn(f"Subjects {some(ids[absent], 10)} have no row in {source}, and stay without its covariates.")
+
+
 def _array(column: pl.Series) -> Any:
-    return column.to_numpy().astype(str if column.dtype == pl.String else float)
+    if column.dtype == pl.String:
+        return column.fill_null(MISSING_LEVEL).to_numpy().astype(str)
+    return column.to_numpy().astype(float)
 
 
 def _used(roles: list[Roles], id_columns: list[int | None], taken: list[set[int]]) -> list[set[int | None]]:
