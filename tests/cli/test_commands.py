@@ -115,7 +115,7 @@ def test_demo_prints_an_error_and_draws_the_slope(run, example):
         ("fit data.csv --response y --jobs 0", "jobs"),
         ("fit data.csv --response y --method threshold --family poisson", "default method"),
         ("fit data.csv --response y --family poisson", "Counts must be"),
-        ("fit data.csv --response y --family binomial", "two|binary"),
+        ("fit data.csv --response y --family binomial", "hardly classes.*Leave out --family"),
         ("fit data.csv --response y --out absent/m", "folder does not exist"),
         ("fit data.csv --response y --out -", "file name"),
         ("fit data.csv --response y --out ./data.csv", "overwrite an input"),

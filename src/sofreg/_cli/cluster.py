@@ -122,9 +122,13 @@ def _open(
 
 
 def _describe(folder: "Partitioned", columns: "Columns") -> None:
+    from sofreg._tables.sheets.description import counted
+
     total = folder._shuffled(columns).total
     curves = ", ".join(f"{n:,} points of {value.name!r}" for value, n in zip(columns.values, total.points, strict=True))
+    lacking = {column.name: total.groups["lacking", column.name].count for column in columns.covariates}
+    gaps = "".join(f"; {name!r} is missing for {counted(n, 'subject')}" for name, n in lacking.items() if n)
     tell(
         f"Read {total.subjects:,} subjects from {folder._sources[0].name}, with ids in {columns.id.name!r}: "
-        f"{curves}, by {columns.time.name!r}"
+        f"{curves}, by {columns.time.name!r}{gaps}"
     )

@@ -51,9 +51,13 @@ def demo(
     show(model.summary())
     show(cross_validated_error(model, table))
     if hasattr(model, "effect_regions"):
-        show("\n".join(effect_sentences(model, model.curve_names_[0], axis=CurveAxis(xlabel.lower()))).strip())
-        show("In the plot, an effect is the area under the slope. Stretches whose sign is sure are shaded.")
+        said = " ".join(effect_sentences(model, model.curve_names_[0], axis=CurveAxis(xlabel.lower())))
+        show(said.strip().replace(". ", ".\n"))
+        show(
+            "In the plot, stretches whose sign is sure are shaded.\nA stretch's effect is the area under the slope, "
+            "plus that of a first or last value in it, which is drawn on the right where there is one."
+        )
 
-    ylabel = f"Slope of {outcome} on {curve}"
+    ylabel = f"Slope of {outcome} on {'log ' * bool(estimator.log)}{curve}"
     save_figure(lambda ax: plot_slope(model, ax=ax).set(title=title, xlabel=xlabel, ylabel=ylabel), out)
     tell(f"Saved the slope plot to {out}")

@@ -17,7 +17,7 @@ def inputs_for(model: Any, table: Table) -> Any:
 
 
 def response_for(model: Any, table: Table) -> NDArray[Any]:
-    """The table's response; classes that were written 0 and 1 stay whole numbers."""
+    """The table's response; classes that were written 0, 1, 2 stay whole numbers."""
     y = table.y
     assert y is not None
     if is_classifier(model) and y.dtype.kind == "f":
@@ -59,4 +59,5 @@ def cross_validated_error(model: Any, table: Table) -> str:
     held = hold_out(model, inputs_for(model, table), response_for(model, table), table.weights, groups=table.groups)
     ours, plain = held.error(held.predicted), held.error(held.baseline)
     folds = f"{FOLDS} folds" + ", each group kept together" * (held.groups is not None)
-    return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting the mean."
+    rival = "the classes' shares" if held.family == "multinomial" else "the mean"
+    return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting {rival}."

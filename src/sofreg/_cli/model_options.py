@@ -21,8 +21,13 @@ class Method(StrEnum):
 
 class Family(StrEnum):
     gaussian = "gaussian"
+    student = "student"
     binomial = "binomial"
+    multinomial = "multinomial"
     poisson = "poisson"
+
+
+_CLASSES = (Family.binomial, Family.multinomial)
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,11 @@ class ModelOptions:
         Method.default
     )
     family: Annotated[
-        Family | None, Option(help="The kind of outcome. [default: gaussian for numbers, binomial for labels]")
+        Family | None,
+        Option(
+            help="The kind of outcome. student resists wild responses; binomial and multinomial take numbers as "
+            "classes. [default: gaussian for numbers, classes for labels]"
+        ),
     ] = None
     cutoff: Annotated[int | None, Option(metavar="N", help="The cutoff of --method cutoff.")] = None
     domain: Annotated[
@@ -41,22 +50,40 @@ class ModelOptions:
         Option(metavar="[CURVE=]START:END", help="The interval that the curves live on. [default: as observed]"),
     ] = None
     periodic: Annotated[bool, Option("--periodic", help="The curves end where they start, as over a year.")] = False
+    log: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAMES", help="Take logarithms of these curves, as in urea,lactate, or of all.", show_default=False
+        ),
+    ] = None
+    count_visits: Annotated[
+        bool, Option("--count-visits", help="Use how often each subject was measured as a covariate.")
+    ] = False
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Threads. [default: all cores]")] = None
 
     def __post_init__(self) -> None:
         if (self.cutoff is None) == (self.method is Method.cutoff):
             raise InputError("--method cutoff and --cutoff N go together. Give both or neither.")
-        if self.method is not Method.default and self.family not in (None, Family.gaussian):
-            raise InputError(f"--method {self.method} has no --family {self.family}. Use the default method.")
+        if self.method is Method.default:
+            return
+        refused = [
+            (self.family not in (None, Family.gaussian), f"--family {self.family}", "fits numbers by least squares"),
+            (bool(self.log), "--log", "takes the curve as it is in the file"),
+            (self.count_visits, "--count-visits", "takes no covariates"),
+        ]
+        for given, option, reason in refused:
+            if given:
+                raise InputError(f"--method {self.method} has no {option}, since it {reason}. Use the default method.")
 
     def build(self, table: "Table") -> Any:
         """The estimator for this table, not yet fitted."""
         domain = self._domain(list(table.predictors.curves))
         family = self._family(table)
-        if family is Family.binomial:
-            return sofreg.FunctionalClassifier(domain, self.periodic, n_jobs=self.jobs)
+        shared: dict[str, Any] = {"log": self._logged(table), "count_visits": self.count_visits, "n_jobs": self.jobs}
+        if family in _CLASSES:
+            return sofreg.FunctionalClassifier(domain, self.periodic, **shared)
         if self.method is Method.default:
-            return sofreg.FunctionalRegressor(domain, self.periodic, family=family.value, n_jobs=self.jobs)
+            return sofreg.FunctionalRegressor(domain, self.periodic, family=family.value, **shared)
         if len(table.predictors.curves) > 1 or table.predictors.covariates or table.weights is not None:
             raise InputError(
                 f"--method {self.method} takes one curve, without covariates or weights. Use the default method."
@@ -77,16 +104,42 @@ class ModelOptions:
 
         assert table.y is not None
         levels, name = np.unique(table.y), table._layout.response
-        if table.y.dtype.kind == "f":
+        numbers = table.y.dtype.kind == "f"
+        if numbers and self.family not in _CLASSES:
             if self.family is None and self.method is Method.default and len(levels) == 2:
                 warn(f"{name!r} takes only the values {some(levels)}. For probabilities, add --family binomial.")
             return self.family or Family.gaussian
-        if len(levels) != 2 or self.family not in (None, Family.binomial) or self.method is not Method.default:
+        if self.family not in (None, *_CLASSES) or self.method is not Method.default:
+            option = f"--family {self.family}" if self.method is Method.default else f"--method {self.method}"
             raise InputError(
-                f"The response {name!r} holds the labels {some(levels)}. It must hold numbers, "
-                "or exactly two labels for the default method with --family binomial."
+                f"The response {name!r} holds the labels {some(levels)}, and {option} needs numbers. "
+                "To fit classes, leave out --family, --method and --cutoff."
             )
-        return Family.binomial
+        fractions = numbers and len(levels) > 2 and (levels != levels.round()).any()
+        if fractions or len(levels) > max(10, len(table.y) / 3):
+            remedy = (
+                "Leave out --family to fit them as numbers." if numbers else "Merge the rare ones, or name another."
+            )
+            fault = "fractions" if fractions else f"{len(levels):,} different values"
+            raise InputError(f"The response {name!r} holds {fault}, which are hardly classes: {some(levels)}. {remedy}")
+        if self.family is Family.binomial and len(levels) > 2:
+            warn(f"{name!r} has more than two values ({some(levels)}), and each is fitted as a class of its own.")
+        return Family.binomial if len(levels) == 2 else Family.multinomial
+
+    def _logged(self, table: "Table") -> list[str] | bool:
+        """The curves that --log names, each by its own name or by its column's."""
+        from sofreg._tables.names import key
+
+        curves, chosen = list(table.predictors.curves), []
+        aliases = {"all": curves}
+        aliases |= {key(curve.value): [curve.name] for curve in table._layout.curves if curve.value}
+        aliases |= {key(name): [name] for name in curves}
+        for text in self.log or ():
+            for part in [text] if text in curves else map(str.strip, text.split(",")):
+                if part not in curves and key(part) not in aliases:
+                    raise InputError(f"--log names {part!r}, but the curves are {some(curves, 20)}. Use those, or all.")
+                chosen += [part] if part in curves else aliases[key(part)]
+        return list(dict.fromkeys(chosen)) or False
 
     def _domain(self, curves: list[str]) -> Any:
         domains = {}

@@ -28,7 +28,7 @@ def predict(
 ) -> None:
     """Predict for new subjects, as CSV.
 
-    The columns are id, prediction, lower and upper; a binary outcome has each class's probability
+    The columns are id, prediction, lower and upper; classes have one probability each
     in place of the last two. The model remembers how its training file was read.
     DATA may be a folder of Parquet files of any size, with one row per measurement.
     """

@@ -44,7 +44,7 @@ def report(
         tell("Fitted the model; cross-validating it")
         with _optional("cross-validated error"):
             held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
-        if estimator.method is Method.default and table.groups is None:
+        if estimator.method is Method.default and table.groups is None and not model.state_.further_classes:
             with _optional("advice on subjects and points"):
                 advice = advise(model)
     paths = reading.inputs(data)

@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from matplotlib import rcParams
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 
 from sofreg._data.errors import InputError
 from sofreg._display.safe_text import printable
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct with any common colour blindness
+_PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e6ab02", "#56b4e9", "#000000", "#882255", "#999999", "#5d3a9b")
 _LONGEST = 24
+
+
+def class_colours(count: int) -> list[Any]:
+    """A colour for each of `count` classes, the same in every plot."""
+    if count <= len(_PALETTE):
+        return list(_PALETTE[:count])
+    return [colormaps["turbo"](k / (count - 1)) for k in range(count)]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -44,10 +52,11 @@ def label(ax: Axes, x: str, y: str, note: str = "") -> None:
         ax.set_title("", loc="right", fontsize="small", color=GREY).set(**literal(note))
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], columns: int = 1) -> None:
     """Name each artist of `entries`."""
     # The texts are set afterwards, because Matplotlib hides a label that starts with an underscore.
     handles = [handle for handle, _ in entries]
-    box = ax.legend(handles, ["-"] * len(entries), loc="best", fontsize="small", framealpha=0.85, edgecolor="none")
+    style: dict[str, Any] = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "ncols": columns}
+    box = ax.legend(handles, ["-"] * len(entries), loc="best", **style)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set(**literal(name))

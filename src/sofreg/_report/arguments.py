@@ -1,4 +1,4 @@
-"""Read the plots' `model`, `X` and `name` arguments."""
+"""Read the plots' `model`, `X`, `name` and `label` arguments."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -52,5 +52,23 @@ def data_curve(X: Any, name: str | None) -> tuple[str, Curves]:
     return name, named[name]
 
 
-def value_label(name: str) -> str:
-    return "Value" if name == LONE_CURVE else short(name)
+def slope_labels(model: Any) -> list[Any]:
+    """The `label` of each of a curve's slopes: the classes if there are more than two, else just None."""
+    return list(model.state_.classes) if getattr(model.state_, "further_classes", ()) else [None]
+
+
+def is_logged(model: Any, name: str) -> bool:
+    return isinstance(model, LatentEstimator) and name in model.state_.predictors.transform.logged
+
+
+def value_label(name: str, logged: bool = False) -> str:
+    if name == LONE_CURVE:
+        return "Log value" if logged else "Value"
+    return "log " * logged + short(name)
+
+
+def curve_suffix(model: Any, name: str) -> str:
+    """What follows "Slope" or "Eigenvalue" to say of which curve, and on which scale."""
+    if name == LONE_CURVE:
+        return " of the log curve" * is_logged(model, name)
+    return f" of {value_label(name, is_logged(model, name))}"

@@ -16,12 +16,13 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response, per_subject
 from sofreg._data.options import whole_number
 from sofreg._data.predictors import LONE_CURVE
-from sofreg._display.drawing import BLUE, ORANGE, axes, label, legend, short
+from sofreg._display.drawing import BLUE, axes, class_colours, label, legend, short
 from sofreg._report.arguments import data_curve, value_label
 
 _MARKED_POINTS = 30  # per subject; more would hide the lines
 _EXACT_TIMES = 100
 _INTERVALS = 40
+MOST_CLASSES = 20  # that colours and a legend can tell apart
 
 
 def plot_curves(
@@ -64,7 +65,11 @@ def _read_outcome(y: Any, curves: Curves) -> NDArray[Any]:
     if len(labels) <= 2:
         return np.array([f"{value:g}" if isinstance(value, float) else str(value) for value in outcome.tolist()])
     if any(isinstance(value, str) for value in labels):
-        raise InputError(f"y must hold numbers or two labels, got {some(labels)}. Merge the labels, or leave y out.")
+        if len(labels) > MOST_CLASSES:
+            raise InputError(
+                f"y must hold numbers or at most {MOST_CLASSES} labels, got {some(labels)}. Merge some, or leave y out."
+            )
+        return outcome.astype(str)
     return as_response(outcome, curves)
 
 
@@ -72,8 +77,9 @@ def _colour_by(outcome: NDArray[Any], rows: Ints, ax: Axes) -> Floats:
     """The colour of each of `rows`, with a key to the colours on `ax`."""
     if outcome.dtype.kind == "U":
         classes, which = np.unique(outcome, return_inverse=True)
-        palette = to_rgba_array([BLUE, ORANGE])
-        legend(ax, [(Line2D([], [], color=tuple(palette[i])), short(text)) for i, text in enumerate(classes)])
+        palette = to_rgba_array(class_colours(len(classes)))
+        entries = [(Line2D([], [], color=tuple(palette[i])), short(text)) for i, text in enumerate(classes)]
+        legend(ax, entries, columns=1 if len(classes) <= 3 else 3)
         return np.asarray(palette[which[rows]])
     key = ScalarMappable(Normalize(outcome[rows].min(), outcome[rows].max()), "viridis")
     ax.figure.colorbar(key, ax=ax, label="Outcome")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sofreg._data.predictors import Predictors
+from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._display.tables import Section
 
 _LEVELS = 8
@@ -31,6 +31,11 @@ def _span(values: NDArray[Any], digits: int) -> str:
 
 
 def _describe(values: NDArray[Any]) -> str:
+    missing = np.isnan(values) if values.dtype.kind == "f" else values.astype(str) == MISSING_LEVEL
+    return _describe_known(values[~missing]) + f"; missing for {missing.sum():,}" * bool(missing.any())
+
+
+def _describe_known(values: NDArray[Any]) -> str:
     if values.dtype.kind == "f":
         return f"{_span(values, 4)}, mean {values.mean():.4g}, sd {values.std(ddof=1):.3g}"
     levels, counts = np.unique(values, return_counts=True)

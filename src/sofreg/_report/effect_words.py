@@ -6,42 +6,63 @@ import numpy as np
 
 from sofreg._data.layout import layout_of
 from sofreg._data.predictors import LONE_CURVE
+from sofreg._outcome.inference import Effect
 from sofreg._outcome.stretches import StretchEffect
+from sofreg._report.arguments import is_logged
 from sofreg._report.curve_axis import CurveAxis, curve_axis
+from sofreg._report.ends import END_NAMES, is_trend, notable_ends
 
 _MOST_SAID = 4  # regions; a sentence with more is a table
 
 
-def effect_sentences(model: Any, name: str, level: float = 0.95, axis: CurveAxis | None = None) -> tuple[str, str]:
+def effect_sentences(
+    model: Any, name: str, level: float = 0.95, axis: CurveAxis | None = None, label: Any = None
+) -> tuple[str, str]:
     """The finding on curve `name` of a default estimator, and what else a reader needs to take it rightly."""
     axis = axis or curve_axis(layout_of(model), name)
     domain = model.domain_[name] if len(model.curve_names_) > 1 else model.domain_
-    curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model)
-    regions, whole = model.effect_regions(level, name), model.effect(*domain, level, name)
+    curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model, label)
+    regions, whole = model.effect_regions(level, name, label=label), model.effect(*domain, level, name, label=label)
+    ends, scale = _end_sentences(notable_ends(model, name, level, label), level), []
+    if is_logged(model, name):
+        curve, scale = f"the log of {curve}", ["One unit of the log is a factor of 2.72."]
     others = len(model.curve_names_) > 1 or model.state_.predictors.covariates
     fixed = ", with the other predictors held fixed" if others else ""
     throughout = f"One unit higher throughout goes with a change of {_change(whole, level)}."
 
     if not regions:
-        if model.test_association(name).pvalue <= 1 - level:
+        if model.test_association(name, label=label).pvalue <= 1 - level:
             finding = f"The data link {curve} to {outcome}, but no stretch of it has an effect of sure sign{fixed}."
         else:
             finding = f"No stretch of {curve} has an effect of sure sign on {outcome}{fixed}."
-        return finding, throughout
+        return finding, " ".join([*ends, throughout, *scale])
 
     said = largest(regions, _MOST_SAID)
     along = f"for {axis.name} " if axis.name and axis.notation == "number" else ""
     first, *rest = ((axis.span(region.start, region.end, domain), _change(region, level)) for region in said)
     finding = f"One unit higher in {curve} {along}from {first[0]} goes with a change in {outcome} of {first[1]}"
     finding += "".join(f"; from {span}, of {change}" for span, change in rest) + f"{fixed}."
-    notes = []
+    notes = ends
     if len(regions) > len(said):
         notes.append(f"These are the largest of {len(regions)} stretches with a sure sign.")
     if any(region.lower < 0 < region.upper for region in said):
         notes.append("A sign is a one-sided claim, so its interval can still reach zero.")
     if sum(region.end - region.start for region in regions) < 0.999 * (domain[1] - domain[0]):
         notes += ["Elsewhere there may be an effect too, but its sign is not sure.", throughout]
-    return finding, " ".join(notes)
+    return finding, " ".join([*notes, *scale])
+
+
+def _end_sentences(ends: dict[str, Effect], level: float) -> list[str]:
+    sentences = []
+    for term, effect in ends.items():
+        if is_trend(term):
+            unit = "per unit of the rate of change over that fifth of the domain"
+        else:
+            unit = "per unit, which counts in any stretch that reaches that end"
+        sentences.append(f"The {END_NAMES[term]} alone carries {_change(effect, level)} {unit}.")
+    if any(effect.lower <= 0 <= effect.upper for effect in ends.values()):
+        sentences.append("The data cannot tell for sure whether an effect lies at the very end or just beside it.")
+    return sentences
 
 
 def largest(regions: list[StretchEffect], count: int) -> list[StretchEffect]:
@@ -56,14 +77,16 @@ def signed(number: float) -> str:
     return f"{number:+.3g}" if np.isfinite(number) and number else "0"
 
 
-def _change(effect: StretchEffect, level: float) -> str:
+def _change(effect: Effect | StretchEffect, level: float) -> str:
     return f"{signed(effect.estimate)} ({100 * level:g}% interval {signed(effect.lower)} to {signed(effect.upper)})"
 
 
-def _outcome(model: Any) -> str:
+def _outcome(model: Any, label: Any) -> str:
     """What the effects add to."""
     layout = layout_of(model)
     response = layout.response if layout and layout.response else "the outcome"
+    if label is not None:
+        return f"the log odds that {response} is {label} (against the average class)"
     if model.state_.classes:
         return f"the log odds that {response} is {model.state_.classes[1]}"
     return f"the log mean of {response}" if model.state_.outcome.family == "poisson" else response

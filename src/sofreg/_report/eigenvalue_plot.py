@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sofreg._data.predictors import LONE_CURVE
-from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend
 from sofreg._estimators.base import LatentEstimator
 from sofreg._minimax.blocks import BELOW_FLOOR, WEAK
-from sofreg._report.arguments import model_curve, of_curve
+from sofreg._report.arguments import curve_suffix, model_curve, of_curve
 
 _COMPONENTS = 30
 _DROPPED = {WEAK: (GREY, "Dropped: weak signal"), BELOW_FLOOR: (ORANGE, "Dropped: below the floor")}
@@ -30,7 +29,7 @@ def plot_eigenvalues(model: Any, *, name: str | None = None, ax: Axes | None = N
         shown = values[:_COMPONENTS]
         ax.plot(np.arange(1, len(shown) + 1), shown, "o-", color=BLUE, markersize=4, linewidth=0.8)
         note = f"the largest {len(shown)} of {len(values)}" * (len(shown) < len(values))
-        label(ax, "Component", "Eigenvalue" + ("" if name == LONE_CURVE else f" of {short(name)}"), note)
+        label(ax, "Component", "Eigenvalue" + curve_suffix(model, name), note)
     else:
         legend(ax, _draw_frequencies(model, ax) + _draw_blocks(model, ax))
         label(ax, "Frequency", "Eigenvalue")

@@ -1,5 +1,6 @@
 """Plots that set outcomes beside predictions for subjects whom the fit did not see."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from sofreg._data.arrays import Floats
-from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label, legend, short
+from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, class_colours, legend, short
+from sofreg._display.drawing import label as label_axes
 from sofreg._report.held_out import HeldOut, hold_out
 
 _SINGLE_POINTS = 2000
@@ -23,6 +25,7 @@ def plot_predictions(
     predicted: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    label: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the observed outcomes against out-of-fold predictions; for a classifier, a calibration plot.
@@ -30,7 +33,8 @@ def plot_predictions(
     Copies of `model`, which need not be fitted, are cross-validated in five folds. To use other
     folds or a test set, or to share one run between plots, pass the predictions for `X` as
     `predicted` (for a classifier, the result of `predict_proba`). `sample_weight` and `groups`
-    are as in `fit`; each group stays in one fold.
+    are as in `fit`; each group stays in one fold. More than two classes are drawn together,
+    each against the rest, unless `label` picks one.
 
     Examples
     --------
@@ -38,7 +42,8 @@ def plot_predictions(
     >>> curves, y = PowerLawModel().sample(100, 8, random_state=0)
     >>> ax = plot_predictions(FunctionalRegressor(), curves, y)
     """
-    return draw_predictions(hold_out(model, X, y, sample_weight, predicted, groups), axes(ax))
+    held = hold_out(model, X, y, sample_weight, predicted, groups)
+    return draw_predictions(held if label is None else held.against_rest(label), axes(ax))
 
 
 def plot_residuals(
@@ -49,6 +54,7 @@ def plot_residuals(
     predicted: Any = None,
     sample_weight: Any = None,
     groups: Any = None,
+    label: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw out-of-fold residuals against the predictions, with their mean in up to ten groups of subjects.
@@ -57,50 +63,78 @@ def plot_residuals(
     is divided by the root of its prediction, and classes show the means alone. The arguments are
     those of `plot_predictions`.
     """
-    return draw_residuals(hold_out(model, X, y, sample_weight, predicted, groups), axes(ax))
+    held = hold_out(model, X, y, sample_weight, predicted, groups)
+    return draw_residuals(held if label is None else held.against_rest(label), axes(ax))
 
 
 def draw_predictions(held: HeldOut, ax: Axes) -> Axes:
-    if held.family == "binomial":
+    if held.of_classes:
         return _draw_calibration(held, ax)
     note = _draw_subjects(held.predicted, held.observed, ax)
     middle = float(held.predicted.mean())
     ax.axline((middle, middle), slope=1, color=ORANGE, linewidth=1)
-    label(ax, "Predicted", "Observed", _with_groups(held, note))
+    label_axes(ax, "Predicted", "Observed", _with_groups(held, note))
     return ax
 
 
 def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
+    entries = _each_class(held, _draw_shares, BLUE, "Group of subjects, 95% interval", ax)
+    line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
+    legend(ax, [*entries, (line, "Perfect calibration")], columns=1 + len(entries) // 6)
+    label_axes(ax, _probability_label(held), "Observed share", _with_groups(held, ""))
+    return ax
+
+
+def _draw_shares(held: HeldOut, colour: Any, ax: Axes) -> Any:
     groups = _group(held, held.observed)
     # Wilson's interval, which keeps its width in a group that is all of one class.
     share, pull = groups.mean, _Z**2 / groups.size
     centre = (share + pull / 2) / (1 + pull)
     half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
-    (dots,) = ax.plot(groups.predicted, share, "o", color=BLUE)
-    ax.vlines(groups.predicted, centre - half, centre + half, color=BLUE, linewidth=1)
-    line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
-    legend(ax, [(dots, "Group of subjects, 95% interval"), (line, "Perfect calibration")])
-    label(ax, f"Predicted probability of class {short(held.event)}", "Observed share", _with_groups(held, ""))
-    return ax
+    (dots,) = ax.plot(groups.predicted, share, "o", color=colour)
+    ax.vlines(groups.predicted, centre - half, centre + half, color=colour, linewidth=1)
+    return dots
 
 
 def draw_residuals(held: HeldOut, ax: Axes) -> Axes:
-    residuals, x, y, note = held.observed - held.predicted, "Predicted", "Observed minus predicted", ""
-    if held.family == "poisson":
-        residuals, y = residuals / np.sqrt(held.predicted), "Pearson residual"
-    groups = _group(held, residuals)
-    variance = groups.variance
-    if held.family == "binomial":
-        x, variance = f"Predicted probability of class {short(held.event)}", groups.predicted * (1 - groups.predicted)
-    else:
-        note = _draw_subjects(held.predicted, residuals, ax)
-    reach = 2 * np.sqrt(np.maximum(variance, 0) / groups.size)
-    (dots,) = ax.plot(groups.predicted, groups.mean, "o", color=ORANGE, markersize=5)
-    ax.vlines(groups.predicted, groups.mean - reach, groups.mean + reach, color=ORANGE, linewidth=1.2)
+    x = _probability_label(held) if held.of_classes else "Predicted"
+    y = "Pearson residual" if held.family == "poisson" else "Observed minus predicted"
+    note = "" if held.of_classes else _draw_subjects(held.predicted, _residuals(held), ax)
+    entries = _each_class(held, _draw_mean_residuals, ORANGE, "Group mean ± 2 standard errors", ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    legend(ax, [(dots, "Group mean ± 2 standard errors")])
-    label(ax, x, y, _with_groups(held, note))
+    legend(ax, entries, columns=1 + len(entries) // 4)
+    label_axes(ax, x, y, _with_groups(held, note))
     return ax
+
+
+def _residuals(held: HeldOut) -> Floats:
+    residuals = held.observed - held.predicted
+    return residuals / np.sqrt(held.predicted) if held.family == "poisson" else residuals
+
+
+def _draw_mean_residuals(held: HeldOut, colour: Any, ax: Axes) -> Any:
+    groups = _group(held, _residuals(held))
+    variance = groups.predicted * (1 - groups.predicted) if held.of_classes else groups.variance
+    reach = 2 * np.sqrt(np.maximum(variance, 0) / groups.size)
+    (dots,) = ax.plot(groups.predicted, groups.mean, "o", color=colour, markersize=5)
+    ax.vlines(groups.predicted, groups.mean - reach, groups.mean + reach, color=colour, linewidth=1.2)
+    return dots
+
+
+def _each_class(
+    held: HeldOut, draw: Callable[[HeldOut, Any, Axes], Any], colour: str, text: str, ax: Axes
+) -> list[tuple[Any, str]]:
+    """Draw once with `colour` and `text`, or once for each of more than two classes; return the legend entries."""
+    if held.family != "multinomial":
+        return [(draw(held, colour, ax), text)]
+    colours = zip(held.event, class_colours(len(held.event)), strict=True)
+    return [(draw(held.against_rest(label), own, ax), short(label)) for label, own in colours]
+
+
+def _probability_label(held: HeldOut) -> str:
+    return "Predicted probability of " + (
+        "each class" if held.family == "multinomial" else f"class {short(held.event)}"
+    )
 
 
 def _with_groups(held: HeldOut, note: str) -> str:

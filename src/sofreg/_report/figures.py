@@ -13,16 +13,18 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 from sklearn.base import is_classifier
 
 from sofreg._data.curves import Curves
 from sofreg._data.errors import SofregWarning
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
-from sofreg._report.arguments import of_curve
+from sofreg._report.arguments import is_logged, of_curve, slope_labels
 from sofreg._report.curve_axis import CurveAxis
-from sofreg._report.data_plots import plot_curves, plot_time_coverage
+from sofreg._report.data_plots import MOST_CLASSES, plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
+from sofreg._report.ends import is_trend, notable_ends
 from sofreg._report.error_plots import draw_predictions, draw_residuals
 from sofreg._report.function_plots import drawing_times, plot_reconstruction, plot_slope
 from sofreg._report.held_out import HeldOut
@@ -70,10 +72,20 @@ def _picture(title: str, caption: str, draw: Callable[..., Any], axis: CurveAxis
     return Picture(title, caption, f"data:image/svg+xml;base64,{b64encode(stream.getvalue()).decode()}")
 
 
-def data_pictures(table: Table, y: Any, name: str, axis: CurveAxis) -> list[Picture]:
-    predictors = table.predictors
-    caption = "Each line joins one subject's points, and its colour is that subject's outcome."
-    pictures = [_picture("Curves", caption, partial(plot_curves, predictors, y, name=name), axis)]
+def data_pictures(model: Any, table: Table, y: Any, name: str, axis: CurveAxis) -> list[Picture]:
+    predictors, classes, logged = table.predictors, len(slope_labels(model)), is_logged(model, name)
+    outcome = None if classes > MOST_CLASSES else y.astype(str) if classes > 1 else y
+
+    def draw_curves(ax: Axes) -> None:
+        if logged:
+            ax.set_yscale("log")
+            ax.yaxis.set(major_formatter="{x:g}", minor_formatter=LogFormatter())
+        plot_curves(predictors, outcome, name=name, ax=ax)
+
+    caption = "Each line joins one subject's points"
+    caption += "." if outcome is None else ", and its colour is that subject's outcome."
+    caption += " The scale is logarithmic, since the model takes logarithms." * logged
+    pictures = [_picture("Curves", caption, draw_curves, axis)]
     if not _fills_grid(predictors.curves[name]):
         caption = "Where few subjects were measured, the slope rests on smoothness more than on data."
         draw = partial(plot_time_coverage, predictors, name=name)
@@ -87,12 +99,15 @@ def _fills_grid(curves: Curves) -> bool:
 
 
 def error_pictures(held: HeldOut) -> list[Picture]:
-    if held.family == "binomial":
+    if held.of_classes:
         title, caption = "Calibration", "The probabilities can be taken at face value where the bars cross the line."
     else:
         title, caption = "Observed against predicted", "Perfect predictions would lie on the line."
+    parts = [(title, held)]
+    if held.family == "multinomial":
+        parts = [(f"{title} of class {label}", held.against_rest(label)) for label in held.event]
     return [
-        _picture(title, caption, partial(draw_predictions, held)),
+        *(_picture(heading, caption, partial(draw_predictions, part)) for heading, part in parts),
         _picture(
             "Residuals",
             "A bend or a trend in the group means is a pattern that the model misses.",
@@ -109,15 +124,24 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
             _picture("Slope", f"{reading} This estimator has no bands.", partial(plot_slope, model), axis),
             _picture("Eigenvalues", "How much the curves vary at each frequency.", partial(plot_eigenvalues, model)),
         ]
-    return [
-        _picture(
-            "Slope",
+    slopes, labels = [], slope_labels(model)
+    if len(labels) > 1:
+        caption = "Each class against the average one, with its pointwise band. The next plots take them one by one."
+        slopes.append(_picture("All slopes", caption, partial(plot_slope, model, name=name), axis))
+    for label in labels:
+        title = "Slope" if label is None else f"Slope of class {label}"
+        caption = (
             f"{reading} The inner band is for one {axis.quantity}, and the outer one for all at once. "
-            "Any stretch whose sign is sure is shaded; its effect is the area under the slope.",
-            partial(plot_slope, model, name=name, simultaneous=True),
-            axis,
-        ),
-        *_close_up(model, name, axis),
+            "Any stretch whose sign is sure is shaded; its effect is the area under the slope"
+        )
+        ends = notable_ends(model, name, 0.95, label)
+        caption += ", plus what it holds of the effects at the ends." if ends else "."
+        if not all(map(is_trend, ends)):
+            caption += " The panel on the right has the effect of the value at an end, with its 95% interval."
+        draw = partial(plot_slope, model, name=name, simultaneous=True, label=label)
+        slopes += [_picture(title, caption, draw, axis), *_close_up(model, name, label, title, axis)]
+    return [
+        *slopes,
         *_one_subject(model, table, name, axis),
         _picture(
             "Eigenvalues",
@@ -131,7 +155,8 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
 def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
     """A typical subject's inferred curve, unless it would only trace a full grid of exact points."""
     curves = table.predictors.curves[name]
-    exact = of_curve(model.measurement_noise_, name) < _EXACT * curves.values.std()
+    values = np.log(curves.values) if is_logged(model, name) else curves.values
+    exact = of_curve(model.measurement_noise_, name) < _EXACT * values.std()
     if exact and curves.counts.min() >= 50 and _fills_grid(curves):
         return []
     seen = np.flatnonzero(curves.counts)
@@ -141,15 +166,16 @@ def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxi
     return [_picture("One subject", caption, draw, axis)]
 
 
-def _close_up(model: LatentEstimator, name: str, axis: CurveAxis) -> list[Picture]:
+def _close_up(model: LatentEstimator, name: str, label: Any, title: str, axis: CurveAxis) -> list[Picture]:
     """The slope on its own scale, if its bands flatten it to a line."""
     t = drawing_times(model, name)
-    span = np.append(model.slope(t, name), 0)
-    if not 0 < _DWARFED * np.ptp(span) < np.ptp(model.slope_band(t, name=name)):
+    span = np.append(model.slope(t, name, label=label), 0)
+    if not 0 < _DWARFED * np.ptp(span) < np.ptp(model.slope_band(t, name=name, label=label)):
         return []
 
     def draw(ax: Axes) -> None:
-        plot_slope(model, name=name, ax=ax).set_ylim(span.min() - np.ptp(span) / 4, span.max() + np.ptp(span) / 4)
+        plot_slope(model, name=name, label=label, ax=ax)
+        ax.set_ylim(span.min() - np.ptp(span) / 4, span.max() + np.ptp(span) / 4)
 
     caption = "The same estimate on its own scale. Its bands are far wider, so the data do not settle this shape."
-    return [_picture("Slope, close up", caption, draw, axis)]
+    return [_picture(f"{title}, close up", caption, draw, axis)]

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold, StratifiedGroupKFold, StratifiedKFold
 
 from sofreg._data.arrays import Floats, Ints, id_texts
 from sofreg._data.errors import InputError, SofregWarning, some
-from sofreg._data.inputs import as_response, is_bare_array, per_subject
+from sofreg._data.inputs import as_response, is_bare_array, is_pandas, per_subject
 from sofreg._data.predictors import Predictors
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report.arguments import as_predictors, check_model
@@ -23,7 +23,10 @@ FOLDS = 5
 
 @dataclass(frozen=True)
 class HeldOut:
-    """For classes, `observed` is one for `event` and zero otherwise, and `predicted` is its probability."""
+    """For two classes, `observed` is one for `event` and zero otherwise, and `predicted` is its probability.
+
+    For more, `event` lists them, and `observed`, `predicted` and `baseline` have a column for each.
+    """
 
     family: str
     event: Any
@@ -35,12 +38,26 @@ class HeldOut:
     folded: bool = True  # false if the caller made the predictions
 
     @property
+    def of_classes(self) -> bool:
+        return self.family in ("binomial", "multinomial")
+
+    @property
     def measure(self) -> str:
-        return "log loss" if self.family == "binomial" else "root mean squared error"
+        return "log loss" if self.of_classes else "root mean squared error"
 
     def error(self, guess: Floats) -> float:
-        score = log_loss if self.family == "binomial" else root_mean_squared_error
+        score = log_loss if self.of_classes else root_mean_squared_error
         return float(score(self.observed, guess, sample_weight=self.weights))
+
+    def against_rest(self, label: Any) -> Self:
+        """One of more than two classes as a binary outcome."""
+        if self.family != "multinomial":
+            raise InputError("label is for more than two classes. Leave it out.")
+        if label not in self.event:
+            raise InputError(f"label must be one of the classes {some(self.event, 20)}, got {label!r}.")
+        k = self.event.index(label)
+        columns: dict[str, Any] = {name: getattr(self, name)[:, k] for name in ("observed", "predicted", "baseline")}
+        return replace(self, family="binomial", event=label, **columns)
 
 
 def hold_out(
@@ -55,21 +72,26 @@ def hold_out(
     y = per_subject(y, subjects) if classify else as_response(y, subjects)
     weights = _read_weights(sample_weight, subjects)
     members = _read_groups(groups, subjects)
-    event = _second_class(y) if classify else None
-    observed = (y == event).astype(float) if classify else y
-    family = "binomial" if classify else getattr(model, "family", "gaussian")
+    family, event, observed = _code_classes(y) if classify else (getattr(model, "family", "gaussian"), None, y)
     if folded := predicted is None:
         X = _inputs(model, X, subjects, weighted=sample_weight is not None, grouped=members is not None)
-        predicted, baseline = np.empty(len(y)), np.empty(len(y))
+        predicted, baseline = np.empty(observed.shape), np.empty(observed.shape)
         folds = _folds(subjects.ids, y, classify) if members is None else _group_folds(members, y, classify)
         for train, test in folds:
             extra: dict[str, Any] = {} if sample_weight is None else {"sample_weight": weights[train]}
             extra |= {} if members is None else {"groups": members[train]}
+            if family == "multinomial" and (absent := set(event) - set(y[train][weights[train] > 0].tolist())):
+                raise InputError(
+                    f"A fold has no subject of class {some(absent)} with a weight to fit to. Merge that class."
+                )
             predicted[test] = _fit_and_predict(model, X[train], y[train], X[test], extra)
-            baseline[test] = np.average(observed[train], weights=weights[train])
+            baseline[test] = np.average(observed[train], axis=0, weights=weights[train])
     else:
-        predicted = _read_predictions(predicted, subjects, family)
-        baseline = np.full(len(y), np.average(observed, weights=weights))
+        if family == "multinomial":
+            predicted = _read_probabilities(predicted, subjects, event)
+        else:
+            predicted = _read_predictions(predicted, subjects, family)
+        baseline = np.full(observed.shape, np.average(observed, axis=0, weights=weights))
     used = weights > 0
     members = None if members is None else members[used]
     return HeldOut(family, event, observed[used], predicted[used], baseline[used], weights[used], members, folded)
@@ -122,16 +144,26 @@ def _fit_and_predict(model: Any, train: Any, y: NDArray[Any], test: Any, extra: 
         warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
         try:
             fitted = clone(model).fit(train, y, **extra)
-            return np.asarray(fitted.predict_proba(test)[:, 1] if is_classifier(model) else fitted.predict(test))
+            if not is_classifier(model):
+                return np.asarray(fitted.predict(test))
+            return np.asarray(fitted.predict_proba(test)[:, 1 if len(fitted.classes_) == 2 else slice(None)])
         except InputError as error:  # its message is about these subjects, and may be untrue of the whole data
             raise InputError(f"In a fold that was fitted to only {len(y)} of the subjects: {error}") from None
 
 
-def _second_class(y: NDArray[Any]) -> Any:
+def _code_classes(y: NDArray[Any]) -> tuple[str, Any, Floats]:
+    """The `family`, `event` and `observed` of a `HeldOut`."""
     labels = set(y.tolist())
-    if len(labels) != 2 or len({isinstance(label, str) for label in labels}) != 1:
-        raise InputError(f"y must hold two labels of one type, got {some(sorted(labels, key=str))}. Check the labels.")
-    return max(labels)
+    if len(labels) < 2 or len({isinstance(label, str) for label in labels}) != 1:
+        raise InputError(
+            f"y must hold two labels or more, of one type, got {some(sorted(labels, key=str))}. Check the labels."
+        )
+    if len(labels) == 2:
+        return "binomial", max(labels), (y == max(labels)).astype(float)
+    if len(labels) > max(10, len(y) / 3):
+        raise InputError(f"y holds {len(labels):,} different labels. Merge the rare ones, or use FunctionalRegressor.")
+    classes = tuple(sorted(labels))
+    return "multinomial", classes, np.column_stack([y == label for label in classes]).astype(float)
 
 
 def _read_groups(given: Any, subjects: Predictors) -> Ints | None:
@@ -146,6 +178,16 @@ def _read_weights(given: Any, subjects: Predictors) -> Floats:
     if given is not None and ((weights < 0).any() or not weights.any()):
         raise InputError("sample_weight must be positive for some subjects and negative for none. Correct it.")
     return weights
+
+
+def _read_probabilities(given: Any, subjects: Predictors, classes: tuple[Any, ...]) -> Floats:
+    if np.shape(given) != (len(subjects), len(classes)):
+        raise InputError(
+            f"predicted needs a row for each subject and a column for each of the classes {some(classes)} in y, "
+            f"got shape {np.shape(given)}. Use predict_proba, on subjects that include every class."
+        )
+    columns = [given.iloc[:, k] for k in range(len(classes))] if is_pandas(given) else np.asarray(given).T
+    return np.column_stack([_read_predictions(column, subjects, "binomial") for column in columns])
 
 
 def _read_predictions(given: Any, subjects: Predictors, family: str) -> Floats:

@@ -13,6 +13,7 @@ from sofreg._display.tables import Section
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
+from sofreg._report.arguments import slope_labels
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.data_tables import column_table, curve_table
 from sofreg._report.effect_words import effect_sentences
@@ -35,6 +36,8 @@ def render_page(
     axes = {name: curve_axis(layout, name, curves) for name, curves in predictors.curves.items()}
     quantities = {axis.quantity for axis in axes.values()}
     plural = f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
+    labels, sections = slope_labels(model), model.summary()._sections
+    slopes = [(name, axis, label) for name, axis in axes.items() for label in labels if latent]
     return _template().render(
         version=VERSION,
         response=layout.response,
@@ -43,21 +46,28 @@ def render_page(
         groups=None if table.groups is None else f"{len(np.unique(table.groups)):,}",
         group=layout.group,
         description=table.description.replace(" each, times ", f" each, {plural} "),
-        effects=[effect_sentences(model, name, axis=axis) for name, axis in axes.items()] if latent else [],
+        effects=[effect_sentences(model, name, axis=axis, label=label) for name, axis, label in slopes],
+        contributions=_contributions(sections),
         warnings=warnings,
         data_tables=[_retitled(curve_table(predictors), plural), column_table(columns)],
-        data_pictures={name: figures.data_pictures(table, y, name, axis) for name, axis in axes.items()},
+        data_pictures={name: figures.data_pictures(model, table, y, name, axis) for name, axis in axes.items()},
         accuracy=None if held is None else accuracy(held),
         error_pictures=[] if held is None else figures.error_pictures(held),
         folds=FOLDS,
         weighted=table.weights is not None,
         family=model.state_.outcome.family if latent else "gaussian",
-        model_tables=[_retitled(section, plural) for section in model.summary()._sections],
+        model_tables=[_retitled(section, plural) for section in sections],
         default_estimator=latent,
         model_pictures={name: figures.model_pictures(model, table, name, axis) for name, axis in axes.items()},
         advice=advice,
         worthwhile=f"{WORTHWHILE:.0%}",
     )
+
+
+def _contributions(sections: tuple[Section, ...]) -> list[tuple[str, str, str]]:
+    """Among several curves, each one's name, chance to matter and size as the summary has them; the largest first."""
+    rows = [row for section in sections if section.header[-2:] == ("matters", "adds (sd)") for row in section.rows]
+    return sorted(((row[0], row[-2], row[-1]) for row in rows), key=lambda row: -float(row[2]))
 
 
 def _retitled(section: Section, plural: str) -> Section:
@@ -68,7 +78,7 @@ def _retitled(section: Section, plural: str) -> Section:
 def accuracy(held: HeldOut) -> dict[str, str]:
     """The two cross-validated errors, and a sentence that compares them."""
     ours, plain = held.error(held.predicted), held.error(held.baseline)
-    rival = "giving everyone the classes' overall shares" if held.family == "binomial" else "predicting the mean"
+    rival = "giving everyone the classes' overall shares" if held.of_classes else "predicting the mean"
     if ours >= plain or np.ptp(held.observed) == 0:
         verdict = f"The model does no better than {rival}."
     elif ours > (1 - _CLEAR_GAIN) * plain:

@@ -1,0 +1,29 @@
+"""The effects of a curve's first and last value and trend, which lie beside its slope."""
+
+from typing import Any
+
+from sofreg._outcome.inference import Effect
+
+END_NAMES = {"start": "first value", "end": "last value", "start_trend": "first trend", "end_trend": "last trend"}
+
+
+def notable_ends(model: Any, name: str, level: float, label: Any) -> dict[str, Effect]:
+    """The `end_effects` above half their standard error, as in `summary()`.
+
+    An estimate on the edge of its own interval is a trace that next to no posterior draw bears out, and is left out.
+    """
+    return {
+        term: effect
+        for term, effect in model.end_effects(level, name, label=label).items()
+        if abs(effect.estimate) > effect.standard_error / 2 and not _is_trace(model, name, label, term)
+    }
+
+
+def _is_trace(model: Any, name: str, label: Any, term: str) -> bool:
+    effect = model.end_effects(0.95, name, label=label)[term]  # the choice must not change with the level
+    return not effect.lower < effect.estimate < effect.upper
+
+
+def is_trend(term: str) -> bool:
+    """A trend's effect is per unit of the curve's rate of change, so it shares no scale with the others."""
+    return term.endswith("_trend")
