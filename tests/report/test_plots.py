@@ -89,12 +89,14 @@ def test_sure_regions_are_shaded_with_their_effects_unless_turned_off():
 
 def test_a_region_through_the_end_of_a_cycle_is_shaded_at_both_ends(sample, monkeypatch):
     model = FunctionalRegressor(domain=(0, 1), periodic=True).fit(*sample)
-    monkeypatch.setattr(model, "effect_regions", lambda *_: [model.effect(0.8, 1.1)])
+    monkeypatch.setattr(model, "effect_regions", lambda *_, label: [model.effect(0.8, 1.1)])
     assert_allclose([(p.get_x(), p.get_width()) for p in plots.plot_slope(model).patches], [(0.8, 0.2), (0, 0.1)])
 
 
 def test_a_far_wider_simultaneous_band_does_not_flatten_the_slope(regressor, monkeypatch):
-    monkeypatch.setattr(regressor, "slope_band", lambda t, _, whole, name: np.outer([-9, 9], t**0) * (1 + 99 * whole))
+    monkeypatch.setattr(
+        regressor, "slope_band", lambda t, _, whole, name, label: np.outer([-9, 9], t**0) * (1 + 99 * whole)
+    )
     ax = plots.plot_slope(regressor, simultaneous=True, regions=False)
     assert -20 < ax.get_ylim()[0] < -9 < 9 < ax.get_ylim()[1] < 25
     assert "95% simultaneous band, cut off" in shown_text(ax)

@@ -72,6 +72,7 @@ def hold_out(
     y = per_subject(y, subjects) if classify else as_response(y, subjects)
     weights = _read_weights(sample_weight, subjects)
     members = _read_groups(groups, subjects)
+    event: Any
     family, event, observed = _code_classes(y) if classify else (getattr(model, "family", "gaussian"), None, y)
     if folded := predicted is None:
         X = _inputs(model, X, subjects, weighted=sample_weight is not None, grouped=members is not None)
