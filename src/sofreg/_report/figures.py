@@ -175,6 +175,7 @@ def _close_up(model: LatentEstimator, name: str, label: Any, title: str, axis: C
 
     def draw(ax: Axes) -> None:
         plot_slope(model, name=name, label=label, ax=ax)
+        ax.legend([]).remove()  # the plot before has it, and here it would hide the slope
         ax.set_ylim(span.min() - np.ptp(span) / 4, span.max() + np.ptp(span) / 4)
 
     caption = "The same estimate on its own scale. Its bands are far wider, so the data do not settle this shape."

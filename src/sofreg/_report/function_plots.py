@@ -112,13 +112,14 @@ def _draw_ends(ends: dict[str, Effect], ax: Axes) -> list[tuple[Any, str]]:
         panel.yaxis.set(ticks_position="right", label_position="right")
         panel.spines[["left", "top"]].set_visible(False)
         panel.spines["right"].set_visible(True)
-    return [
-        (
-            Patch(visible=False) if is_trend(term) else Line2D([], [], **point),
-            f"{END_NAMES[term]} alone: {signed(effect.estimate)} ({signed(effect.lower)} to {signed(effect.upper)})",
-        )
-        for term, effect in ends.items()
-    ]
+    entries: list[tuple[Any, str]] = []
+    for term, effect in ends.items():
+        text = f"{END_NAMES[term]} alone: effect {signed(effect.estimate)}"
+        if is_trend(term):  # it has no point, so its interval is spelt out
+            entries.append((Patch(visible=False), f"{text}\n({signed(effect.lower)} to {signed(effect.upper)})"))
+        else:
+            entries.append((Line2D([], [], **point), text))
+    return entries
 
 
 def _draw_bands(
