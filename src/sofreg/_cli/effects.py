@@ -5,7 +5,6 @@ from itertools import product
 from typing import Any
 
 from sofreg._data.errors import InputError, some
-from sofreg._data.layout import layout_of
 
 _FIELDS = ("estimate", "standard_error", "lower", "upper", "pvalue")
 
@@ -57,6 +56,7 @@ def _columns(rows: list[tuple[str, Any, Any]], places: dict[str, list[Any]], by_
 
 def _edges(model: Any, name: str, interval: str) -> tuple[float, float]:
     """Two numbers in the unit of the fit; or two dates, if the curve is on the calendar."""
+    from sofreg._data.layout import layout_of
     from sofreg._report.curve_axis import curve_axis
 
     notation = curve_axis(layout_of(model), name).notation
