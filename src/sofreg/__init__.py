@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sofreg._estimators.cutoff import CutoffRegressor as CutoffRegressor
     from sofreg._estimators.loading import load_model as load_model
     from sofreg._estimators.regressor import FunctionalRegressor as FunctionalRegressor
+    from sofreg._estimators.survival import FunctionalSurvival as FunctionalSurvival
     from sofreg._planning.forecast import expected_error as expected_error
     from sofreg._planning.forecast import expected_risk as expected_risk
     from sofreg._planning.search import plan_study as plan_study
@@ -34,6 +35,7 @@ _HOMES = {
     "CutoffRegressor": "_estimators.cutoff",
     "FunctionalClassifier": "_estimators.classifier",
     "FunctionalRegressor": "_estimators.regressor",
+    "FunctionalSurvival": "_estimators.survival",
     "InputError": "_data.errors",
     "Partitioned": "_cluster.partitioned",
     "PowerLawModel": "_simulation.power_law",

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.linalg import null_space
 from scipy.special import softmax
 
-from sofreg._outcome.checks.association import AssociationEvidence, _upper_tail
+from sofreg._outcome.association import AssociationEvidence, _upper_tail
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.posterior import Averaging, Term
 from sofreg._outcome.priors.catalogue import SlopePriors

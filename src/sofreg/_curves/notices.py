@@ -65,7 +65,7 @@ class Notices:
         if self.filled.count:
             warn(
                 f"{self.filled.count:,} subjects lack a covariate: {self.filled}. It was filled in from their "
-                "curves and other covariates, and intervals allow for that."
+                "curves and other covariates; any intervals allow for that."
             )
         if self.wild.count:
             warn(

@@ -29,7 +29,7 @@ from sofreg._estimators.inputs import (
 from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
 from sofreg._outcome import inference, stretches
-from sofreg._outcome.checks.association import AssociationResult, any_of
+from sofreg._outcome.association import AssociationResult, any_of
 from sofreg._outcome.fitting import CurveOptions
 from sofreg._outcome.slopes import Slope, slope_of
 from sofreg._outcome.state import LatentState, linear_predictors

@@ -20,7 +20,7 @@ from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
-from sofreg._outcome.families import Binomial, Multinomial, flattening
+from sofreg._outcome.families.classes import Binomial, Multinomial, flattening
 from sofreg._outcome.fitting import fit_latent
 
 

@@ -10,13 +10,21 @@ from sofreg._estimators.classifier import FunctionalClassifier
 from sofreg._estimators.curve_scores import CurveScores
 from sofreg._estimators.cutoff import CutoffRegressor
 from sofreg._estimators.regressor import FunctionalRegressor
+from sofreg._estimators.survival import FunctionalSurvival
 from sofreg._storage.atomic import PathLike
 from sofreg._storage.model_file import invalid, read_model
 from sofreg._tables.options import ON_COMMAND_LINE
 
 _CLASSES = {
     cls.__name__: cls
-    for cls in (FunctionalRegressor, FunctionalClassifier, BlockThresholdRegressor, CutoffRegressor, CurveScores)
+    for cls in (
+        FunctionalRegressor,
+        FunctionalClassifier,
+        FunctionalSurvival,
+        BlockThresholdRegressor,
+        CutoffRegressor,
+        CurveScores,
+    )
 }
 
 

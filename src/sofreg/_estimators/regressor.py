@@ -17,7 +17,7 @@ from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
 from sofreg._outcome import inference
-from sofreg._outcome.families import FAMILIES
+from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.fitting import fit_latent
 
 

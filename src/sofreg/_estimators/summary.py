@@ -5,7 +5,7 @@ import numpy as np
 from sofreg._display.tables import Section, Summary
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome import inference, stretches
-from sofreg._outcome.checks.association import any_of
+from sofreg._outcome.association import any_of
 from sofreg._outcome.slopes import slope_of
 from sofreg._outcome.state import LatentState
 
@@ -23,7 +23,7 @@ def summarise(name: str, state: LatentState) -> Summary:
     for one in state.by_predictor():
         of_class = f"Class {one.classes[0]}" if state.further_classes else ""
         sections += [_stretches(one, of_class), _coefficients(one, of_class)]
-    return Summary(tuple(sections))
+    return Summary(tuple(section for section in sections if section.rows))
 
 
 def _overview(name: str, state: LatentState) -> Section:
@@ -43,6 +43,11 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.insert(1, ("Log odds of", f"each of {len(state.classes)} classes against the average one"))
     elif state.classes:
         rows.insert(1, ("Log odds of", f"{state.classes[1]} against {state.classes[0]}"))
+    elif follow_up := state.follow_up:
+        rows.insert(2, ("Events", f"{follow_up.events:,}"))
+        if follow_up.cause is not None:
+            rows.insert(1, ("Cause-specific hazard", f"of event {follow_up.cause}; other events count as censored"))
+        rows.append(("Proportional hazards, p", _pvalue(follow_up.pvalues[0])))
     else:
         rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
     if outcome.family == "student":
@@ -94,30 +99,40 @@ def _stretches(state: LatentState, of_class: str) -> Section:
         slope, axis = slope_of(state, i), curve.axis
         digits = 2 - int(np.floor(np.log10(axis.length)))
         whole = stretches.effect(slope, axis.start, axis.end, 0.95)
-        rows.append((f"{axis.name}, throughout", *_figures(whole)))
+        rows.append((f"{axis.name}, throughout", *_figures(state, whole)))
         for region in stretches.sure_regions(slope, 0.95):
             if region.end - region.start < 0.999 * axis.length:
                 rows.append(
                     (
                         f"{axis.name}, {round(region.start, digits):.12g} to {round(region.end, digits):.12g}",
-                        *_figures(region),
+                        *_figures(state, region),
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
             if abs(at_end.estimate) > at_end.standard_error / 2:  # about a one in five chance of being there at all
-                rows.append((f"{axis.name}, {_END_WORDS[key]}", *_figures(at_end)))
+                rows.append((f"{axis.name}, {_END_WORDS[key]}", *_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
-    return Section("Where the effect lies", (first, "effect", *_INTERVAL), tuple(rows))
+    return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))
 
 
-def _figures(effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
+def _header(state: LatentState, estimate: str) -> tuple[str, ...]:
+    return (
+        ("log ratio", "std. error", "hazard ratio", "2.5%", "97.5%", "p") if state.follow_up else (estimate, *_INTERVAL)
+    )
+
+
+def _figures(state: LatentState, effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
+    if state.follow_up:
+        ratios = np.exp(np.minimum([effect.estimate, effect.lower, effect.upper], 700))
+        return *(f"{number:.4g}" for number in (*effect[:2], *ratios)), _pvalue(effect.pvalue)
     return *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue)
 
 
 def _coefficients(state: LatentState, of_class: str) -> Section:
     names, effects = ["intercept", *state.predictors.labels], inference.effects(state, 0.95)
-    rows = tuple((name, *_figures(effect)) for name, effect in zip(names, effects, strict=True))
-    return Section("Coefficients", (f"{of_class}: term" if of_class else "Term", "estimate", *_INTERVAL), rows)
+    rows = tuple((name, *_figures(state, effect)) for name, effect in zip(names, effects, strict=True))
+    rows = rows[1:] if state.follow_up else rows  # the baseline hazard takes the intercept's place
+    return Section("Coefficients", (f"{of_class}: term" if of_class else "Term", *_header(state, "estimate")), rows)
 
 
 def _pvalue(value: float) -> str:

@@ -46,8 +46,7 @@ class Fitted:
 
     def moments(self, k: int, groups: Groups | None) -> Moments:
         response, weights = self.working(k)
-        columns = np.column_stack([self.scores.known, self.scores.mean, response])
-        return groups.moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
+        return self._sums(k, [self.scores.known, self.scores.mean, response], weights, groups, for_test=False)
 
     def test_moments(self, k: int, groups: Groups | None, columns: Floats) -> Moments:
         """For a test of no effect of some of these `columns`."""
@@ -56,10 +55,17 @@ class Fitted:
             residuals = response - self.eta[k]
             bound = _TEST_CLIP * np.sqrt(np.mean(weights * residuals**2) / np.maximum(weights, 1e-300))
             response = self.eta[k] + residuals.clip(-bound, bound)
-        columns = np.column_stack([columns, response])
-        return (
-            groups.test_moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
-        )
+        return self._sums(k, [columns, response], weights, groups, for_test=True).profiled()
+
+    def _sums(self, k: int, parts: list[Floats], weights: Floats, groups: Groups | None, for_test: bool) -> Moments:
+        shares = 1 / self.runs.to_rows(self.runs.sizes) if groups and groups.replicates and self.runs else 1.0
+        own, extra = self.outcomes[k].law.nuisance(self.y, self.eta[k], self.hidden[k], self.prior_weights * shares)
+        columns = np.column_stack([own, *parts])
+        if groups and self.runs:
+            return (groups.test_moments if for_test else groups.moments)(columns, weights, self.runs).with_nuisance(
+                extra
+            )
+        return Moments.of(columns, weights).with_nuisance(extra)
 
     def group_predictions(self, k: int, groups: Groups) -> Floats:
         assert self.runs is not None

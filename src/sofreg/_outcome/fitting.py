@@ -20,7 +20,7 @@ from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import LogOption, transformed
 from sofreg._outcome.checks.review import review
-from sofreg._outcome.families import Family
+from sofreg._outcome.families.base import Family
 from sofreg._outcome.finishing import finish, worth
 from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
@@ -45,6 +45,11 @@ _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own
 
 def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> LatentState:
     """Fit ``link(E y) = a + integral of X(t) beta(t) dt + covariates`` to subjects whose curves are partly seen."""
+    return fit_with_regression(subjects, family, options)[0]
+
+
+def fit_with_regression(subjects: Subjects, family: Family, options: CurveOptions) -> tuple[LatentState, Regression]:
+    """Also returns the converged regression, for checks on its residuals."""
     with serial_blas():
         subjects, transform = transformed(subjects, options.log, options.count_visits)
         summaries = subjects.map_reduce(ColumnSummaries.of)
@@ -57,7 +62,8 @@ def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> Lat
         visits_pvalue = review(prepared, regression, summaries, transform)
         states = finish(subjects, prepared, regression, summaries, products)
         state = LatentState.of_classes(states)
-        return replace(state, predictors=replace(state.predictors, transform=transform), visits_pvalue=visits_pvalue)
+        model = replace(state.predictors, transform=transform)
+        return replace(state, predictors=model, visits_pvalue=visits_pvalue), regression
 
 
 def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
@@ -68,7 +74,7 @@ def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
     family.check(y)
     if y.constant:
         warn(f"y is {y.low:g} for every subject, so there is nothing to explain and the slope is zero.")
-    return Outcome(family.name, *family.units(y), np.empty(0), 1.0, 0.0, 1.0)
+    return Outcome(family.name, *family.units(y), np.empty(0), 1.0, 0.0, 1.0, parameters=family.parameters)
 
 
 def _regress_on_sample(

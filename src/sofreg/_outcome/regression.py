@@ -10,7 +10,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.checks.association import AssociationEvidence
+from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
@@ -36,12 +36,12 @@ class Regression:
             Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
         )
         count = self.family.predictors(summaries.y)
-        terms = [self._term(i, prepared.sample, summaries.y.count) for i in range(len(self.model.curves))]
+        terms = [self._term(i, prepared.sample) for i in range(len(self.model.curves))]
         precision = np.append(0, np.full(self.model.fixed - 1, self.family.covariate_precision)) + 1e-12
         self.averagings = [Averaging(terms, precision, self.family.unit_scale) for _ in range(count)]
         self.groups = [groups] * count
         self.posteriors: dict[int, Posterior] = {}
-        self._moments: dict[int, Moments] = {}
+        self.moments: dict[int, Moments] = {}
         start = np.zeros(self.model.width)
         start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
         self.fitted = self._refit(outcomes=[replace(outcome, coefficients=start)] * count)
@@ -51,7 +51,7 @@ class Regression:
     def outcomes(self) -> list[Outcome]:
         return self.fitted.outcomes
 
-    def _term(self, i: int, sample: Batch, n: int) -> Term:
+    def _term(self, i: int, sample: Batch) -> Term:
         curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
         gram, seen = curve.basis.gram, np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
         if np.vdot(seen, gram) < 1e-12:
@@ -64,7 +64,10 @@ class Regression:
             Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap),
         )
         return Term(
-            curve.basis.functionals, slope_norm(curve.basis, curve.covariance), priors, confounded_slopes(curve, n)
+            curve.basis.functionals,
+            slope_norm(curve.basis, curve.covariance),
+            priors,
+            confounded_slopes(curve, len(sample)),
         )
 
     def _fit_sample(self) -> None:
@@ -85,10 +88,11 @@ class Regression:
 
     def step(self, k: int, moments: Moments, pilot: bool = False) -> None:
         """Solve predictor k's weighted problem, then fit the variances to the sample's residuals."""
-        self._moments[k] = moments
-        posterior = self.posteriors[k] = self.averagings[k].sweep(moments, pilot)
+        self.moments[k] = moments
+        posterior = self.posteriors[k] = self.averagings[k].sweep(moments.profiled(), pilot)
         outcomes = [*self.outcomes]
-        outcomes[k] = replace(outcomes[k], coefficients=posterior.mean)
+        law = outcomes[k].law.stepped(moments.nuisance_step(self.model.on_columns(posterior.mean)))
+        outcomes[k] = replace(outcomes[k], coefficients=posterior.mean, parameters=law.parameters)
         fitted = self.fitted = self._refit(outcomes=outcomes)
         fitted.outcomes[k] = self._with_variances(k, 1 - posterior.freedom / moments.count)
         if (groups := self.groups[k]) and fitted.runs:
@@ -112,21 +116,27 @@ class Regression:
 
     def shift(self, k: int, moves: Floats, weights: Floats) -> None:
         """Solve again as if the sample's fitted values had moved; with `weights` the sample stands for everyone."""
-        products = self._moments[k].products.copy()
-        change = np.append(
-            self.scores.columns.T @ (weights * moves), weights @ (moves * (self.fitted.eta[k] - moves / 2))
-        )
+        moments, fitted = self.moments[k], self.fitted
+        own = fitted.outcomes[k].law.nuisance(fitted.y, fitted.eta[k], fitted.hidden[k], fitted.prior_weights)[0]
+        change = np.column_stack([own, self.scores.columns, fitted.eta[k] - moves / 2]).T @ (weights * moves)
+        products = moments.products.copy()
         products[-1] -= change
         products[:, -1] -= change
-        self.step(k, replace(self._moments[k], products=products))
+        # The family's last step was taken from these sums, and must not be taken twice.
+        taken = np.pad(
+            moments.nuisance_step(self.model.on_columns(self.posteriors[k].mean)), (0, len(products) - moments.nuisance)
+        )
+        products[-1] -= moments.products @ taken
+        products[:, -1] -= moments.products @ taken
+        self.step(k, replace(moments, products=products))
 
     def inclusions(self, k: int) -> tuple[float, ...]:
         """Among several curves, the probability that each has an effect that the data can show."""
-        return self.averagings[k].whole_inclusions(self._moments[k]) if len(self.model.curves) > 1 else ()
+        return self.averagings[k].whole_inclusions(self.moments[k].profiled()) if len(self.model.curves) > 1 else ()
 
     def evidence(self, k: int) -> tuple[AssociationEvidence, ...]:
         """For the tests of no effect, under which the confounded slopes are zero too."""
-        moments = self._moments[k]
+        moments = self.moments[k].profiled()
         if self._sees_everyone:
             moments = self.fitted.test_moments(k, self.groups[k], self.scores.columns)
         problems = zip(self.averagings[k].problems(moments), self.model.curves, strict=True)

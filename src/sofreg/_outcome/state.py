@@ -10,8 +10,9 @@ from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, Singles
 from sofreg._numerics.linalg import quadratic_forms
-from sofreg._outcome.checks.association import AssociationEvidence
-from sofreg._outcome.families import FAMILIES, Family
+from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.families.base import Family
+from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.groups import Groups
 
 DRAWS = 2000  # from each slope's posterior
@@ -90,6 +91,17 @@ def linear_predictors(outcomes: Sequence[Outcome], predictors: PredictorModel, s
 
 
 @dataclass(frozen=True)
+class FollowUp:
+    """What a fit to times to an event has beside the rest. J is the number of the baseline's intervals."""
+
+    events: int
+    covariance: Floats  # (J, J) of the baseline's log hazards
+    cross_covariance: Floats  # (columns, J) of the weights on the regression's columns with those
+    pvalues: Floats  # for proportional hazards: all effects, then each covariate column's, then each curve's
+    cause: str | None = None  # the event's code, if other kinds of event counted as censored
+
+
+@dataclass(frozen=True)
 class ClassFit:
     """The fields of `LatentState` that each further class has of its own."""
 
@@ -122,6 +134,7 @@ class LatentState:
     inclusions: tuple[float, ...] = ()  # among several curves, the probability that each has any effect
     further_classes: tuple[ClassFit, ...] = ()
     visits_pvalue: float | None = None  # that the numbers of visits add nothing; None if they do not vary or are used
+    follow_up: FollowUp | None = None
 
     def __post_init__(self) -> None:
         width = self.predictors.width
@@ -136,6 +149,11 @@ class LatentState:
         if [draws.shape for draws in self.slope_deviations] not in ([], shapes):
             raise ValueError("the posterior draws do not fit the slopes")
 
+        if (follow_up := self.follow_up) is not None:
+            model, intervals = self.predictors, len(self.outcome.parameters) // 2
+            expected = (intervals, intervals), (model.columns(len(model.curves) - 1).stop, intervals)
+            if (follow_up.covariance.shape, follow_up.cross_covariance.shape) != expected:
+                raise ValueError("the baseline hazard does not fit the model")
         if self.further_classes:
             self.by_predictor()  # checks each class's arrays
 

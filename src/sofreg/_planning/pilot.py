@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from sofreg._data.arrays import Floats
-from sofreg._outcome.checks.association import AssociationEvidence
+from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.state import LatentState
 
 RANGE = (0.1, 0.9)  # the quantiles that every range from a pilot spans

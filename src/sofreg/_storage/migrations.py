@@ -18,7 +18,9 @@ def _from_format_1(header: dict[str, Any]) -> None:
 
 def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
     predictors, outcome = state["predictors"].fields, state["outcome"].fields
-    state.update(slope_deviations=(), groups=None, inclusions=(), further_classes=(), visits_pvalue=None)
+    state.update(
+        slope_deviations=(), groups=None, inclusions=(), further_classes=(), visits_pvalue=None, follow_up=None
+    )
     predictors.update(
         drops_wild_points=False, moments=None, transform=Record("Transform", {"logged": (), "counted": ()})
     )

@@ -12,9 +12,9 @@ from sofreg._data.layout import CurveLayout, Layout
 from sofreg._data.transforms import Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
-from sofreg._outcome.checks.association import AssociationEvidence
+from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.groups import Groups
-from sofreg._outcome.state import ClassFit, LatentState, Outcome
+from sofreg._outcome.state import ClassFit, FollowUp, LatentState, Outcome
 from sofreg._storage.codec import Schema
 from sofreg._storage.scores_state import ScoresState
 
@@ -22,6 +22,7 @@ from sofreg._storage.scores_state import ScoresState
 STATES: dict[str, type] = {
     "FunctionalRegressor": LatentState,
     "FunctionalClassifier": LatentState,
+    "FunctionalSurvival": LatentState,
     "BlockThresholdRegressor": FourierFit,
     "CutoffRegressor": FourierFit,
     "CurveScores": ScoresState,
@@ -32,7 +33,8 @@ SCHEMA = Schema(
     LatentState=(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
-        "working_variance column_times classes slope_deviations groups inclusions further_classes visits_pvalue",
+        "working_variance column_times classes slope_deviations groups inclusions further_classes "
+        "visits_pvalue follow_up",
     ),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
@@ -44,6 +46,7 @@ SCHEMA = Schema(
     Details=(Details, "times values"),
     ClassFit=(ClassFit, "outcome covariance prediction_covariance evidence slope_deviations groups inclusions"),
     Transform=(Transform, "logged counted"),
+    FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause"),
     Axis=(Axis, "name start end periodic center scale"),
     Covariate=(Covariate, "name levels centers scales filled"),
     Outcome=(

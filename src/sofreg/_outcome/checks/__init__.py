@@ -1,1 +1,1 @@
-"""Tests of no effect, and checks of what the model assumes."""
+"""Checks of what the model assumes."""

@@ -54,7 +54,7 @@ def _suggest_logs(sample: Batch, transform: Transform) -> None:
     if skewed:
         warn(
             f"The values of {some(skewed, 20)} are positive and strongly skewed, so their logarithms are likely to fit "
-            f"better. Fit with log={skewed!r}, or with --log and those names."
+            f"better. Fit with log={skewed!r}, or --log {','.join(skewed)!r}."
         )
 
 

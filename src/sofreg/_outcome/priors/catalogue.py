@@ -154,7 +154,7 @@ def _difference_priors(basis: Basis) -> tuple[PriorSet, ...]:
 @lru_cache(maxsize=8)
 def _usual_priors(basis: Basis, finest: float) -> SlopePriors:
     smooth = _smooth_priors(basis.periodic, finest)
-    continuous = PriorSet.of([power_law(basis, 1), power_law(basis, 2)], 0.02)
+    continuous = PriorSet.of([power_law(basis, 1), power_law(basis, 2)], 0.01)
     white = PriorSet.of([power_law(basis, 0)], _ROUGH / 2)
     local = PriorSet.of(_rough_in_one_stretch(basis), _ROUGH / 2)
     pilot = (*smooth.pilot, PriorSet.of([power_law(basis, 1)], 0.02), white)

@@ -8,6 +8,8 @@ from sofreg._outcome.priors.catalogue import power_law
 
 _MIMIC_SIZE = 1.0  # in standard deviations of the response
 _MOST_CONFOUNDED = 3
+_CHANCE = 25  # subjects times a squared correlation
+_FAINTEST = 0.02  # squared correlation
 
 
 def confounded_slopes(curve: CurveModel, n: int) -> Floats:
@@ -22,6 +24,10 @@ def confounded_slopes(curve: CurveModel, n: int) -> Floats:
     variances, directions = np.linalg.eigh(integrals.T @ curve.covariance @ integrals)
     variances = variances.clip(0) + max(variances[-1], 1e-12) / n
     covariances = directions.T @ integrals.T @ curve.effects[:, 1:]  # of each direction with each covariate
-    best_mimicked = np.linalg.svd(covariances / np.sqrt(variances)[:, None], full_matrices=False)[2][:_MOST_CONFOUNDED]
-    slopes = _MIMIC_SIZE * smooth @ directions @ (covariances @ best_mimicked.T / variances[:, None])
+    _, correlations, mimicked = np.linalg.svd(covariances / np.sqrt(variances)[:, None], full_matrices=False)
+    # A likeness that chance could give biases nothing, and freeing its slope would only cost precision.
+    chance = max(_CHANCE / n, _FAINTEST)
+    sizes = _MIMIC_SIZE * (1 - (chance / np.maximum(correlations**2, chance)) ** 2)
+    best = (mimicked.T * sizes)[:, : min(_MOST_CONFOUNDED, np.count_nonzero(sizes))]
+    slopes = smooth @ directions @ (covariances @ best / variances[:, None])
     return np.pad(slopes, ((0, curve.basis.end_effects), (0, 0)))

@@ -1,0 +1,190 @@
+"""The default estimator for a time to an event."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from sofreg._curves.scores import Scores
+from sofreg._data.arrays import Floats, as_floats
+from sofreg._data.distributed import Distributed
+from sofreg._data.errors import InputError, some
+from sofreg._data.events import read_event_times
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
+from sofreg._data.predictors import Predictors, PredictorsLike
+from sofreg._data.subjects import Subjects
+from sofreg._data.transforms import LogOption
+from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.inputs import Data, group_intercepts, new_predictors, refuse_groups
+from sofreg._outcome.families.hazard import ProportionalHazards, signed_times
+from sofreg._outcome.inference import critical_value
+from sofreg._outcome.state import FollowUp, linear_predictors
+from sofreg._outcome.survival.concordance import concordance
+from sofreg._outcome.survival.fitting import fit_survival
+
+
+class FunctionalSurvival(LatentEstimator):
+    """A Cox model for a time to an event, from curves that are seen at a few noisy points.
+
+    The log hazard is ``log baseline(t) + integral of X(s) beta(s) ds + covariates``. What a subject's points leave
+    unknown is averaged over, so sparse curves do not flatten the effect. The curves must end before follow-up
+    begins: cut whole histories at a landmark, as `read_table` can. Slopes and effects are log hazard ratios.
+
+    Parameters
+    ----------
+    domain, periodic, log, count_visits, n_jobs
+        As for `FunctionalRegressor`.
+    event : a code, or a list of them, optional
+        What marks the event in `y`, unless it holds True and False. Every other code counts as censored, so with
+        several kinds of event the hazard is cause-specific.
+
+    Attributes
+    ----------
+    curve_names_, domain_, eigenvalues_, measurement_noise_
+        As for `FunctionalRegressor`.
+
+    Examples
+    --------
+    >>> from sofreg import PowerLawModel
+    >>> curves, signal = PowerLawModel(response_noise=0).sample(300, 5, random_state=0)
+    >>> years = np.random.default_rng(0).exponential(np.exp(-2 * signal))
+    >>> y = np.array(list(zip(years < 2, np.minimum(years, 2))), dtype=[("event", bool), ("time", float)])
+    >>> FunctionalSurvival().fit(curves, y).predict_survival(curves[:3], [0.5, 1]).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        domain: DomainOption = None,
+        periodic: PeriodicOption = False,
+        *,
+        event: Any = None,
+        log: LogOption = False,
+        count_visits: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.domain = domain
+        self.periodic = periodic
+        self.event = event
+        self.log = log
+        self.count_visits = count_visits
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: Data, y: Any = None, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        """Fit to `X` and each subject's event and time; see `FunctionalRegressor.fit` for the rest.
+
+        `y` is a structured array of (event, time), as in scikit-survival, or a frame of those two columns.
+        """
+        competing = []
+
+        def read(y: Any, predictors: Predictors) -> Floats:
+            outcome = read_event_times(y, predictors, self.event)
+            competing.append(outcome.competing)
+            return signed_times(outcome.events, outcome.times)
+
+        self._fit(X, y, sample_weight, groups, read)
+        return self._name_cause(some(np.atleast_1d(self.event))) if any(competing) else self
+
+    def _fit_subjects(self, subjects: Subjects) -> Self:
+        """Their outcomes are `signed_times`."""
+        return self._keep(fit_survival(subjects, self._options))
+
+    def _name_cause(self, cause: str) -> Self:
+        """Record that other kinds of event were counted as censored."""
+        return self._keep(replace(self._state, follow_up=replace(self._follow_up, cause=cause)))
+
+    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
+        """Each subject's risk score: its log hazard over that of an average subject. Higher means sooner."""
+        if isinstance(X, Distributed):
+            refuse_groups(groups)
+            return X._predict(self, "predict")
+        return self._linear_predictor(X, groups, with_error=False).eta - self._state.outcome.coefficients[0]
+
+    @overload
+    def predict_survival(
+        self, X: Data, times: ArrayLike, *, return_interval: Literal[False] = ..., level: float = ..., groups: Any = ...
+    ) -> Floats: ...
+    @overload
+    def predict_survival(
+        self, X: Data, times: ArrayLike, *, return_interval: Literal[True], level: float = ..., groups: Any = ...
+    ) -> tuple[Floats, Floats, Floats]: ...
+    def predict_survival(
+        self, X: Data, times: ArrayLike, *, return_interval: bool = False, level: float = 0.95, groups: Any = None
+    ) -> Any:
+        """The probability of being free of the event at each of `times`, shape (n, len(times)).
+
+        With `return_interval`, also the lower and upper end of an interval for each probability. It carries the
+        error of the fit; what a subject's points leave unknown is already averaged into the probability.
+        """
+        state, law, times = self._state, self._law, self._checked_times(times)
+        quantile = critical_value(state, level)
+        if isinstance(X, Distributed):
+            refuse_groups(groups)
+            return X._predict(self, "predict_survival", times, return_interval, level)
+        predictors = new_predictors(X, state, type(self).__name__)
+        exposures = law.exposures(times)
+        totals = np.maximum(exposures.sum(axis=1), 1e-300)
+        found = self._each_subject(predictors, partial(self._log_hazards, exposures / totals[:, None]))
+        eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
+        centre = np.log(totals) + (eta + group_intercepts(state.groups, groups, predictors)[0])[:, None]
+        if not return_interval:
+            return law.survival(centre, hidden)
+        return tuple(law.survival(centre + sign * quantile * deviations, hidden) for sign in (0, 1, -1))
+
+    def _log_hazards(self, shares: Floats, scores: Scores) -> Floats:
+        """The predictor, its hidden variance, and each time's standard error of the log cumulative hazard."""
+        model, outcome, follow_up = self._state.predictors, self._state.outcome, self._follow_up
+        (eta,), (variance,) = linear_predictors([outcome], model, scores)
+        covariance = model.on_columns(model.on_columns(self._state.prediction_covariance).T)
+        errors = outcome.error(model, scores, covariance)[:, None] + np.vecdot(shares @ follow_up.covariance, shares)
+        errors += 2 * scores.columns @ (follow_up.cross_covariance @ shares.T)
+        return np.column_stack([eta, outcome.hidden(variance), np.sqrt(errors.clip(0))])
+
+    def _checked_times(self, given: ArrayLike) -> Floats:
+        times, end = np.atleast_1d(as_floats(given, "times")), self._law.ends[-1]
+        if times.ndim != 1 or not (times >= 0).all():
+            raise InputError(f"times must be a list of numbers of zero or more, got {some(times.ravel())}.")
+        if (times > end).any():
+            raise InputError(
+                f"The times {some(times[times > end])} lie beyond the longest follow-up, about {end:.3g}, where the "
+                "data say nothing of the hazard. Ask for earlier ones, in the fit's units and from its landmark."
+            )
+        return times
+
+    def score(self, X: PredictorsLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Harrell's concordance: 0.5 is chance, and 1 a perfect order."""
+        predictors = new_predictors(X, self._state, type(self).__name__)
+        events, times, _ = read_event_times(y, predictors, self.event)
+        weights = (
+            np.ones(len(times)) if sample_weight is None else as_response(sample_weight, predictors, "sample_weight")
+        )
+        return concordance(events, times, self.predict(predictors), weights)
+
+    def test_proportional_hazards(self) -> dict[str, float]:
+        """P-values that effects stay the same over follow-up: "all" together, then each covariate's and curve's."""
+        return dict(
+            zip(
+                ["all", *self._state.predictors.labels, *self.curve_names_],
+                self._follow_up.pvalues.tolist(),
+                strict=True,
+            )
+        )
+
+    @property
+    def _law(self) -> ProportionalHazards:
+        return ProportionalHazards(self._state.outcome.parameters)
+
+    @property
+    def _follow_up(self) -> FollowUp:
+        assert self._state.follow_up is not None
+        return self._state.follow_up
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

@@ -1,0 +1,71 @@
+"""What can go wrong with a time to an event: curves that give it away, and hazards that are not proportional."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sofreg._curves.predictor_model import PredictorModel
+from sofreg._data.arrays import Floats
+from sofreg._data.errors import InputError
+from sofreg._data.subjects import Batch
+from sofreg._outcome.families.hazard import ProportionalHazards
+from sofreg._outcome.fitted import Fitted
+
+_FEWEST = 10  # subjects from whom a pattern is judged
+
+
+def refuse_whole_follow_up(sample: Batch) -> None:
+    """The length of a curve that runs until the event or censoring is the outcome itself."""
+    times, last = np.abs(sample.y), np.full(len(sample), -np.inf)
+    for curves in sample.predictors.curves.values():
+        seen = curves.counts > 0
+        last[seen] = np.maximum(last[seen], curves.times[curves.offsets[1:][seen] - 1])
+    times, last = times[np.isfinite(last)], last[np.isfinite(last)]
+    # Curves may also have been cut at some time, with those who left before it still in the data.
+    early = times < last.max(initial=-np.inf)
+    cut_short = early.any() and np.mean(last[early] <= times[early]) > 0.95 and _agree(last[early], times[early], 0.4)
+    if cut_short or _agree(last, times, 0.7):
+        raise InputError(
+            "The curves run until each subject's event or censoring, so their length gives the outcome away. "
+            "Choose a landmark time, keep those still at risk then, and use their visits up to it: "
+            "read_table(..., landmark=TIME), or --landmark TIME."
+        )
+
+
+def _agree(first: Floats, second: Floats, least: float) -> bool:
+    """Whether the rank correlation is above `least`, and beyond chance."""
+    from scipy.stats import spearmanr
+
+    if len(first) < _FEWEST or not (np.ptp(first) and np.ptp(second)):
+        return False
+    result = spearmanr(first, second)
+    return bool(result.statistic > least and result.pvalue < 0.005)
+
+
+def proportionality(model: PredictorModel, fitted: Fitted) -> Floats:
+    """P-values that effects stay the same over time: all together, then each covariate column's and each curve's.
+
+    They are Grambsch and Therneau's score tests, for an effect that is linear in the rank of the time.
+    """
+    law, y, scores = fitted.outcomes[0].law, fitted.y, fitted.scores
+    assert isinstance(law, ProportionalHazards)
+    weights, columns = model.on_columns(fitted.outcomes[0].coefficients), scores.columns
+    parts = [columns[:, own] @ weights[own] for own in map(model.columns, range(len(model.curves)))]
+    terms = np.column_stack([(scores.known @ np.linalg.inv(model.whitening))[:, 1:], *parts])
+    terms = terms / np.maximum(terms.std(axis=0), 1e-100)
+    row_weights = fitted.prior_weights / (1 if fitted.runs is None else fitted.runs.to_rows(fitted.runs.sizes))
+    expected = law.expected_events(y, fitted.eta[0], fitted.hidden[0])[0] * row_weights[:, None]
+    observed = (law.intervals(y)[:, None] == np.arange(len(law.ends))) * (row_weights * ~np.signbit(y))[:, None]
+
+    totals = np.maximum(expected.sum(axis=0), 1e-300)
+    means = expected.T @ terms / totals[:, None]  # over those at risk in each interval, (J, terms)
+    residuals = observed.T @ terms - observed.sum(axis=0)[:, None] * means
+    ranks = (np.cumsum(totals) - totals / 2) / totals.sum() - 0.5
+
+    def information(power: int) -> Floats:
+        return np.asarray((terms.T * (expected @ ranks**power)) @ terms - (means.T * (totals * ranks**power)) @ means)
+
+    adjustment = information(1) @ np.linalg.pinv(information(0), 1e-10)
+    score = ranks @ residuals - adjustment @ residuals.sum(axis=0)
+    variance = information(2) - adjustment @ information(1)
+    each = chdtrc(1, score**2 / np.maximum(np.diag(variance), 1e-10))
+    return np.append(chdtrc(len(score), max(score @ np.linalg.pinv(variance, 1e-10) @ score, 0)), each)
