@@ -21,6 +21,7 @@ FITS = {
     "gaussian": "--response y --value pulse,pressure --covariates age,site",
     "poisson": "--response count --value pulse --family poisson",
     "binomial": "--response status --value pulse --covariates site",
+    "survival": "--response futime --event cause=2 --landmark 1 --value pulse --covariates site",
     "threshold": "--response y --value pulse --method threshold",
     "cutoff": "--response y --value pulse --method cutoff --cutoff 2",
 }
@@ -42,6 +43,8 @@ def write_subjects(path: Path, n: int, seed: int) -> None:
         "y": y.round(4)[rows],
         "count": random.poisson(np.exp(1 + y))[rows],
         "status": np.where(y + random.normal(0, 0.2, n) > 0, "ill", "well")[rows],
+        "futime": (0.8 + random.exponential(3 * np.exp(-2 * y))).round(4)[rows],
+        "cause": random.choice(3, n, p=[0.3, 0.1, 0.6])[rows],
     }
     write_csv(columns, path)
 
@@ -67,7 +70,8 @@ def main() -> None:
     oracle = CutoffRegressor(2, eigenvalues=lambda r: (1.0 + abs(r)) ** -2, domain=(0, 1))
     oracle.fit(table.curves, table.y).save(FOLDER / "oracle.sofreg")
     for model in FOLDER.glob("*.sofreg"):
-        run("predict", model, new, *["--value", "pulse"] * (model.stem == "oracle"), "--out", model.with_suffix(".csv"))
+        extra = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"]}.get(model.stem, [])
+        run("predict", model, new, *extra, "--out", model.with_suffix(".csv"))
     scores = FOLDER / "scores.sofreg"
     options = "--value pulse,pressure --covariates age,site --domain 0:1"
     run("scores", training, *options.split(), "--save", scores, "--out", scores.with_suffix(".csv"))

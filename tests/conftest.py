@@ -14,3 +14,20 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data folder is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def histories():
+    """Yearly visits that run until each subject's event (status 2), other event (1) or censoring (0)."""
+    import numpy as np
+    import polars as pl
+
+    rng, n = np.random.default_rng(0), 240
+    level, age = rng.normal(size=n), rng.normal(50, 10, n).round(1)
+    death, leaving = rng.exponential(7 * np.exp(-level - 0.03 * (age - 50))), rng.uniform(1, 12, n)
+    years, status = np.minimum(death, leaving).round(4), np.where(death < leaving, 2, rng.random(n) < 0.2)
+    rows = np.repeat(np.arange(n), years.astype(int) + 1)
+    time = np.concatenate([np.arange(int(end) + 1) for end in years]) * rng.uniform(0.9, 1, len(rows))
+    marker = level[rows] + rng.normal(0, 0.3, len(rows))
+    subjects = {"age": age, "years": years, "status": status, "site": np.arange(n) % 12, "w": np.arange(n) % 4}
+    return pl.DataFrame({"id": rows, "time": time, "marker": marker} | {k: v[rows] for k, v in subjects.items()})

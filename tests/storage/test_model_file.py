@@ -50,7 +50,7 @@ def rewrite(path, change):
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*/*.sofreg")), ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_models_of_every_format_predict_as_they_did(path):
-    options = ["--value", "pulse"] * (path.stem == "oracle")
+    options = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"]}.get(path.stem, [])
     command = ["scores", "--model"] if path.stem == "scores" else ["predict"]
     result = CliRunner().invoke(app, [*command, str(path), str(path.with_name("new.csv")), *options])
     assert result.exit_code == 0, result.stderr
@@ -78,6 +78,8 @@ def test_a_loaded_model_is_the_saved_one(name, sample, tmp_path):
         X = Predictors({"a": curves}, {"site": ["x", "y"] * 40, "age": np.arange(80.0)})
     else:
         model, X = getattr(sofreg, name)(*[2] * (name == "CutoffRegressor"), domain=[0, 1]), curves
+    if name == "FunctionalSurvival":
+        y = np.rec.fromarrays([np.arange(80) % 4 > 0, np.exp(-y)], names="event,time")
     model.fit(X, y > 0 if name == "FunctionalClassifier" else y).save(tmp_path / "first")
     loaded = load_model(tmp_path / "first")
     loaded.save(tmp_path / "second")

@@ -24,7 +24,7 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.", show_default=False)
 ]
 
-_READING = "response id time value covariates categorical weights responses origin missing"
+_READING = "response id time value covariates categorical weights responses origin missing event landmark"
 
 
 def is_partitioned(data: list[str], scheduler: str | None) -> bool:

@@ -62,7 +62,13 @@ class FileOptions:
 
 @dataclass(frozen=True)
 class _Roles:
-    response: Annotated[str | None, _text("COLUMN", "The outcome to predict.")] = None
+    response: Annotated[str | None, _text("COLUMN", "The outcome to predict; with --event, the time to it.")] = None
+    event: Annotated[
+        str | None, _text("COLUMN=CODE", "What marks an event, as in status=2. Other codes count as censored.")
+    ] = None
+    landmark: Annotated[
+        float | None, _text("TIME", "Keep those still at risk then, with their visits up to it. For --event.")
+    ] = None
     covariates: Annotated[list[str] | None, _text("COLUMNS", "Ordinary predictors, as in age,sex.")] = None
     categorical: Annotated[list[str] | None, _text("COLUMNS", "Covariates whose numbers are categories.")] = None
     weights: Annotated[str | None, _text("COLUMN", "A weight for each subject.")] = None

@@ -18,7 +18,7 @@ def fit(
     out: Annotated[str | None, Option(metavar="MODEL", help="Save the model to this file.")] = None,
     reading: DataOptions,
     estimator: ModelOptions,
-    cv: Annotated[bool, Option("--cv", help="Also print the cross-validated error.")] = False,
+    cv: Annotated[bool, Option("--cv", help="Also print the cross-validated error, or concordance.")] = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a model and print its summary.

@@ -29,6 +29,8 @@ def fit_table(model: Any, table: Table) -> Any:
     """Fit `model`, and have it remember how the table was read."""
     extra = {"sample_weight": table.weights, "groups": table.groups}
     model.fit(inputs_for(model, table), response_for(model, table), **{k: v for k, v in extra.items() if v is not None})
+    if table._cause is not None:
+        model._name_cause(table._cause)
     attach_layout(model, table._layout)
     return model
 
@@ -56,8 +58,20 @@ def cross_validated_error(model: Any, table: Table) -> str:
     """A sentence that sets the error on held-out subjects beside that of ignoring the predictors."""
     from sofreg._report.held_out import FOLDS, hold_out
 
+    if table._layout.event is not None:
+        return _cross_validated_concordance(model, table)
     held = hold_out(model, inputs_for(model, table), response_for(model, table), table.weights, groups=table.groups)
     ours, plain = held.error(held.predicted), held.error(held.baseline)
     folds = f"{FOLDS} folds" + ", each group kept together" * (held.groups is not None)
     rival = "the classes' shares" if held.family == "multinomial" else "the mean"
     return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting {rival}."
+
+
+def _cross_validated_concordance(model: Any, table: Table) -> str:
+    from sofreg._report.held_out import FOLDS
+    from sofreg._report.survival.validation import hold_out_survival
+
+    held = hold_out_survival(model, table)
+    ours, plain = held.concordance(held.model), held.concordance(held.rival)
+    folds = f"{FOLDS} folds" + ", each group kept together" * held.grouped
+    return f"Cross-validated concordance ({folds}): {ours:.3f}, against {plain:.3f} for {held.rival_name}."

@@ -78,8 +78,12 @@ class ModelOptions:
     def build(self, table: "Table") -> Any:
         """The estimator for this table, not yet fitted."""
         domain = self._domain(list(table.predictors.curves))
-        family = self._family(table)
         shared: dict[str, Any] = {"log": self._logged(table), "count_visits": self.count_visits, "n_jobs": self.jobs}
+        if table._layout.event is not None:
+            if self.family is not None or self.method is not Method.default:
+                raise InputError("--event fits a Cox model of its own. Leave out --family, --method and --cutoff.")
+            return sofreg.FunctionalSurvival(domain, self.periodic, **shared)
+        family = self._family(table)
         if family in _CLASSES:
             return sofreg.FunctionalClassifier(domain, self.periodic, **shared)
         if self.method is Method.default:

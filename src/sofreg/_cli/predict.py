@@ -8,6 +8,7 @@ from typer import Argument, Option
 from sofreg._cli.cluster import Scheduler, is_partitioned, predict_folder
 from sofreg._cli.data_options import DataFiles, FileOptions
 from sofreg._data.errors import InputError, warn
+from sofreg._display.survival_columns import survival_columns
 from sofreg._storage.atomic import check_output
 
 Out = Annotated[str | None, Option(metavar="FILE", help="Write here instead of to standard output.")]
@@ -23,13 +24,17 @@ def predict(
     diagnostics: Annotated[
         bool, Option("--diagnostics", help="Add how unusual each subject is: within, outside and flag.")
     ] = False,
+    at: Annotated[
+        str | None, Option(metavar="TIMES", help="Add survival at these times after the landmark, as in 1,2,5.")
+    ] = None,
     reading: FileOptions,
     scheduler: Scheduler = None,
 ) -> None:
     """Predict for new subjects, as CSV.
 
     The columns are id, prediction, lower and upper; classes have one probability each
-    in place of the last two. The model remembers how its training file was read.
+    in place of the last two. A time to an event has id and risk, and survival, lower and upper
+    for each time of --at. The model remembers how its training file was read.
     DATA may be a folder of Parquet files of any size, with one row per measurement.
     """
     coverage = check_level(level)
@@ -40,13 +45,15 @@ def predict(
     from sofreg._storage.csv_output import write_csv
 
     fitted = load_model(model)
-    note_unused("--level", level is not None and not hasattr(fitted, "predict_interval"), "this model has no intervals")
+    times = _survival_times(fitted, at)
+    why = "only --at gives intervals" if hasattr(fitted, "predict_survival") else "this model has no intervals"
+    note_unused("--level", level is not None and not (times or hasattr(fitted, "predict_interval")), why)
     if diagnostics and not hasattr(fitted, "diagnostics"):
         raise InputError(
             "--diagnostics needs a model of the curves, which the paper's methods lack. "
             "Leave it out, or fit with the default method."
         )
-    columns = partial(_columns, level=coverage, diagnostics=diagnostics)
+    columns = partial(_columns, level=coverage, diagnostics=diagnostics, times=times)
     if is_partitioned(data, scheduler):
         predict_folder(fitted, columns, data, out, reading, scheduler)
         return
@@ -70,12 +77,32 @@ def note_unused(option: str, given: bool, why: str) -> None:
         warn(f"{option} has no effect, since {why}.")
 
 
-def _columns(fitted: Any, inputs: Any, level: float, diagnostics: bool = False, groups: Any = None) -> dict[str, Any]:
+def _survival_times(fitted: Any, at: str | None) -> tuple[float, ...]:
+    if at is None:
+        return ()
+    if not hasattr(fitted, "predict_survival"):
+        raise InputError("--at needs a model of a time to an event. Leave it out, or fit with --event.")
+    try:
+        times = tuple(dict.fromkeys(map(float, at.split(","))))
+    except ValueError:
+        raise InputError(f"--at takes numbers with commas between them, as in 0.5,1,2, got {at!r}.") from None
+    fitted._checked_times(times)
+    return times
+
+
+def _columns(
+    fitted: Any, inputs: Any, level: float, diagnostics: bool = False, groups: Any = None, times: tuple[float, ...] = ()
+) -> dict[str, Any]:
     import numpy as np
 
     known = {} if groups is None else {"groups": groups}
     columns = {"prediction": fitted.predict(inputs, **known)}
-    if hasattr(fitted, "predict_proba"):
+    if hasattr(fitted, "predict_survival"):
+        columns = {"risk": columns["prediction"]}
+        if times:
+            found = fitted.predict_survival(inputs, times, return_interval=True, level=level, **known)
+            columns |= survival_columns(times, found)
+    elif hasattr(fitted, "predict_proba"):
         classes = fitted.classes_
         if classes.dtype.kind == "f" and all(label.is_integer() and abs(label) < 2**53 for label in classes):
             classes, columns["prediction"] = classes.astype(np.int64), columns["prediction"].astype(np.int64)

@@ -36,15 +36,21 @@ def report(
 
         from sofreg._cli.fitting import fit_table, inputs_for, response_for
         from sofreg._report.advice import advise
-        from sofreg._report.held_out import hold_out
+        from sofreg._report.held_out import HeldOut, hold_out
         from sofreg._report.page import render_page
+        from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
 
         model = fit_table(estimator.build(table), table)
-        y, held, advice = response_for(model, table), None, None
+        held: HeldOut | HeldOutSurvival | None = None
+        y, advice, survival = response_for(model, table), None, reading.event is not None
         tell("Fitted the model; cross-validating it")
         with _optional("cross-validated error"):
-            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
-        if estimator.method is Method.default and table.groups is None and not model.state_.further_classes:
+            if survival:
+                held = hold_out_survival(model, table)
+            else:
+                held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
+        plain = estimator.method is Method.default and table.groups is None and not survival
+        if plain and not model.state_.further_classes:
             with _optional("advice on subjects and points"):
                 advice = advise(model)
     paths = reading.inputs(data)

@@ -35,7 +35,7 @@ def slope(
     The columns are curve, time, slope, lower and upper. With --regions or --effect they are curve, start, end,
     effect, standard_error, lower, upper and pvalue. An effect is the change in the outcome when the curve is one
     unit higher from start to end. With --ends, term replaces start and end. More than two classes add the column
-    class.
+    class. For a time to an event, slopes and effects are log hazard ratios.
     """
     coverage = check_level(level)
     if ends and (regions or effect):

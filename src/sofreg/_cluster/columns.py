@@ -12,6 +12,7 @@ from sofreg._tables.names import is_index, is_time, key
 from sofreg._tables.options import ReadOptions, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, name_curves
+from sofreg._tables.sheets.follow_up import Event
 from sofreg._tables.sheets.roles import find_id, no_such_column
 from sofreg._tables.sheets.sheet import Sheet
 
@@ -46,6 +47,9 @@ class Columns:
     origin: str | None
     missing: tuple[str, ...]
     layout: Layout = field(compare=False)
+    event: Event | None = None
+    codes: Column | None = None  # the event's column
+    landmark: float | None = None
 
     @property
     def time_kind(self) -> TimeKind:
@@ -53,7 +57,7 @@ class Columns:
 
     @property
     def per_subject(self) -> list[Column]:
-        return [column for column in (self.response, self.weights, *self.covariates) if column is not None]
+        return [column for column in (self.response, self.codes, self.weights, *self.covariates) if column is not None]
 
     @property
     def every(self) -> list[Column]:
@@ -81,9 +85,12 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     named = split(options.covariates or (like.covariates if like else ()))
     named += [name for name in categorical if key(name) not in map(key, named)]
     covariates = tuple(column(name, _LABELS, as_text=key(name) in map(key, categorical)) for name in named)
-    response = None if options.response is None else column(options.response, _LABELS)
+    event = Event.parse(options.event, sheets)
+    codes = None if event is None else column(event.column, _LABELS, as_text=True)
+    response = None if options.response is None else column(options.response, NUMBERS if event else _LABELS)
     weights = None if options.weights is None else column(options.weights, NUMBERS)
     aside = [options.response, options.weights, *named, *((like.response, like.weights) if like else ())]
+    aside += [one.column for one in (event, Event.parse(reading.remembered("event"), sheets)) if one]
     taken = {at for name in aside if (at := main.find(name)) is not None}
 
     places = _id_places(sheets, taken, trained)
@@ -100,7 +107,7 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     value_names = value_names or [_only([name for name in free if key(name) == "value"] or free, "value", main)]
     values = tuple(column(name, NUMBERS, among=1) for name in value_names)
 
-    used = [c.places for c in (ids, time, *values, response, weights, *covariates) if c is not None]
+    used = [c.places for c in (ids, time, *values, response, codes, weights, *covariates) if c is not None]
     for names in zip(*used, strict=True):
         if twice := [name for name in names if name is not None and names.count(name) > 1]:
             raise InputError(f"The column {twice[0]!r} is given two roles. Keep one.")
@@ -108,6 +115,7 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     found = [CurveLayout("", 0, ids.places[0], time.places[0], value.places[0], kind) for value in values]
     origin = options.origin or (like.origin if like else None)
     missing = tuple(dict.fromkeys((*options.missing, *(like.missing if like else ()))))
+    landmark = like.landmark if like and options.landmark is None else options.landmark
     layout = Layout(
         tuple(name_curves(found, [Source(main, None, "")], reading)),
         response=options.response,
@@ -116,8 +124,10 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
         categorical=tuple(covariate.name for covariate in covariates if covariate.is_text),
         origin=origin,
         missing=missing,
+        event=options.event,
+        landmark=landmark,
     )
-    return Columns(ids, time, values, response, weights, covariates, origin, missing, layout)
+    return Columns(ids, time, values, response, weights, covariates, origin, missing, layout, event, codes, landmark)
 
 
 def _id_places(sheets: list[Sheet], taken: set[int], trained: Sequence[CurveLayout]) -> tuple[str, ...]:

@@ -10,7 +10,8 @@ from sofreg._cluster.connection import connect, require_dask
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, attach_layout, expected_layout
-from sofreg._tables.options import ReadOptions
+from sofreg._display.survival_columns import survival_columns
+from sofreg._tables.options import ReadOptions, as_landmark
 
 if TYPE_CHECKING:
     from sofreg._cluster.columns import Columns
@@ -26,15 +27,15 @@ class Partitioned(Distributed):
 
     It has one row per measurement, and a subject's rows may lie in any partitions. The first use
     groups them by id on a Dask cluster, which keeps them, in memory or on disk, until `close`.
-    A fit equals the one in memory up to rounding. `predict`, `predict_interval`, `predict_proba`
-    and `decision_function` return a Dask frame with a column "id", in no particular order.
-    Needs the extra ``sofreg[dask]``.
+    A fit equals the one in memory up to rounding. `predict`, `predict_interval`, `predict_proba`,
+    `predict_survival` and `decision_function` return a Dask frame with a column "id", in no
+    particular order. Needs the extra ``sofreg[dask]``.
 
     Parameters
     ----------
     source : folder of Parquet files, one such file, or a Dask frame
         Every worker must find the files at the same path.
-    response, id, time, value, covariates, categorical, weights, origin, missing : optional
+    response, id, time, value, covariates, categorical, weights, origin, missing, event, landmark : optional
         As for `read_table`, except that a column's stored type says how it is read. In a
         prediction, those left out are taken from the model.
     responses : folder of Parquet files, one such file, or a Dask, pandas or Polars frame, optional
@@ -65,10 +66,13 @@ class Partitioned(Distributed):
         origin: str | None = None,
         missing: Names = None,
         scheduler: str | None = None,
+        event: str | None = None,
+        landmark: float | None = None,
     ) -> None:
         require_dask()
         from sofreg._cluster.sources import open_source
         from sofreg._tables.reader import _name, _names
+        from sofreg._tables.sheets.follow_up import check_roles
 
         self._options = ReadOptions(
             response=_name(response),
@@ -80,7 +84,10 @@ class Partitioned(Distributed):
             weights=_name(weights),
             origin=_name(origin),
             missing=_names(missing),
+            event=_name(event),
+            landmark=as_landmark(landmark),
         )
+        check_roles(self._options)
         self._sources = [open_source(source, "source")]
         if responses is not None:
             self._sources.append(open_source(responses, "responses"))
@@ -139,14 +146,21 @@ class Partitioned(Distributed):
     def _fit(self, model: Any, y: Any = None, sample_weight: Any = None) -> Any:
         from sklearn.base import is_classifier
 
+        from sofreg._cluster.events import check_events
         from sofreg._cluster.shuffle import check_for_fit
         from sofreg._cluster.subjects import OnCluster, View
         from sofreg._estimators.fourier import FourierRegressor
+        from sofreg._estimators.survival import FunctionalSurvival
 
         if y is not None or sample_weight is not None or self._options.response is None:
             raise InputError(
                 "Partitioned data carries its own response and weights. Name their columns, as in "
                 "Partitioned(source, response='y', weights='w'), and call fit(data) with nothing else."
+            )
+        if isinstance(model, FunctionalSurvival) != (self._options.event is not None):
+            raise InputError(
+                "FunctionalSurvival and an event go together. Give both, as in "
+                "FunctionalSurvival().fit(Partitioned(source, response='years', event='status=1')), or neither."
             )
         columns = self._columns()
         assert columns.response is not None
@@ -159,21 +173,26 @@ class Partitioned(Distributed):
                 f"The response {columns.response.name!r} holds text. Store it as numbers, or use FunctionalClassifier."
             )
         shuffled = self._shuffled(columns)
+        cause = None if columns.event is None else check_events(shuffled, columns)
         check_for_fit(shuffled, columns)
         labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
         view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
         model._fit_subjects(OnCluster(shuffled, view))
+        if cause is not None:
+            model._name_cause(cause)
         attach_layout(model, columns.layout)
         return model
 
     def _predictions(self, model: Any, compute: "Compute") -> list[Any]:
         from sklearn.utils.validation import check_is_fitted
 
+        from sofreg._cluster.events import note_late_points
         from sofreg._cluster.predictions import predict
         from sofreg._cluster.subjects import View
 
         check_is_fitted(model, "state_")
         columns = self._columns(expected_layout(model))
+        note_late_points(self._shuffled(columns), columns)
         return predict(self._shuffled(columns), View(columns), model, compute)
 
     def _predict(self, model: Any, method: str, *arguments: Any) -> Any:
@@ -183,7 +202,13 @@ class Partitioned(Distributed):
 
 
 def _named_columns(method: str, arguments: tuple[Any, ...], model: Any, subjects: Any) -> dict[str, Any]:
+    if method == "predict_survival":
+        times, with_interval, level = arguments
+        found = model.predict_survival(subjects, times, return_interval=with_interval, level=level)
+        return survival_columns(times, found if with_interval else [found])
     result = getattr(model, method)(subjects, *arguments)
+    if method == "predict" and hasattr(model, "predict_survival"):
+        return {"risk": result}
     if method == "predict_interval":
         return dict(zip(("lower", "upper"), result, strict=True))
     if method == "diagnostics":

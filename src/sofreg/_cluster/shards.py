@@ -13,6 +13,8 @@ from sofreg._data.arrays import Bools, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.errors import some
 from sofreg._data.predictors import MISSING_LEVEL
+from sofreg._outcome.families.hazard import signed_times
+from sofreg._tables.sheets.follow_up import event_times, until
 from sofreg._tables.sheets.measurements import Measured
 from sofreg._tables.sheets.origins import shift_times
 
@@ -54,6 +56,9 @@ class Findings:
     whole: bool  # whether every response is a whole number
     spans: tuple[float, int, float, float]  # sum and count of the subjects' lengths of time; earliest, latest
     groups: dict[tuple[str, str], Named] = field(default_factory=dict)
+    late: int = 0  # points after the landmark
+    codes: frozenset[str] = frozenset()  # in the event's column
+    codes_at_risk: frozenset[str] = frozenset()
 
     def __add__(self, other: Self) -> Self:
         a, b = self.spans, other.spans
@@ -65,6 +70,9 @@ class Findings:
             self.whole and other.whole,
             (a[0] + b[0], a[1] + b[1], min(a[2], b[2]), max(a[3], b[3])),
             {cause: group + other.groups[cause] for cause, group in self.groups.items()},
+            self.late + other.late,
+            self.codes | other.codes,
+            self.codes_at_risk | other.codes_at_risk,
         )
 
 
@@ -104,7 +112,8 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
     for value in columns.values:
         one = Curves._clean(times.copy(), rows[label(columns, value)].to_numpy()[order], counts, None)
         measured.append(Measured(one, columns.time_kind, first_visit, value.name, ""))
-    curves = [one.curves[:kept] for one in shift_times(measured, columns.origin)]
+    uncut = [one.curves[:kept] for one in shift_times(measured, columns.origin)]
+    curves = [until(one, columns.landmark) for one in uncut]
 
     entries, usable = {}, present.copy()
     for column in columns.per_subject:
@@ -115,13 +124,38 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
         if column not in columns.covariates:  # the model fills those in
             usable &= ~lacking
     usable = usable[:kept]
+    codes = _follow_up(columns, entries, usable, ids[:kept], ranks[:kept], groups)
     if columns.weights is not None:
         usable &= entries[columns.weights.name] > 0
     y = np.empty(0) if columns.response is None else np.unique(entries[columns.response.name][usable])
     whole = y.dtype.kind == "f" and bool(((y == y.round()) & (abs(y) < 2**53)).all())
     points = np.array([len(one.times) for one in curves])
     findings = Findings(kept, int(usable.sum()), points, frozenset(y[:_LEVELS].tolist()), whole, _spans(curves[0]))
-    return Shard(ids[:kept], ranks[:kept], curves, entries, usable, replace(findings, groups=groups))
+    late = sum(len(one.times) for one in uncut) - int(points.sum())
+    findings = replace(findings, groups=groups, late=late, codes=codes[0], codes_at_risk=codes[1])
+    return Shard(ids[:kept], ranks[:kept], curves, entries, usable, findings)
+
+
+def _follow_up(
+    columns: Columns,
+    entries: dict[str, NDArray[Any]],
+    usable: Bools,
+    ids: NDArray[Any],
+    ranks: Ints,
+    groups: dict[tuple[str, str], Named],
+) -> tuple[frozenset[str], frozenset[str]]:
+    """In place, make the response signed times and only those at risk `usable`. Returns the codes before and after."""
+    if columns.event is None or columns.response is None:
+        return frozenset(), frozenset()
+    times, codes = entries[columns.response.name], entries[columns.event.column]
+    found = frozenset(codes[usable].tolist())
+    groups["negative", ""] = Named.of(ids, ranks, usable & (times < 0))
+    if columns.landmark is not None:
+        groups["ended", ""] = Named.of(ids, ranks, usable & (times <= columns.landmark))
+        usable &= times > columns.landmark
+    y = event_times(columns.event.happened(codes), times, columns.landmark)
+    entries[columns.response.name] = signed_times(y["event"], y["time"])
+    return found, frozenset(codes[usable].tolist())
 
 
 def _per_subject(column: pd.Series, owners: Ints, n: int, is_text: bool) -> tuple[NDArray[Any], Bools, Bools]:

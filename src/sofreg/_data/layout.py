@@ -41,6 +41,9 @@ class Layout:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     # The column of groups, which is that of the ids if they repeated. A new file need not have it.
     group: str | None = None
+    # For a time to an event: what marks it, as in "status=2", and the time after which visits are left out.
+    event: str | None = None
+    landmark: float | None = None
 
     def __post_init__(self) -> None:
         files = sorted({curve.file for curve in self.curves})

@@ -60,6 +60,11 @@ def plot_curves(
 
 
 def _read_outcome(y: Any, curves: Curves) -> NDArray[Any]:
+    if getattr(getattr(y, "dtype", None), "names", None):
+        flags = [name for name in y.dtype.names if y.dtype[name].kind == "b"]
+        if len(flags) != 1:
+            raise InputError("A structured y needs one field of True and False for the event. Or pass one field.")
+        y = np.where(y[flags[0]], "event", "censored")
     outcome = per_subject(y, curves)
     labels = dict.fromkeys(outcome.tolist())
     if len(labels) <= 2:

@@ -31,6 +31,9 @@ def _span(values: NDArray[Any], digits: int) -> str:
 
 
 def _describe(values: NDArray[Any]) -> str:
+    if values.dtype.names:
+        events = int(values["event"].sum())
+        return f"{_span(values['time'], 4)}; {events:,} with the event, {len(values) - events:,} censored"
     missing = np.isnan(values) if values.dtype.kind == "f" else values.astype(str) == MISSING_LEVEL
     return _describe_known(values[~missing]) + f"; missing for {missing.sum():,}" * bool(missing.any())
 

@@ -1,5 +1,7 @@
 """Where a curve's effect lies, in sentences that the command line and the report share."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,12 +25,14 @@ def effect_sentences(
     domain = model.domain_[name] if len(model.curve_names_) > 1 else model.domain_
     curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model, label)
     regions, whole = model.effect_regions(level, name, label=label), model.effect(*domain, level, name, label=label)
-    ends, scale = _end_sentences(notable_ends(model, name, level, label), level), []
+    ratios = model.state_.follow_up is not None
+    size = partial(_ratio if ratios else _change, level=level)
+    ends, scale = _end_sentences(notable_ends(model, name, level, label), size, ratios), []
     if is_logged(model, name):
         curve, scale = f"the log of {curve}", ["One unit of the log is a factor of 2.72."]
     others = len(model.curve_names_) > 1 or model.state_.predictors.covariates
     fixed = ", with the other predictors held fixed" if others else ""
-    throughout = f"One unit higher throughout goes with a change of {_change(whole, level)}."
+    throughout = f"One unit higher throughout goes with a {'hazard ratio' if ratios else 'change'} of {size(whole)}."
 
     if not regions:
         if model.test_association(name, label=label).pvalue <= 1 - level:
@@ -39,27 +43,28 @@ def effect_sentences(
 
     said = largest(regions, _MOST_SAID)
     along = f"for {axis.name} " if axis.name and axis.notation == "number" else ""
-    first, *rest = ((axis.span(region.start, region.end, domain), _change(region, level)) for region in said)
-    finding = f"One unit higher in {curve} {along}from {first[0]} goes with a change in {outcome} of {first[1]}"
+    first, *rest = ((axis.span(region.start, region.end, domain), size(region)) for region in said)
+    measure = "hazard ratio" if ratios else f"change in {outcome}"
+    finding = f"One unit higher in {curve} {along}from {first[0]} goes with a {measure} of {first[1]}"
     finding += "".join(f"; from {span}, of {change}" for span, change in rest) + f"{fixed}."
     notes = ends
     if len(regions) > len(said):
         notes.append(f"These are the largest of {len(regions)} stretches with a sure sign.")
     if any(region.lower < 0 < region.upper for region in said):
-        notes.append("A sign is a one-sided claim, so its interval can still reach zero.")
+        notes.append(f"A sign is a one-sided claim, so its interval can still reach {'one' if ratios else 'zero'}.")
     if sum(region.end - region.start for region in regions) < 0.999 * (domain[1] - domain[0]):
         notes += ["Elsewhere there may be an effect too, but its sign is not sure.", throughout]
     return finding, " ".join([*notes, *scale])
 
 
-def _end_sentences(ends: dict[str, Effect], level: float) -> list[str]:
+def _end_sentences(ends: dict[str, Effect], size: Callable[[Effect], str], ratios: bool) -> list[str]:
     sentences = []
     for term, effect in ends.items():
         if is_trend(term):
             unit = "per unit of the rate of change over that fifth of the domain"
         else:
             unit = "per unit, which counts in any stretch that reaches that end"
-        sentences.append(f"The {END_NAMES[term]} alone carries {_change(effect, level)} {unit}.")
+        sentences.append(f"The {END_NAMES[term]} alone carries {'a hazard ratio of ' * ratios}{size(effect)} {unit}.")
     if any(effect.lower <= 0 <= effect.upper for effect in ends.values()):
         sentences.append("The data cannot tell for sure whether an effect lies at the very end or just beside it.")
     return sentences
@@ -81,8 +86,18 @@ def _change(effect: Effect | StretchEffect, level: float) -> str:
     return f"{signed(effect.estimate)} ({100 * level:g}% interval {signed(effect.lower)} to {signed(effect.upper)})"
 
 
+def _ratio(effect: Effect | StretchEffect, level: float) -> str:
+    ratios = np.exp(np.minimum([effect.estimate, effect.lower, effect.upper], 700))
+    # Near one, three digits would hide the effect of a curve that is measured in small units.
+    digits = int(np.clip(1 - np.floor(np.log10(max(abs(effect.estimate), 1e-9))), 2, 8)) + 1
+    estimate, lower, upper = (f"{ratio:.{digits}g}" for ratio in ratios)
+    return f"{estimate} ({100 * level:g}% interval {lower} to {upper})"
+
+
 def _outcome(model: Any, label: Any) -> str:
     """What the effects add to."""
+    if model.state_.follow_up:
+        return "the hazard"
     layout = layout_of(model)
     response = layout.response if layout and layout.response else "the outcome"
     if label is not None:

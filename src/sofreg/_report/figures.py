@@ -118,6 +118,7 @@ def error_pictures(held: HeldOut) -> list[Picture]:
 
 def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
     outcome = "higher odds of the class named above" if is_classifier(model) else "a higher outcome"
+    outcome = "a higher hazard" if hasattr(model, "predict_survival") else outcome
     reading = f"Where it is positive, a higher curve goes with {outcome}."
     if not isinstance(model, LatentEstimator):
         return [

@@ -165,6 +165,8 @@ def _scale(model: Any, label: Any) -> str:
         return f"log odds of {'each class' if label is None else short(label)} against the average"
     if model.state_.classes:
         return f"on the log odds of class {short(model.state_.classes[1])}"
+    if model.state_.follow_up:
+        return "on the log hazard"
     return "on the log of the mean count" if model.state_.outcome.family == "poisson" else ""
 
 

@@ -68,6 +68,12 @@ def hold_out(
     A group lies in one fold, so the error is that for new groups. As in `fit`, repeated ids are groups by default.
     """
     check_model(model, fitted=False)
+    if hasattr(model, "predict_survival"):
+        raise InputError(
+            "A censored time has no observed value to set beside a prediction, so this plot takes no "
+            "FunctionalSurvival. `sofreg report DATA --response TIME --event COLUMN=CODE` draws its calibration "
+            "and survival by risk group."
+        )
     subjects, classify = as_predictors(X), is_classifier(model)
     y = per_subject(y, subjects) if classify else as_response(y, subjects)
     weights = _read_weights(sample_weight, subjects)

@@ -18,6 +18,8 @@ from sofreg._report.curve_axis import curve_axis
 from sofreg._report.data_tables import column_table, curve_table
 from sofreg._report.effect_words import effect_sentences
 from sofreg._report.held_out import FOLDS, HeldOut
+from sofreg._report.survival.findings import survival_accuracy, survival_findings
+from sofreg._report.survival.validation import HeldOutSurvival
 from sofreg._tables.table import Table
 from sofreg._version import VERSION
 
@@ -25,7 +27,12 @@ _CLEAR_GAIN = 0.02  # a smaller one comes and goes with the choice of folds
 
 
 def render_page(
-    model: Any, table: Table, y: NDArray[Any], held: HeldOut | None, advice: Advice | None, warnings: list[str]
+    model: Any,
+    table: Table,
+    y: NDArray[Any],
+    held: HeldOut | HeldOutSurvival | None,
+    advice: Advice | None,
+    warnings: list[str],
 ) -> str:
     """The page for `model`, which was fitted to `table` with the response `y`."""
     predictors, layout = table.predictors, table._layout
@@ -38,6 +45,11 @@ def render_page(
     plural = f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
     labels, sections = slope_labels(model), model.summary()._sections
     slopes = [(name, axis, label) for name, axis in axes.items() for label in labels if latent]
+    scores: dict[str, Any] | None = None
+    if isinstance(held, HeldOutSurvival):
+        scores = survival_accuracy(held, layout)
+    elif held is not None:
+        scores = {**accuracy(held), "pictures": figures.error_pictures(held)}
     return _template().render(
         version=VERSION,
         response=layout.response,
@@ -51,8 +63,8 @@ def render_page(
         warnings=warnings,
         data_tables=[_retitled(curve_table(predictors), plural), column_table(columns)],
         data_pictures={name: figures.data_pictures(model, table, y, name, axis) for name, axis in axes.items()},
-        accuracy=None if held is None else accuracy(held),
-        error_pictures=[] if held is None else figures.error_pictures(held),
+        accuracy=scores,
+        survival=None if layout.event is None else survival_findings(model, layout),
         folds=FOLDS,
         weighted=table.weights is not None,
         family=model.state_.outcome.family if latent else "gaussian",

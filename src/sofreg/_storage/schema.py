@@ -64,7 +64,7 @@ SCHEMA = Schema(
     Layout=(
         Layout,
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
-        "decimal date_order group",
+        "decimal date_order group event landmark",
     ),
     CurveLayout=(CurveLayout, "name file id time value time_kind"),
 )

@@ -2,6 +2,8 @@
 
 from contextvars import ContextVar
 from dataclasses import dataclass
+from math import inf
+from numbers import Real
 from typing import Any
 
 from sofreg._data.errors import InputError
@@ -19,6 +21,14 @@ def flag(name: str, value: Any = ...) -> str:
     if value is ... or value is True:
         return option
     return f"{option} {value if str(value).isalnum() else repr(value)}"
+
+
+def as_landmark(given: Any) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < inf:
+        raise InputError(f"{flag('landmark')} must be a time of zero or more, in the visits' unit, got {given!r}.")
+    return float(given)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,8 @@ class ReadOptions:
     date_order: str | None = None
     missing: tuple[str, ...] = ()
     group: str | None = None
+    event: str | None = None
+    landmark: float | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy", "ymd"))):

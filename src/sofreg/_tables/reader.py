@@ -10,10 +10,11 @@ from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, expected_layout
 from sofreg._tables.formats.opening import read_bytes, read_grid, source_name
 from sofreg._tables.names import is_id, key
-from sofreg._tables.options import DELIMITERS, ReadOptions, flag
+from sofreg._tables.options import DELIMITERS, ReadOptions, as_landmark, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.assembly import assemble
 from sofreg._tables.sheets.curve_names import Source
+from sofreg._tables.sheets.follow_up import check_roles
 from sofreg._tables.sheets.framing import frame_table, transpose
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.table import Table
@@ -44,6 +45,8 @@ def read_table(
     date_order: str | None = None,
     missing: Names = None,
     group: str | None = None,
+    event: str | None = None,
+    landmark: float | None = None,
 ) -> Table:
     """Read curves, with their responses and covariates, from CSV, TSV, xlsx or Parquet files.
 
@@ -85,6 +88,12 @@ def read_table(
     group : str, optional
         The column that says which subjects belong together, such as the scans of one sample. Without it,
         rows of a wide file that share an id form a group.
+    event : str, optional
+        Makes `response` the time to an event, which this column and code mark, as in "status=2" or "status=1,2".
+        Every other code counts as censored. Only a column of true and false needs no code.
+    landmark : float, optional
+        Keep the subjects who are still at risk at this time, with their visits up to it, and count their time to
+        the event from it. The visits and `response` must share their unit and their zero.
 
     Returns
     -------
@@ -118,6 +127,8 @@ def read_table(
         date_order=date_order,
         missing=_names(missing),
         group=_name(group),
+        event=_name(event),
+        landmark=as_landmark(landmark),
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
@@ -143,10 +154,14 @@ def _listed(source: Any) -> list[tuple[str | None, Any]]:
 
 def _inherit(options: ReadOptions, like: Layout | None) -> ReadOptions:
     """What the columns mean carries over from training."""
+    if like is not None and options.event is None and key(options.response or "") == key(like.response or ""):
+        options = replace(options, event=like.event)
+    check_roles(options)
     if like is None:
         return options
     return replace(
         options,
+        landmark=like.landmark if options.landmark is None else options.landmark,
         covariates=options.covariates or like.covariates,
         categorical=options.categorical or like.categorical,
         origin=options.origin or like.origin,
@@ -159,7 +174,7 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     if sum(isinstance(file, str) and file == "-" for file in [responses, *(file for _, file in files)]) > 1:
         raise InputError("Standard input can be read only once. Name a file for the others.")
     names = [options.response, options.id, options.time, options.weights, reading.group]
-    names += [*options.value, *options.covariates]
+    names += [*options.value, *options.covariates, (options.event or "").partition("=")[0]]
     if like is not None:
         names += [like.response, *(name for curve in like.curves for name in (curve.id, curve.time, curve.value))]
     expected = {key(part) for name in names if name for part in name.split(",")}

@@ -21,7 +21,7 @@ class Table:
     predictors : Predictors
         Every curve and covariate.
     y : array of shape (n,), or None
-        The response: floats, or strings if it holds labels.
+        The response: floats, or strings if it holds labels. With `event`, a structured array of (event, time).
     weights : array of shape (n,), or None
     groups : array of shape (n,), or None
         Each subject's group as text, for the `groups` of `fit` and `predict`. It is the id where a wide file
@@ -36,6 +36,7 @@ class Table:
     description: str
     _layout: Layout
     groups: NDArray[Any] | None = None
+    _cause: str | None = None  # the event, if other kinds were counted as censored
 
     @property
     def curves(self) -> Curves:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from sofreg._data.arrays import Bools
+from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout, Layout
 from sofreg._data.predictors import MISSING_LEVEL, Predictors
@@ -15,9 +16,11 @@ from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, in_training_order, name_curves
 from sofreg._tables.sheets.description import counted, describe
+from sofreg._tables.sheets.follow_up import Event, late_points, refuse_no_visits, until
 from sofreg._tables.sheets.grouping import find_groups, join_by_group, split_repeats
 from sofreg._tables.sheets.measurements import Measured, name_of, read_curves
 from sofreg._tables.sheets.origins import check_calendar, shift_times
+from sofreg._tables.sheets.outcomes import at_risk, read_outcome
 from sofreg._tables.sheets.roles import Roles, find_id, find_roles, no_such_column, offers, row_labels
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.subject_rows import SubjectRows, join_by_id, per_subject
@@ -29,11 +32,13 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     sources = in_training_order(sources, reading.like)
     curve_sheets = [source.sheet for source in sources]
     sheets = curve_sheets if subject_sheet is None else [*curve_sheets, subject_sheet]
-    _resolve_names(curve_sheets, sheets, reading)
+    event = Event.parse(reading.options.event, sheets)
+    _resolve_names(curve_sheets, sheets, event, reading)
     options, like = reading.options, reading.like
 
     per_subject_names = [options.response, options.weights, *options.covariates]
     set_aside = [*per_subject_names, reading.group, *((like.response, like.weights) if like else ())]
+    set_aside += [one.column for one in (event, Event.parse(reading.remembered("event"), sheets)) if one]
     taken = [{c for name in set_aside if (c := sheet.find(name)) is not None} for sheet in sheets]
     roles = [
         find_roles(sheet, taken[i], like.curves_in(i, len(sources)) if like else [])
@@ -58,16 +63,17 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
         for m in by_file[i]
     ]
     layouts = name_curves(found, sources, reading)
-    columns = _subject_columns(parts, reading)
+    columns = _subject_columns(parts, event, reading)
     group, labels = find_groups(parts, id_names[0], reading)
     needed = {str(group): labels} if labels is not None and like is None else {}
-    keep = _who_stays(parts, len(sources), measured, needed | columns, reading)
+    keep = _who_stays(parts, len(sources), measured, needed | columns, event, reading)
     groups = None if labels is None else _array(labels.filter(keep).fill_null(""))
     if groups is not None and (unlabelled := groups == "").any():
         warn(f"{group!r} is missing for subjects {some(ids[keep][unlabelled], 10)}. They belong to no known group.")
 
     rows = slice(None) if keep.all() else np.flatnonzero(keep)
     curves = {layout.name: m.curves._with_ids(ids)[rows] for layout, m in zip(layouts, measured, strict=True)}
+    curves = _up_to_landmark(curves, sheets[0].source, reading)
     for layout in layouts:
         if not len(curves[layout.name].times) and (like is None or len(curves) == 1):
             raise InputError(f"{sheets[layout.file].source} has no measurements of {layout.name!r}: all are missing.")
@@ -75,6 +81,9 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
             check_calendar(curves[layout.name])
     arrays = {name: _array(column.filter(keep)) for name, column in columns.items()}
     covariates = {name: arrays[name] for name in options.covariates}
+    y, cause = None if options.response is None else arrays[options.response], None
+    if event is not None:
+        y, cause = read_outcome(event, arrays, parts, reading)
     unused = [
         sheet.label(c)
         for sheet, used in zip(sheets, _used(roles, id_columns, taken), strict=True)
@@ -84,12 +93,30 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     clauses = describe(sources, roles, layouts, measured, curves, subject_sheet, reading, groups, group)
     return Table(
         Predictors(curves, covariates),
-        None if options.response is None else arrays[options.response],
+        y,
         None if options.weights is None else arrays[options.weights],
         "; ".join([*clauses, *reading.notes, *([f"not used: {some(dict.fromkeys(unused))}"] if unused else [])]),
         _layout(layouts, covariates, sheets[0].transposed, group, reading),
         groups,
+        cause,
     )
+
+
+def _up_to_landmark(curves: dict[str, Curves], source: str, reading: Reading) -> dict[str, Curves]:
+    landmark = reading.options.landmark
+    if landmark is None:
+        return curves
+    cut = {name: until(whole, landmark) for name, whole in curves.items()}
+    emptied = [name for name in curves if len(curves[name].times) and not len(cut[name].times)]
+    if emptied and (reading.like is None or not any(len(one.times) for one in cut.values())):
+        refuse_no_visits(source, emptied, landmark)
+    before, after = (np.sum([one.counts for one in named.values()], axis=0) for named in (curves, cut))
+    if late := int((before - after).sum()):
+        reading.note(late_points(late, landmark))
+    if (unseen := (before > 0) & (after == 0)).any():
+        ids = next(iter(cut.values())).ids[unseen]
+        warn(f"Subjects {some(ids, 10)} have no measurements up to the landmark. They stay, with empty curves.")
+    return cut
 
 
 def _join(sheets: list[Sheet], id_columns: list[int | None], roles: list[Roles], reading: Reading) -> list[SubjectRows]:
@@ -101,7 +128,7 @@ def _join(sheets: list[Sheet], id_columns: list[int | None], roles: list[Roles],
     return split_repeats(join_by_id(sheets, id_columns), roles)
 
 
-def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], reading: Reading) -> None:
+def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], event: Event | None, reading: Reading) -> None:
     """Split lists such as age,sex, and stop at a name that no file has."""
     options = reading.options
 
@@ -115,6 +142,7 @@ def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], reading: Read
         options, value=split(options.value), covariates=covariates, categorical=categorical
     )
     once = [name for name in (options.response, options.weights, options.group, *covariates) if name is not None]
+    once += [] if event is None else [event.column]
     places = [[sheet.find(name) for sheet in sheets] for name in once]
     for name, place in zip(once, places, strict=True):
         if all(column is None for column in place):
@@ -128,11 +156,13 @@ def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], reading: Read
             no_such_column(curve_part, curve_sheets)
 
 
-def _subject_columns(parts: list[SubjectRows], reading: Reading) -> dict[str, pl.Series]:
+def _subject_columns(parts: list[SubjectRows], event: Event | None, reading: Reading) -> dict[str, pl.Series]:
     options, like = reading.options, reading.like
     columns = {}
     if options.response is not None:
-        columns[options.response] = per_subject(options.response, parts, None)
+        columns[options.response] = per_subject(options.response, parts, None if event is None else False)
+    if event is not None:
+        columns[event.column] = per_subject(event.column, parts, True)
     if options.weights is not None:
         weights = columns[options.weights] = per_subject(options.weights, parts, False)
         if (negative := (weights < 0).fill_null(False).to_numpy()).any():
@@ -147,7 +177,12 @@ def _subject_columns(parts: list[SubjectRows], reading: Reading) -> dict[str, pl
 
 
 def _who_stays(
-    parts: list[SubjectRows], files: int, measured: list[Measured], columns: dict[str, pl.Series], reading: Reading
+    parts: list[SubjectRows],
+    files: int,
+    measured: list[Measured],
+    columns: dict[str, pl.Series],
+    event: Event | None,
+    reading: Reading,
 ) -> Bools:
     """Name every subject that is absent somewhere, and leave out those that a fit cannot use."""
     ids, options = parts[0].ids, reading.options
@@ -179,6 +214,8 @@ def _who_stays(
             raise InputError(f"{name!r} is missing for subjects {some(ids[lacking], 10)}. Fill it in or remove them.")
         leave_out(lacking & ~present[-1], f"no row in {parts[-1].sheet.source}")
         leave_out(lacking & keep, f"{name!r} is missing")
+    if event is not None:
+        keep = at_risk(event, columns, keep, parts, reading)
     _note_gaps({name: columns[name] for name in options.covariates}, keep, ~present[-1], parts, files, reading)
     for part, there in zip(parts[:files], present, strict=False):
         if (keep & ~there).any():
@@ -242,5 +279,7 @@ def _layout(
         transpose=transposed,
         missing=options.missing,
         group=group,
+        event=options.event,
+        landmark=options.landmark,
         **settings,
     )
