@@ -3,7 +3,7 @@ import pytest
 
 from sofreg import FunctionalRegressor, PowerLawModel
 from sofreg._curves.learning import preparation
-from sofreg._outcome import finishing, fitting, paths
+from sofreg._outcome import fitting, paths
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has almost no points:sofreg.SofregWarning")
 
@@ -65,8 +65,7 @@ def test_the_discount_keeps_a_large_sample_from_fitting_a_wrong_curve_model(monk
     sample = truth.sample(200_000, 10, random_state=0)
     monkeypatch.setattr(preparation, "_SAMPLE_SUBJECTS", 2000)
     discounted = fit(*sample)
-    for module in (fitting, finishing):
-        monkeypatch.setattr(module, "worth", lambda *_: 1.0)
+    monkeypatch.setattr(fitting, "_worth", lambda *_: 1.0)
     plain = fit(*sample)
     variations = [np.abs(np.diff(model.slope(T))).sum() for model in (discounted, truth, plain)]
     assert variations == sorted(variations)

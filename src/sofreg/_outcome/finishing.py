@@ -27,13 +27,8 @@ def finish(
 ) -> list[LatentState]:
     """One state for each linear predictor. `products` are everyone's, for the curves that are to be refined."""
     n, predictors = summaries.y.count, range(len(regression.outcomes))
-    groups = regression.groups[0]
-    units = groups.count if groups and groups.replicates else n
-    # With these weights the sample stands for everyone.
-    weights = [
-        regression.fitted.working(k)[1] * units / len(prepared.sample) * worth(prepared, regression, n)
-        for k in predictors
-    ]
+    # With these weights the sample stands for all the subjects, or groups of replicates, that the sums counted.
+    weights = [regression.fitted.working(k)[1] * regression.moments[k].count / len(prepared.sample) for k in predictors]
     evidence = [regression.evidence(k) for k in predictors]
     model = _refine_from_everyone(prepared, regression, weights, n, products) if products else prepared.model
     states = []
@@ -58,20 +53,6 @@ def finish(
         )
         states.append(state)
     return _centred(states) if len(states) > 1 else states
-
-
-def worth(prepared: Prepared, regression: Regression, n: int) -> float:
-    """The share of the n subjects that counts as evidence about the slope.
-
-    A curve model that has proved wrong in its leading components is wrong in the others too, and that error does not
-    average out. It reaches the outcome through the hidden signal, and a very large sample would fit it as ripples.
-    So it is counted as the error of a covariance that was freely estimated from the sample.
-    """
-    if not prepared.refined:
-        return 1.0
-    outcome = regression.outcomes[0]
-    hidden_share = min(outcome.typical_hidden * float(regression.fitted.working(0)[1].mean()), 1.0)
-    return 1 / (1 + hidden_share * (n / len(prepared.sample) - 1) / 2)
 
 
 def _refine_from_everyone(

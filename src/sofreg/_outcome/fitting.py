@@ -21,7 +21,7 @@ from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import LogOption, transformed
 from sofreg._outcome.checks.review import review
 from sofreg._outcome.families.base import Family
-from sofreg._outcome.finishing import finish, worth
+from sofreg._outcome.finishing import finish
 from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
@@ -39,6 +39,7 @@ class CurveOptions:
     count_visits: bool = False
 
 
+_MISFIT = 0.01  # the relative error that is left in a covariance of the wrong form
 _FOLLOWED = 2.5  # standard errors
 _CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
@@ -117,10 +118,24 @@ def _regress_on_everyone(
         for k, groups in enumerate(regression.groups):
             job = partial(_summarise, model, regression.outcomes, k, groups, summaries.weights.mean, roots)
             total = subjects.map_reduce(job)
-            regression.step(k, total.moments.discounted(worth(prepared, regression, n)))
+            regression.step(k, total.moments.discounted(_worth(prepared, regression, n)))
             notices = total.notices
             products, roots = products or total.products, {}  # they do not depend on the outcome, so once is enough
     return notices, products
+
+
+def _worth(prepared: Prepared, regression: Regression, n: int) -> float:
+    """The share of the n subjects that counts as evidence about the slope.
+
+    A curve model that has proved wrong in its leading components is wrong in the others too, and that error does not
+    average out. It reaches the outcome through the hidden signal, and a very large sample would fit it as ripples.
+    So the evidence stops growing where that error would outweigh the outcome's noise.
+    """
+    if not prepared.refined:
+        return 1.0
+    outcome = regression.outcomes[0]
+    hidden_share = min(outcome.typical_hidden * float(regression.fitted.working(0)[1].mean()), 1.0)
+    return min(1.0, 1 / max(_MISFIT**2 * hidden_share * n, 1e-300))
 
 
 def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:

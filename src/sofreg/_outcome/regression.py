@@ -62,6 +62,7 @@ class Regression:
             curve.basis,
             curve.covariance,
             Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap),
+            self.family.end_odds,
         )
         return Term(
             curve.basis.functionals,

@@ -10,6 +10,7 @@ import numpy as np
 
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.summaries import NumberSummary
+from sofreg._outcome.priors.catalogue import END_ODDS
 
 
 class Family(ABC):
@@ -21,6 +22,7 @@ class Family(ABC):
     has_noise = True  # whether the linear predictor has Gaussian noise of its own
     unit_scale = True  # whether the working weights are exact inverse variances
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
+    end_odds = END_ODDS
     pilot_rounds = 25  # at most; they end when the fit settles
     full_rounds = 2
     full_passes = 3  # over all subjects, if those rounds saw only a sample

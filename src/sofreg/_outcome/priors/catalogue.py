@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import END_EFFECTS, MARGIN, Basis
 from sofreg._numerics.details import DetailedBasis, windows
-from sofreg._numerics.linalg import psd_root
+from sofreg._numerics.linalg import psd_root, quadratic_forms
 from sofreg._outcome.priors import shapes
 from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
 
@@ -17,7 +17,7 @@ from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
 _ROUGH = 0.002
 _CALIBRATION = (0.01, 3.0)  # odds under the first are not worth solving for; the second is the most
 _FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 8))  # order, and relative width
-_ENDS = 0.25  # the prior probability of an effect at the last time
+END_ODDS = 0.25  # of an effect at the last time, against all slopes
 _END_SIZES = np.array([5.0, 5.0, 1500.0, 1500.0])  # the squared norms of slopes that would mimic the end effects
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not
@@ -46,13 +46,13 @@ class Sampling:
     gap: float = 0.0  # see `usual_gap`
 
 
-def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopePriors:
-    """For curves whose coefficients have this `covariance`."""
+def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling, end_odds: float = END_ODDS) -> SlopePriors:
+    """For curves whose coefficients have this `covariance`; `end_odds` are those of an effect at the last time."""
     # A bump that fits between two scheduled visits cannot be told from a wider one, and would only make a spike.
     finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * sampling.gap), shapes.BUMP_WIDTHS[-1])
     usual, waves = _usual_priors(basis.waves, finest), basis.waves
     odds = min((steepness(basis, covariance, sampling.noise_variance / sampling.points) / _STEEP) ** 3, _CALIBRATION[1])
-    ends = () if basis.periodic else _end_priors(basis.size)
+    ends = _end_priors(basis.size, end_odds) if _has_ends(basis, covariance) else ()
     sets: list[PriorSet] = []
     components: tuple[Priors, ...] = ()
     if isinstance(basis, DetailedBasis):  # narrow lines are a sign of spectra too
@@ -71,6 +71,16 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling) -> SlopeP
     return SlopePriors(
         (*usual.pilot, *ends[:1], *sets[:1]), (*usual.processes, *ends, *sets), usual.shapes + components
     )
+
+
+def _has_ends(basis: Basis, covariance: Floats) -> bool:
+    """Not if the curves come round to where they began: then the last time is like any other, declared so or not."""
+    if basis.periodic:
+        return False
+    starts = np.array([0, 0.45, 0.9])
+    first, middle, last = basis.integrals(starts + 0.1) - basis.integrals(starts)
+    across, *halfway = quadratic_forms(np.array([last - first, middle - first, last - middle]), covariance)
+    return bool(across >= 0.7 * min(halfway))
 
 
 def slope_norm(basis: Basis, covariance: Floats) -> Floats:
@@ -98,7 +108,7 @@ def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
 
 
 @lru_cache(maxsize=4)
-def _end_priors(size: int) -> tuple[PriorSet, ...]:
+def _end_priors(size: int, odds: float) -> tuple[PriorSet, ...]:
     """The curve's value at an end, alone or with its trend there, its value at the other end, or a smooth slope."""
     start, end, start_trend, end_trend = np.eye(size + len(END_EFFECTS))[size:, :, None]
     smooth = _projection(Basis.for_points(1, False), shapes.TIMES) @ _leading(
@@ -107,7 +117,7 @@ def _end_priors(size: int) -> tuple[PriorSet, ...]:
     smooth = np.pad(smooth, ((0, len(start) - len(smooth)), (0, 0)))
     sets = []
     # An outcome follows the present far more often than the beginning.
-    for value, trend, other, weight in ((end, end_trend, start, _ENDS), (start, start_trend, end, _ENDS / 5)):
+    for value, trend, other, weight in ((end, end_trend, start, odds), (start, start_trend, end, END_ODDS / 5)):
         roots = [
             value,
             value,
