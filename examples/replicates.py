@@ -40,7 +40,7 @@ print(model.summary())
 # A fold that held one scan of a sample while the fit saw the others would flatter the model.
 folds = list(GroupKFold(5).split(y, groups=sample))
 predicted = cross_val_predict(FunctionalRegressor(), X, y, cv=folds, params={"groups": sample})
-print(f"Error on held-out samples: {np.sqrt(np.mean((y - predicted) ** 2)):.3f}; the contents' spread is {y.std():.3f}")
+print(f"Held-out error: {np.sqrt(np.mean((y - predicted) ** 2)):.3f}, against {y.std():.3f} for predicting the mean")
 
 # Three new samples: an ordinary one, one far richer than any so far, and one with a contaminant.
 truth = np.array([3.0, 20.0, 3.0])

@@ -9,7 +9,13 @@ from matplotlib import pyplot
 EXAMPLES = sorted((Path(__file__).resolve().parents[1] / "examples").glob("*.py"))
 
 # Each prints an error beside a yardstick: that of predicting the mean or of chance, or the planner's forecast.
-RATIOS = {"irregular_visits": (0, 0.6), "planning_a_study": (0.7, 1.4), "spectra": (0, 0.3), "survival": (0, 0.7)}
+RATIOS = {
+    "irregular_visits": (0, 0.6),
+    "planning_a_study": (0.7, 1.4),
+    "replicates": (0, 0.3),
+    "spectra": (0, 0.3),
+    "survival": (0, 0.7),
+}
 
 
 def test_every_example_is_checked():

@@ -149,7 +149,6 @@ def test_copies_of_a_subject_in_one_group_add_no_certainty(model, data):
     assert_allclose(copied[:2], model.covariate_effects()["age"][:2], rtol=0.1)
 
 
-@pytest.mark.xfail(strict=True, reason="the fit diverges when the times within a group are correlated")
 def test_a_known_centre_shifts_the_risk_of_its_patients():
     X, y, *_ = cohort(600, seed=6)
     centre, pace = np.arange(600) % 20, np.random.default_rng(0).normal(0, 0.5, 20)
@@ -158,7 +157,9 @@ def test_a_known_centre_shifts_the_risk_of_its_patients():
     shift = model.predict(first, groups=labels) - model.predict(first)
     assert np.corrcoef(shift, pace)[0, 1] > 0.8
     change = model.predict_survival(first, [0.5], groups=labels) - model.predict_survival(first, [0.5])
-    assert_array_equal(np.sign(change[:, 0]), -np.sign(shift))
+    clear = np.abs(shift) > 0.2  # a new centre's survival is an average over centres, not that of the middle one
+    assert_array_equal(np.sign(change[clear, 0]), -np.sign(shift[clear]))
+    assert model.effect(0, 1).estimate == pytest.approx(fit(X, y).effect(0, 1).estimate, rel=0.15)
 
 
 def test_a_saved_model_gives_the_same_answers(model, data, tmp_path):

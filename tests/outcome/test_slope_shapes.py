@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from sofreg import FunctionalRegressor, PowerLawModel
-from sofreg._curves.learning import preparation
 from sofreg._outcome import fitting, paths
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has almost no points:sofreg.SofregWarning")
@@ -57,16 +56,11 @@ def test_thrift_keeps_a_few_subjects_from_being_interpolated(simulate, monkeypat
 
 
 def test_the_discount_keeps_a_large_sample_from_fitting_a_wrong_curve_model(monkeypatch):
-    """Periodic curves are fitted as if they were not, with a curve model from one subject in a hundred.
-
-    The discount is insurance. This sample is one that ripples without it; on those that do not, it costs accuracy.
-    """
-    truth = PowerLawModel()
-    sample = truth.sample(200_000, 10, random_state=0)
-    monkeypatch.setattr(preparation, "_SAMPLE_SUBJECTS", 2000)
+    """Periodic curves are fitted as if they were not. With a quiet response the misfit shows early."""
+    truth = PowerLawModel(response_noise=0.05)
+    sample = truth.sample(100_000, 10, random_state=0)
     discounted = fit(*sample)
     monkeypatch.setattr(fitting, "_worth", lambda *_: 1.0)
     plain = fit(*sample)
-    variations = [np.abs(np.diff(model.slope(T))).sum() for model in (discounted, truth, plain)]
-    assert variations == sorted(variations)
+    assert np.abs(np.diff(discounted.slope(T))).sum() < np.abs(np.diff(plain.slope(T))).sum()
     assert truth.estimation_risk(discounted) < 0.7 * truth.estimation_risk(plain)

@@ -38,6 +38,7 @@ def _overview(name: str, state: LatentState) -> Section:
         kind = (
             "of replicates" if groups.replicates else f"with random intercepts (correlation {groups.correlation:.2f})"
         )
+        kind = kind if groups.frailty is None else f"with a shared frailty (variance {groups.frailty:.2g})"
         rows[1:2] = [("Rows", f"{state.n_subjects:,}"), ("Groups", f"{groups.count:,} {kind}")]
     if state.further_classes:
         rows.insert(1, ("Log odds of", f"each of {len(state.classes)} classes against the average one"))

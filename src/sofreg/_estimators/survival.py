@@ -131,7 +131,10 @@ class FunctionalSurvival(LatentEstimator):
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
         found = self._each_subject(predictors, partial(self._log_hazards, exposures / totals[:, None]))
         eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
-        centre = np.log(totals) + (eta + group_intercepts(state.groups, groups, predictors)[0])[:, None]
+        intercepts, explained = group_intercepts(state.groups, groups, predictors)
+        if state.groups and state.groups.frailty:
+            hidden = hidden + state.groups.frailty * (1 - explained)
+        centre = np.log(totals) + (eta + intercepts)[:, None]
         if not return_interval:
             return law.survival(centre, hidden)
         return tuple(law.survival(centre + sign * quantile * deviations, hidden) for sign in (0, 1, -1))

@@ -90,7 +90,7 @@ def _with_intercepts(
 def _predict_groups(
     model: PredictorModel, outcomes: list[Outcome], k: int, groups: Groups, mean_weight: float, batch: Batch
 ) -> list[tuple[str, Floats]]:
-    fitted = Fitted(model, outcomes, mean_weight, batch, model.score(batch.predictors))
+    fitted = Fitted(model, outcomes, mean_weight, batch, model.score(batch.predictors), groups)
     assert batch.groups is not None
     assert fitted.runs is not None
     return list(zip(batch.groups[fitted.runs.starts].tolist(), fitted.group_predictions(k, groups), strict=True))

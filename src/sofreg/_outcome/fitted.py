@@ -13,6 +13,7 @@ from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.state import Outcome, linear_predictors
 
+_NEWTON_STEPS = 6
 _TEST_CLIP = 2.5  # standard deviations of the residuals
 
 
@@ -20,13 +21,32 @@ class Fitted:
     """`eta`, `variance` and `hidden` have a row for each linear predictor, and `k` picks one."""
 
     def __init__(
-        self, model: PredictorModel, outcomes: Sequence[Outcome], mean_weight: float, batch: Batch, scores: Scores
+        self,
+        model: PredictorModel,
+        outcomes: Sequence[Outcome],
+        mean_weight: float,
+        batch: Batch,
+        scores: Scores,
+        groups: Groups | None,
     ) -> None:
         self.outcomes, self.scores = list(outcomes), scores
         self.y = (batch.y - outcomes[0].center) / outcomes[0].scale
         self.prior_weights = scores.outlier_weights**2 * batch.weights / mean_weight
         self.runs = None if batch.groups is None else Runs.of(batch.groups)
         self.eta, self.variance = linear_predictors(outcomes, model, scores)
+        self.intercepts = np.empty(0)  # of the groups, if they are part of `eta`
+        if groups and groups.frailty is not None and self.runs:
+            self._add_intercepts(self.runs, groups.frailty)
+
+    def _add_intercepts(self, runs: Runs, variance: float) -> None:
+        """Newton's method for each group's posterior mode."""
+        self.intercepts = np.zeros(len(runs.sizes))
+        for _ in range(_NEWTON_STEPS):
+            response, weights = self.working(0)
+            gradient = runs.sums(weights * (response - self.eta[0])) - self.intercepts / variance
+            step = np.clip(gradient / (runs.sums(weights) + 1 / variance), -1, 1)
+            self.intercepts += step
+            self.eta = self.eta + runs.to_rows(step)
 
     @property
     def hidden(self) -> Floats:
@@ -55,6 +75,10 @@ class Fitted:
             residuals = response - self.eta[k]
             bound = _TEST_CLIP * np.sqrt(np.mean(weights * residuals**2) / np.maximum(weights, 1e-300))
             response = self.eta[k] + residuals.clip(-bound, bound)
+        if self.outcomes[k].law.observed_weights:
+            gradients = weights * (response - self.eta[k])
+            weights = (weights + 2 * gradients**2 / np.maximum(self.prior_weights, 1e-300)) / 3
+            response = self.eta[k] + gradients / np.maximum(weights, 1e-300)
         return self._sums(k, [columns, response], weights, groups, for_test=True).profiled()
 
     def _sums(self, k: int, parts: list[Floats], weights: Floats, groups: Groups | None, for_test: bool) -> Moments:
@@ -70,6 +94,8 @@ class Fitted:
     def group_predictions(self, k: int, groups: Groups) -> Floats:
         assert self.runs is not None
         response, weights = self.working(k)
+        if groups.frailty is not None:
+            return np.column_stack([self.intercepts, 1 - 1 / (1 + groups.frailty * self.runs.sums(weights))])
         # An odd curve says less about the slope, but its outcome says as much as any about its group.
         weights = weights / np.maximum(self.scores.outlier_weights**2, 1e-300)
         steps, explained = groups.predictions(response - self.eta[k], weights, self.runs).T

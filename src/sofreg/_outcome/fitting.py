@@ -55,7 +55,7 @@ def fit_with_regression(subjects: Subjects, family: Family, options: CurveOption
         subjects, transform = transformed(subjects, options.log, options.count_visits)
         summaries = subjects.map_reduce(ColumnSummaries.of)
         outcome = _start_outcome(summaries, family)
-        groups = Groups.of(subjects) if summaries.grouped else None
+        groups = Groups.of(subjects, family.observed_weights) if summaries.grouped else None
         prepared = prepare(subjects, summaries, options.domain, options.periodic)
         prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
         notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
@@ -167,7 +167,7 @@ def _summarise(
 ) -> _Summary:
     def summary(part: Batch) -> _Summary:
         scores = model.score(part.predictors)
-        moments = Fitted(model, outcomes, mean_weight, part, scores).moments(k, groups)
+        moments = Fitted(model, outcomes, mean_weight, part, scores, groups).moments(k, groups)
         products = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
         return _Summary(moments, Notices.of(model, part.predictors, scores), products)
 

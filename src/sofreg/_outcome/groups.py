@@ -5,7 +5,8 @@ the sums, so that the slope learns to ignore it.
 
 Repeated outcomes share a random intercept: the standardised residuals of two rows of a group have the correlation
 rho. For a Gaussian outcome that is the usual mixed model. For the others it is an exchangeable working correlation,
-so their coefficients compare populations, as those of generalised estimating equations do.
+so their coefficients compare populations, as those of generalised estimating equations do. For a time to an event
+it is a shared normal frailty, fitted by Laplace's approximation.
 """
 
 from dataclasses import dataclass, field, replace
@@ -30,6 +31,7 @@ class Groups:
     replicates: bool
     from_ids: bool = False
     correlation: float = 0.0
+    frailty: float | None = None  # the intercepts' variance, where that is fitted in place of the correlation
     labels: tuple[str, ...] = ()
     intercepts: Floats = field(default_factory=lambda: np.empty(0))
     explained: Floats = field(
@@ -41,18 +43,21 @@ class Groups:
             raise ValueError("the groups' intercepts do not fit their labels")
 
     @classmethod
-    def of(cls, subjects: Subjects) -> Self | None:
+    def of(cls, subjects: Subjects, frailty: bool) -> Self | None:
         """None if no two rows share a group."""
         rows, count, varying = subjects.map_reduce(_tally).tolist()
         if count == rows:
             return None
         if count < 3:
             raise InputError(f"A fit needs at least 3 groups, got {count}. Check the groups, or add some.")
-        return cls(count, replicates=not varying)
+        return cls(count, replicates=not varying, frailty=0.2 if frailty and varying else None)
 
     def moments(self, columns: Floats, weights: Floats, runs: Runs) -> Moments:
         if self.replicates:
             return replace(Moments.of(columns, weights / runs.to_rows(runs.sizes)), count=len(runs.sizes))
+        if self.frailty is not None:
+            sums = runs.sums(columns * weights[:, None]) / np.sqrt(runs.sums(weights) + 1 / self.frailty)[:, None]
+            return Moments(Moments.of(columns, weights).products - sums.T @ sums, len(weights))
         standardised = columns * np.sqrt(weights)[:, None]
         # Taking this much of its group's sum from each row leaves the rows uncorrelated.
         share = (1 - np.sqrt((1 - self.correlation) / self._sum_variances(runs))) / runs.sizes
@@ -83,6 +88,20 @@ class Groups:
 
         best = minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-8})
         return replace(self, correlation=float(best.x))
+
+    def with_frailty(self, intercepts: Floats, information: Floats, freedom: float) -> Self:
+        """Fit the variance to the groups' present `intercepts`, given each one's `information` about its own."""
+        assert self.frailty is not None
+        scores = intercepts * (information + 1 / self.frailty)  # at an intercept of zero, to first order
+        kept = 1 - min(freedom, len(scores) / 2) / len(scores)
+
+        def deviance(log_variance: float) -> float:
+            variance = np.exp(log_variance)
+            return float(np.sum(kept * np.log1p(variance * information) - scores**2 / (information + 1 / variance)))
+
+        return replace(
+            self, frailty=float(np.exp(minimize_scalar(deviance, bounds=(-9, 2), options={"xatol": 1e-7}).x))
+        )
 
     def predictions(self, residuals: Floats, weights: Floats, runs: Runs) -> Floats:
         """Each group's best linear predictor of its intercept, and the share that it explains, (groups, 2)."""

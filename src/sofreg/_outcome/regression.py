@@ -44,7 +44,7 @@ class Regression:
         self.moments: dict[int, Moments] = {}
         start = np.zeros(self.model.width)
         start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
-        self.fitted = self._refit(outcomes=[replace(outcome, coefficients=start)] * count)
+        self.fitted = self._refit(outcomes=[replace(outcome, coefficients=start)] * count, groups=groups)
         self._fit_sample()
 
     @property
@@ -94,10 +94,14 @@ class Regression:
         outcomes = [*self.outcomes]
         law = outcomes[k].law.stepped(moments.nuisance_step(self.model.on_columns(posterior.mean)))
         outcomes[k] = replace(outcomes[k], coefficients=posterior.mean, parameters=law.parameters)
-        fitted = self.fitted = self._refit(outcomes=outcomes)
+        fitted = self.fitted = self._refit(outcomes=outcomes, groups=self.groups[k])
         fitted.outcomes[k] = self._with_variances(k, 1 - posterior.freedom / moments.count)
         if (groups := self.groups[k]) and fitted.runs:
-            self.groups[k] = groups.with_correlation(fitted.residuals(k), fitted.runs, posterior.freedom)
+            if groups.frailty is None:
+                self.groups[k] = groups.with_correlation(fitted.residuals(k), fitted.runs, posterior.freedom)
+            else:
+                information = fitted.runs.sums(fitted.working(k)[1])
+                self.groups[k] = groups.with_frailty(fitted.intercepts, information, posterior.freedom)
 
     def _with_variances(self, k: int, unspent: float) -> Outcome:
         """Split the variance that is left into hidden signal and noise; `unspent` is a share of the subjects."""

@@ -65,6 +65,10 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
             "A plan starts from a PowerLawModel, or from a FunctionalRegressor or FunctionalClassifier "
             f"that was fitted to pilot data; got {type(source).__name__}. Fit one of those first."
         )
+    if source.state_.follow_up:
+        raise InputError(
+            "The planner's forecasts do not allow for censoring. Plan from a classifier for the event by a fixed time."
+        )
     if source.state_.further_classes:
         raise InputError(
             "A plan is for one slope, and this pilot has one for each class. Fit two classes, or one against the rest."

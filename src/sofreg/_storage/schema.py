@@ -42,7 +42,7 @@ SCHEMA = Schema(
         CurveModel,
         "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid details",
     ),
-    Groups=(Groups, "count replicates from_ids correlation labels intercepts explained"),
+    Groups=(Groups, "count replicates from_ids correlation frailty labels intercepts explained"),
     Details=(Details, "times values"),
     ClassFit=(ClassFit, "outcome covariance prediction_covariance evidence slope_deviations groups inclusions"),
     Transform=(Transform, "logged counted"),

@@ -23,6 +23,9 @@ class Family(ABC):
     unit_scale = True  # whether the working weights are exact inverse variances
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
     end_odds = END_ODDS
+    # Whether the working weights depend on the outcome. Rows of a group can then share only a true random intercept,
+    # and a test must take its variance partly from the residuals.
+    observed_weights = False
     pilot_rounds = 25  # at most; they end when the fit settles
     full_rounds = 2
     full_passes = 3  # over all subjects, if those rounds saw only a sample

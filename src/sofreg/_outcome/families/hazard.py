@@ -30,6 +30,7 @@ class ProportionalHazards(Family):
     description = "time to an event, proportional hazards"
     predictor_scale = "log hazard"
     has_noise = False
+    observed_weights = True
     end_odds = 3.0  # a hazard most often follows a marker's present value, as joint models assume
     covariate_precision = 1 / 100
 
