@@ -27,7 +27,7 @@ from sofreg._data.transforms import LogOption, transformed
 from sofreg._estimators.curve_estimator import CurveEstimator
 from sofreg._estimators.inputs import new_predictors, training_predictors
 from sofreg._estimators.saving import save_model
-from sofreg._outcome.checks.review import _suggest_logs
+from sofreg._outcome.checks.review import suggest_logs
 from sofreg._storage.scores_state import ScoresState
 
 _LEAST_REVEALED = 0.25  # of a component's variance; with less, its score mostly repeats the earlier ones
@@ -135,7 +135,7 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
             subjects, transform = transformed(everyone, self.log, self.count_visits)
             prepared = prepare(subjects, subjects.map_reduce(ColumnSummaries.of), self.domain, self.periodic)
             values, functions = zip(*(_leading(prepared, i, count) for i, count in enumerate(wanted)), strict=True)
-        _suggest_logs(prepared.sample, transform)
+        suggest_logs(prepared.sample, transform)
         model = replace(prepared.model, transform=transform)
         if column_times is None and len(model.curves) == 1:
             column_times = model.curves[0].grid

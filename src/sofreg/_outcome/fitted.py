@@ -66,7 +66,11 @@ class Fitted:
 
     def moments(self, k: int, groups: Groups | None) -> Moments:
         response, weights = self.working(k)
-        return self._sums(k, [self.scores.known, self.scores.mean, response], weights, groups, for_test=False)
+        shares = 1 / self.runs.to_rows(self.runs.sizes) if groups and groups.replicates and self.runs else 1.0
+        own, extra = self.outcomes[k].law.nuisance(self.y, self.eta[k], self.hidden[k], self.prior_weights * shares)
+        columns = np.column_stack([own, self.scores.known, self.scores.mean, response])
+        moments = groups.moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
+        return moments.with_nuisance(extra)
 
     def test_moments(self, k: int, groups: Groups | None, columns: Floats) -> Moments:
         """For a test of no effect of some of these `columns`."""
@@ -75,21 +79,15 @@ class Fitted:
             residuals = response - self.eta[k]
             bound = _TEST_CLIP * np.sqrt(np.mean(weights * residuals**2) / np.maximum(weights, 1e-300))
             response = self.eta[k] + residuals.clip(-bound, bound)
-        if self.outcomes[k].law.observed_weights:
+        if self.outcomes[k].law.observed_weights:  # they follow the residuals, which inflates a test of many directions
             gradients = weights * (response - self.eta[k])
-            weights = (weights + 2 * gradients**2 / np.maximum(self.prior_weights, 1e-300)) / 3
+            weights = self.outcomes[k].law.expected_weights(self.y, self.eta[k]) * self.prior_weights
+            weights *= (gradients @ gradients) / (weights @ self.prior_weights)
             response = self.eta[k] + gradients / np.maximum(weights, 1e-300)
-        return self._sums(k, [columns, response], weights, groups, for_test=True).profiled()
-
-    def _sums(self, k: int, parts: list[Floats], weights: Floats, groups: Groups | None, for_test: bool) -> Moments:
-        shares = 1 / self.runs.to_rows(self.runs.sizes) if groups and groups.replicates and self.runs else 1.0
-        own, extra = self.outcomes[k].law.nuisance(self.y, self.eta[k], self.hidden[k], self.prior_weights * shares)
-        columns = np.column_stack([own, *parts])
-        if groups and self.runs:
-            return (groups.test_moments if for_test else groups.moments)(columns, weights, self.runs).with_nuisance(
-                extra
-            )
-        return Moments.of(columns, weights).with_nuisance(extra)
+        columns = np.column_stack([columns, response])
+        return (
+            groups.test_moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
+        )
 
     def group_predictions(self, k: int, groups: Groups) -> Floats:
         assert self.runs is not None

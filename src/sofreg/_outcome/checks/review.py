@@ -22,7 +22,7 @@ def review(
     sample = prepared.sample
     if not summaries.grouped:
         warn_of_twins(sample, prepared.scores.mean)
-    _suggest_logs(sample, transform)
+    suggest_logs(sample, transform)
     wild = regression.family.wild(regression.fitted.residuals(0))
     wild &= np.abs(regression.fitted.y - regression.fitted.eta[0]) > 0.5  # of y's own spread; less sways nothing
     if wild.any():
@@ -40,7 +40,7 @@ def review(
     return pvalue
 
 
-def _suggest_logs(sample: Batch, transform: Transform) -> None:
+def suggest_logs(sample: Batch, transform: Transform) -> None:
     def skewness(values: np.ndarray) -> float:
         inner = np.clip(values, *np.quantile(values, [0.005, 0.995]))  # a wild point is not a skewed marker
         return float(np.mean((inner - inner.mean()) ** 3) / max(inner.std(), 1e-100) ** 3)

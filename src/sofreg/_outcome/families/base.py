@@ -24,7 +24,7 @@ class Family(ABC):
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
     end_odds = END_ODDS
     # Whether the working weights depend on the outcome. Rows of a group can then share only a true random intercept,
-    # and a test must take its variance partly from the residuals.
+    # and a test needs `expected_weights`.
     observed_weights = False
     pilot_rounds = 25  # at most; they end when the fit settles
     full_rounds = 2
@@ -40,6 +40,10 @@ class Family(ABC):
     def nuisance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Columns, (n, J), for parameters of its own to be fitted with the rest; see `Moments.with_nuisance`."""
         return np.empty((len(y), 0)), np.empty((0, 1))
+
+    def expected_weights(self, y: Floats, eta: Floats) -> Floats:
+        """Up to a factor, what `observed_weights` are on average for subjects with this predictor."""
+        return np.ones(len(y))
 
     def stepped(self, step: Floats) -> Self:
         """With those parameters moved by the coefficients of their columns."""

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, logit, softmax
 
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError
@@ -104,6 +104,11 @@ class ProportionalHazards(Family):
     def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
         expected, information = self.expected_events(y, eta, hidden)
         return eta + (~np.signbit(y) - expected.sum(axis=1)) / information, information
+
+    def expected_weights(self, y: Floats, eta: Floats) -> Floats:
+        """Roughly the chance of an observed event: a race of the hazard with a censoring rate that all share."""
+        share = np.clip(np.mean(~np.signbit(y)), 1e-3, 1 - 1e-3)
+        return np.asarray(expit(logit(share) + eta - eta.mean()))
 
     def nuisance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """A change in the log hazards moves a subject's predictor by their mean over its follow-up.
