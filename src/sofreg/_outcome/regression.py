@@ -36,7 +36,8 @@ class Regression:
             Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
         )
         count = self.family.predictors(summaries.y)
-        terms = [self._term(i, prepared.sample) for i in range(len(self.model.curves))]
+        units = len(prepared.sample) * (groups.count / summaries.y.count if groups else 1)
+        terms = [self._term(i, prepared.sample, units) for i in range(len(self.model.curves))]
         precision = np.append(0, np.full(self.model.fixed - 1, self.family.covariate_precision)) + 1e-12
         self.averagings = [Averaging(terms, precision, self.family.unit_scale) for _ in range(count)]
         self.groups = [groups] * count
@@ -51,7 +52,7 @@ class Regression:
     def outcomes(self) -> list[Outcome]:
         return self.fitted.outcomes
 
-    def _term(self, i: int, sample: Batch) -> Term:
+    def _term(self, i: int, sample: Batch, units: float) -> Term:
         curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
         gram, seen = curve.basis.gram, np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
         if np.vdot(seen, gram) < 1e-12:
@@ -68,7 +69,7 @@ class Regression:
             curve.basis.functionals,
             slope_norm(curve.basis, curve.covariance),
             priors,
-            confounded_slopes(curve, len(sample)),
+            confounded_slopes(curve, units),
         )
 
     def _fit_sample(self) -> None:

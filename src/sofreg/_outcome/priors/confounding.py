@@ -12,10 +12,11 @@ _CHANCE = 25  # subjects times a squared correlation
 _FAINTEST = 0.02  # squared correlation
 
 
-def confounded_slopes(curve: CurveModel, n: int) -> Floats:
+def confounded_slopes(curve: CurveModel, n: float) -> Floats:
     """As columns, the slopes whose integrals would mimic the covariates, each as large as that mimicry is good.
 
-    Each gets a standard normal coefficient, beside whatever prior the rest of the slope has.
+    Each gets a standard normal coefficient, beside whatever prior the rest of the slope has. The curve
+    model was learned from `n` independent subjects.
     """
     if curve.effects.shape[1] == 1:
         return np.empty((curve.basis.size + curve.basis.end_effects, 0))
