@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sofreg._planning.forecast import expected_error as expected_error
     from sofreg._planning.forecast import expected_risk as expected_risk
     from sofreg._planning.search import plan_study as plan_study
+    from sofreg._planning.times.best import best_times as best_times
     from sofreg._simulation.power_law import PowerLawModel as PowerLawModel
     from sofreg._tables.reader import read_table as read_table
     from sofreg._tables.table import Table as Table
@@ -42,6 +43,7 @@ _HOMES = {
     "Predictors": "_data.predictors",
     "SofregWarning": "_data.errors",
     "Table": "_tables.table",
+    "best_times": "_planning.times.best",
     "expected_error": "_planning.forecast",
     "expected_risk": "_planning.forecast",
     "load_model": "_estimators.loading",

@@ -4,13 +4,14 @@ import json
 from enum import StrEnum
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import sofreg
+from sofreg._cli import plan_times
 from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._cli.figure_output import check_figure, save_figure
-from sofreg._cli.simulate import Design
+from sofreg._cli.plan_times import options as time_options
 from sofreg._data.errors import InputError
 
 
@@ -19,7 +20,14 @@ class Objective(StrEnum):
     error = "error"
 
 
+class Design(StrEnum):
+    independent = "independent"
+    common = "common"
+    chosen = "chosen"
+
+
 def plan(
+    context: Context,
     pilot: Annotated[
         str | None, Argument(metavar="[MODEL]", help="A model fitted to pilot data; without it, the paper's model.")
     ] = None,
@@ -33,7 +41,9 @@ def plan(
     objective: Annotated[
         Objective, Option(help="The slope's excess risk, or the squared error on new subjects with m points.")
     ] = Objective.risk,
-    design: Annotated[Design | None, Option(help="Consider only random times, or only a shared grid.")] = None,
+    design: Annotated[
+        Design | None, Option(help="Consider only random times, an even grid, or the best shared times.")
+    ] = None,
     max_points: Annotated[int, Option(metavar="M", help="The most points per subject.")] = 100,
     max_subjects: Annotated[int, Option(metavar="N", help="The most subjects.")] = 1_000_000,
     curve: Annotated[str | None, Option(metavar="NAME", help="The curve to plan, if the pilot has several.")] = None,
@@ -44,8 +54,16 @@ def plan(
     confirm: Annotated[int, Option(metavar="N", help="Check the plan by fitting N simulated studies.")] = 0,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes for --confirm. [default: all]")] = None,
     scheduler: Scheduler = None,
-    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the risk map with the budget line.")] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the risk map, or for --best-times the error against m.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    best_times: time_options.BestTimes = None,
+    subjects: time_options.Subjects = None,
+    candidates: time_options.Candidates = None,
+    fixed: time_options.Fixed = None,
+    min_gap: time_options.MinGap = 0.0,
+    schedules: time_options.Schedules = 1,
 ) -> None:
     """Choose how many subjects, how many points each, and at which times."""
     given = {
@@ -57,8 +75,9 @@ def plan(
     assumed = {name: value for name, value in given.items() if value is not None}
     if pilot is not None and assumed:
         raise InputError(f"--{next(iter(assumed)).replace('_', '-')} and a pilot say the same thing. Give only one.")
-    if budget is None and target is None:
-        raise InputError("Give --budget, --target, or both.")
+    time_options.check_flags(context)
+    if budget is None and target is None and best_times is None:
+        raise InputError("Give --budget, --target, or both. To choose M times alone, give --best-times M.")
     if scheduler is not None and not confirm:
         raise InputError("--scheduler runs the simulations of --confirm N. Add that, or leave it out.")
     if scheduler is not None and jobs is not None:
@@ -70,6 +89,11 @@ def plan(
         tell(f"Assuming {source}")
     elif curve is None and len(names := getattr(source, "curve_names_", ())) > 1:
         raise InputError(f"The pilot has the curves {list(names)}. Name one with --curve.")
+    if best_times is not None:
+        aim = objective.value if time_options.was_given(context, "objective") else "error"
+        options = {"n": subjects, "objective": aim, "min_gap": min_gap, "schedules": schedules, "name": curve}
+        plan_times.run(source, best_times, candidates, fixed, options, plot, as_json)
+        return
     with simulating_on(scheduler):
         result = sofreg.plan_study(
             source,

@@ -45,8 +45,8 @@ def confirm_design(scenario: Scenario, n: int, m: int, design: str, studies: int
 def _trial(study: _Study, rng: np.random.Generator) -> tuple[float, float]:
     scenario, n, total = study.scenario, study.n, study.n + _NEW_SUBJECTS
     which, root = rng.integers(len(scenario.thetas)), psd_root(scenario.covariance)
-    shared = study.design == "common"
-    times = np.tile(scenario.grid(study.m), (total, 1)) if shared else np.sort(rng.random((total, study.m)))
+    shared = study.design != "independent"
+    times = scenario.times(study.m, study.design).repeat(total, 0) if shared else np.sort(rng.random((total, study.m)))
     values = np.sqrt(scenario.measurement_variance) * rng.standard_normal(times.shape)
     y = np.sqrt(scenario.response_variances[which]) * rng.standard_normal(total)
     for rows in np.array_split(np.arange(total), 1 + times.size // _CHUNK_POINTS):

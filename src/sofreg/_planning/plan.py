@@ -36,6 +36,8 @@ class StudyPlan(Candidate):
     exponents : `alpha`, `smoothness` and `smoothness_range` from a pilot, or None
     confirmation : the simulated `risk` and `error` with their standard errors, or None
     notes : tuple of str
+    times : tuple of float, or None
+        For the design "chosen", the times that all subjects share, in the pilot's units.
     """
 
     objective: str
@@ -54,10 +56,12 @@ class StudyPlan(Candidate):
     confirmation: Confirmation | None
     notes: tuple[str, ...]
     _scenario: Scenario = field(compare=False)
+    times: tuple[float, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for JSON."""
-        return {name: value for name, value in asdict(self).items() if not name.startswith("_")}
+        public = {name: value for name, value in asdict(self).items() if not name.startswith("_")}
+        return {name: value for name, value in public.items() if name != "times" or value is not None}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the objective over n and m for the chosen kind of design, with the budget line."""
@@ -76,6 +80,8 @@ class StudyPlan(Candidate):
             aim = "Lowest {}" if self.target is None else f"Cheapest with {{}} at most {self.target:g}"
             lines, title = [], aim.format(self.objective)
         times = "on one shared grid" if self.design == "common" else "at random times"
+        if self.times is not None:
+            times = "at the times " + ", ".join(f"{time:.10g}" for time in self.times)
         lines.append(f"{title}: {self.n:,} subjects with {self.m} points each {times}, costing {self.cost:,.10g}.")
         for name, meaning, value, span in (
             ("risk", "what the slope's error adds on fully seen curves", self.risk, self.risk_range),

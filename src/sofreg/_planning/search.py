@@ -14,6 +14,7 @@ from sofreg._planning.forecast import FEWEST_SUBJECTS, Forecaster
 from sofreg._planning.pilot import RANGE, estimate_exponents, pilot_notes
 from sofreg._planning.plan import NEAR, StudyPlan
 from sofreg._planning.scenario import PILOT_SLOPES, Scenario, as_scenario
+from sofreg._planning.times.chosen_design import CHOSEN, ChoosingScenario
 
 # With fewer points the covariance is too weakly identified for a forecast to be trusted.
 _POINTS = (3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100, 128, 200, 320, 500)
@@ -49,8 +50,9 @@ def plan_study(
     objective : {"risk", "error"}, default="risk"
         What to minimise, and what `target` bounds: `expected_risk` if the aim is the slope,
         `expected_error` if it is to predict subjects who are seen as the study's are.
-    design : {"independent", "common"}, optional
-        Consider only this kind.
+    design : {"independent", "common", "chosen"}, optional
+        Consider only this kind. "chosen" is tried only on request: for each m it takes the shared times
+        that `best_times` finds, and the plan has them as `times`.
     max_points, max_subjects : int
     name : str, optional
         The curve whose sampling is planned, if the pilot has several.
@@ -80,12 +82,15 @@ def plan_study(
         one_of("objective", objective, ("risk", "error")),
         whole_number("max_subjects", max_subjects, FEWEST_SUBJECTS),
     )
-    designs = DESIGNS if design is None else (one_of("design", design, DESIGNS),)
+    designs = DESIGNS if design is None else (one_of("design", design, (*DESIGNS, CHOSEN)),)
     points = request.affordable_points(whole_number("max_points", max_points, 1))
     if confirm != 0:
         whole_number("confirm", confirm, 2)
     with serial_blas():
         scenario = as_scenario(source, name)
+        if design == CHOSEN:
+            subjects = {m: request.best_with(scenario, m, "common").n for m in points}
+            scenario = ChoosingScenario.of(source, name, scenario, objective, subjects)
         candidates = [request.best_with(scenario, m, kind) for kind in designs for m in points]
         best, near, reached = request.choose(candidates)
         limit, reason = (None, None) if reached else request.obstacle(scenario, best, designs, points[-1])
@@ -116,6 +121,7 @@ def plan_study(
         confirmation=confirm_design(scenario, best.n, best.m, best.design, confirm, n_jobs) if confirm else None,
         notes=tuple(notes),
         _scenario=scenario,
+        times=scenario.schedules[best.m] if isinstance(scenario, ChoosingScenario) else None,
     )
 
 
@@ -184,7 +190,7 @@ class _Request:
         floor = min(self.value(Forecaster(scenario, scenario.times(m, kind))(_COUNTLESS)) for kind in designs)
         if floor > self.target:
             rest = f"stops it: any number of subjects with {m} points leaves {floor:.4g}. Allow more points."
-            if self.objective == "risk" and designs == ("common",):
+            if self.objective == "risk" and "independent" not in designs:
                 return "grid", f"Term III, the part of the slope hidden between grid points, {rest}"
             return "points", f"The limit of {m} points {rest}"
         n, whole = closest.n, self.value(Forecaster(scenario, None)(closest.n))

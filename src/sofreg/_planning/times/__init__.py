@@ -1,0 +1,1 @@
+"""Choosing when to measure."""
