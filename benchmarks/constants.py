@@ -90,7 +90,7 @@ def check(repetitions):
 
 
 def relative_risk(truth, samples, options):
-    model = BlockThresholdRegressor(domain=(0, 1), n_jobs=1, **options)
+    model = BlockThresholdRegressor(domain=(0, 1), n_jobs=1, safeguards=False, **options)
     risk, weights = (truth.estimation_risk, 1) if "loss" in options else (truth.prediction_risk, truth.eigenvalues)
     return np.mean([risk(model.fit(*sample)) for sample in samples]) / np.sum(weights * truth.coefficients**2)
 

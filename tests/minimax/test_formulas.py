@@ -78,7 +78,14 @@ def test_block_estimator(design, pilot, split):
     for loss, power in (("prediction", 1), ("estimation", 2)):
         for c_v, m_0, radius in ((0.1, 0.001, 10), (0.5, 0.05, 0.1), (30, 0.001, 1), (1, 5, 1)):
             model = BlockThresholdRegressor(
-                (0, 1), design, loss, center=False, pilot=pilot, split_subjects=split, standardize=False
+                (0, 1),
+                design,
+                loss,
+                center=False,
+                pilot=pilot,
+                split_subjects=split,
+                standardize=False,
+                safeguards=False,
             )
             model.set_params(band_factor=band_factor, energy_factor=c_v, floor_factor=m_0, radius=radius).fit(curves, y)
             theta = {}

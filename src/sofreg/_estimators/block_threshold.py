@@ -11,6 +11,7 @@ from sofreg._estimators.fourier import FourierRegressor
 from sofreg._minimax.assembly import assemble
 from sofreg._minimax.blocks import DEFAULTS, for_layout, highest_frequency, threshold_blocks
 from sofreg._minimax.layout import Layout
+from sofreg._minimax.scaling import scale_factors
 from sofreg._minimax.spectrum import Spectrum, choose_pilot, measure
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._minimax.sums import Recipe
@@ -52,6 +53,10 @@ class BlockThresholdRegressor(FourierRegressor):
         Seeds the splits and the folds.
     n_jobs : int, optional
         Threads. By default every core, or one inside a joblib worker.
+    safeguards : bool, default=True
+        Two steps that real curves need and the paper lacks. If the first block is dropped, its level
+        is tested alone. The slope is then scaled by the regression of the response on the fitted
+        values, clipped to [0, 1]. If false, the estimator is the paper's.
 
     Attributes
     ----------
@@ -60,7 +65,7 @@ class BlockThresholdRegressor(FourierRegressor):
         of each, for time rescaled to [0, 1].
     blocks_ : tuple of records
         Each has `lowest` and `highest` (frequency), `energy`, `threshold`, `smallest_eigenvalue`,
-        `eigenvalue_floor`, `kept` and `reason`.
+        `eigenvalue_floor`, `kept` and `reason`. A level that was kept alone is a block of its own.
     constants_ : dict
         The four constants in force.
     intercept_ : float
@@ -94,6 +99,7 @@ class BlockThresholdRegressor(FourierRegressor):
         cv: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        safeguards: bool = True,
     ) -> None:
         self.domain = domain
         self.design = design
@@ -109,28 +115,34 @@ class BlockThresholdRegressor(FourierRegressor):
         self.cv = cv
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.safeguards = safeguards
 
     def _estimate(self, subjects: Subjects, layout: Layout) -> tuple[Spectrum, FourierFit]:
         loss = one_of("loss", self.loss, ("prediction", "estimation"))
         standardize, split = flag("standardize", self.standardize), flag("split_subjects", self.split_subjects)
+        safeguards = flag("safeguards", self.safeguards)
         seed = int(generator(self.random_state).integers(1 << 62))
         recipe = Recipe(0, choose_pilot(self.pilot, layout), flag("center", self.center), split, seed)
         constants, free = self._constants(layout)
 
         def rule(spectrum: Spectrum, candidate: Constants) -> Floats:
-            return threshold_blocks(spectrum, candidate, loss, standardize)[0]
+            return threshold_blocks(spectrum, candidate, loss, standardize, safeguards)[0]
 
         if self.cv is not None:
-            constants = cross_validate(subjects, layout, recipe, rule, constants, free, whole_number("cv", self.cv, 2))
+            folds = whole_number("cv", self.cv, 2)
+            constants = cross_validate(subjects, layout, recipe, rule, constants, free, folds, safeguards)
         band = highest_frequency(layout, recipe.pilot, constants.band_factor)
         spectrum = measure(subjects, layout, replace(recipe, band=band))
-        coefficients, blocks = threshold_blocks(spectrum, constants, loss, standardize)
+        coefficients, blocks = threshold_blocks(spectrum, constants, loss, standardize, safeguards)
         if spectrum.curve_variance and not any(block.kept for block in blocks):
             warn(
                 f"No block was kept, so the model predicts the mean (lowest frequencies: {blocks[0].reason}). "
                 f"If you expect a signal, try {'cv=5 or ' if self.cv is None else ''}FunctionalRegressor."
             )
         fit = assemble(spectrum, spectrum.eigenvalues, coefficients)
+        if safeguards:
+            (factor,) = scale_factors(subjects, fit, coefficients[None])
+            fit = assemble(spectrum, spectrum.eigenvalues, factor * coefficients)
         return spectrum, replace(fit, blocks=blocks, constants=constants)
 
     def _constants(self, layout: Layout) -> tuple[Constants, list[str]]:

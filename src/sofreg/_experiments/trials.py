@@ -47,7 +47,7 @@ def risk_by_cutoff(truth: PowerLawModel, coefficients: Floats) -> Floats:
 
 
 def adaptive_risk(cell: Cell, rng: np.random.Generator) -> float:
-    model = BlockThresholdRegressor((0, 1), cell.design, center=False, n_jobs=1)
+    model = BlockThresholdRegressor((0, 1), cell.design, center=False, n_jobs=1, safeguards=False)
     with unwarned():
         model.fit(*cell.truth.sample(cell.n, cell.m, cell.design, rng))
     return float(risk_by_cutoff(cell.truth, model.coefficients_)[-1])

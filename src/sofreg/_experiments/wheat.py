@@ -67,8 +67,8 @@ def errors_on_test_rows(case: Thinning, rng: np.random.Generator) -> Floats:
     # The paper puts a grid at 0, 1/m, ..., (m - 1)/m, so its last point is a step short of the end.
     period = None if case.scheme == SCHEMES[0] else domain
     models: list[Any] = [
-        BlockThresholdRegressor(period, n_jobs=1),
-        BlockThresholdRegressor(period, cv=5, n_jobs=1),
+        BlockThresholdRegressor(period, n_jobs=1, safeguards=False),
+        BlockThresholdRegressor(period, cv=5, n_jobs=1, safeguards=False),
         CutoffRegressor(1, domain=period, n_jobs=1),
         FunctionalRegressor(domain=domain, n_jobs=1),
     ]

@@ -55,9 +55,12 @@ def eigenvalue_floor(spectrum: Spectrum, band: int, floor_factor: float) -> floa
 
 
 def threshold_blocks(
-    spectrum: Spectrum, constants: Constants, loss: str, standardize: bool
+    spectrum: Spectrum, constants: Constants, loss: str, standardize: bool, level_alone: bool
 ) -> tuple[Floats, tuple[Block, ...]]:
-    """The slope's coefficients in the data's units, and the verdict on each block."""
+    """The slope's coefficients in the data's units, and the verdict on each block.
+
+    With `level_alone`, the level of a dropped first block is tested by itself, and if it passes becomes a block.
+    """
     n, m = spectrum.layout.tally.observed, spectrum.layout.m
     band = highest_frequency(spectrum.layout, spectrum.recipe.pilot, constants.band_factor)
     curve_scale = sqrt(spectrum.curve_variance or 1) if standardize else 1.0
@@ -70,10 +73,11 @@ def threshold_blocks(
     weights = (inverse > 0) if loss == "prediction" else inverse
     energies = weights * cross**2 * inverse
     thresholds = weights * constants.energy_factor / n * (1 + inverse / m)
-    coefficients, blocks, lowest = np.zeros(len(cross)), [], 0
-    for highest in [2**level for level in range(band.bit_length())] or [0]:
+
+    def judge(lowest: int, highest: int) -> tuple[Block, Floats]:
         part = slice(max(0, 2 * lowest - 1), 2 * highest + 1)
         energy, threshold, smallest = energies[part].sum(), thresholds[part].sum(), eigenvalues[part].min()
+        estimate = np.zeros(part.stop - part.start)
         if smallest < least or smallest <= 0:
             reason = BELOW_FLOOR
         elif energy < threshold:
@@ -81,8 +85,15 @@ def threshold_blocks(
         else:
             estimate = cross[part] * inverse[part]
             excess = sqrt(estimate @ estimate) / constants.radius
-            coefficients[part], reason = (estimate / excess, SHRUNK) if excess > 1 else (estimate, STRONG)
+            estimate, reason = (estimate / excess, SHRUNK) if excess > 1 else (estimate, STRONG)
         kept = reason in (STRONG, SHRUNK)
-        blocks.append(Block(lowest, highest, float(energy), float(threshold), float(smallest), least, kept, reason))
-        lowest = highest + 1
-    return coefficients * response_scale / curve_scale, tuple(blocks)
+        return Block(lowest, highest, float(energy), float(threshold), float(smallest), least, kept, reason), estimate
+
+    verdicts = [judge(0, min(band, 1))]
+    if level_alone and band and not verdicts[0][0].kept and (alone := judge(0, 0))[0].kept:
+        verdicts = [alone, judge(1, 1)]  # the block failed and its level did not, so the other part fails again
+    verdicts += [judge(2 ** (level - 1) + 1, 2**level) for level in range(1, band.bit_length())]
+    blocks, estimates = zip(*verdicts, strict=True)
+    coefficients = np.zeros(len(cross))
+    coefficients[: 2 * band + 1] = np.concatenate(estimates)
+    return coefficients * response_scale / curve_scale, blocks

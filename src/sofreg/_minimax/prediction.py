@@ -74,6 +74,14 @@ def predicted_integrals(fit: FourierFit, curves: Curves, slopes: Floats) -> Floa
     return out
 
 
+def fitted_values(fit: FourierFit, curves: Curves, slopes: Floats) -> Floats:
+    """A column of centred predictions for each row of `slopes`, each under the curve model of its own band."""
+    bands, out = np.array([active_band(slope) for slope in slopes]), np.empty((len(curves), len(slopes)))
+    for band in np.unique(bands):
+        out[:, bands == band] = predicted_integrals(fit, curves, slopes[bands == band, : 2 * band + 1].T)
+    return out
+
+
 def _weights(loadings: Floats, targets: Floats) -> Floats:
     """(LL' + I)^-1 L targets, solved in the smaller of the two dimensions."""
     points, scores = loadings.shape[-2:]

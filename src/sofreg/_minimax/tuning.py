@@ -1,6 +1,5 @@
 """Cross-validation of the block estimator's constants."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
@@ -14,7 +13,8 @@ from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
 from sofreg._minimax.assembly import assemble
 from sofreg._minimax.blocks import highest_frequency
 from sofreg._minimax.layout import Layout, Tally
-from sofreg._minimax.prediction import active_band, predicted_integrals
+from sofreg._minimax.prediction import fitted_values
+from sofreg._minimax.scaling import scale_factors
 from sofreg._minimax.spectrum import Spectrum, measure
 from sofreg._minimax.splits import subject_keys
 from sofreg._minimax.state import Constants
@@ -33,9 +33,19 @@ _MULTIPLES = {
 
 
 def cross_validate(
-    subjects: Subjects, layout: Layout, recipe: Recipe, rule: Rule, start: Constants, free: list[str], folds: int
+    subjects: Subjects,
+    layout: Layout,
+    recipe: Recipe,
+    rule: Rule,
+    start: Constants,
+    free: list[str],
+    folds: int,
+    scaled: bool,
 ) -> Constants:
-    """Vary the `free` constants, and leave `start` only for a gain of more than two standard errors."""
+    """Vary the `free` constants, and leave `start` only for a gain of more than two standard errors.
+
+    With `scaled`, each candidate is judged as it would be used: after scaling on the training folds.
+    """
     ranges = [[value * k for k in (_MULTIPLES[name] if name in free else [1])] for name, value in asdict(start).items()]
     candidates = [Constants(*values) for values in product(*ranges)]
     sample = subjects.sample(_MOST_SUBJECTS, partial(subject_keys, seed=recipe.seed))
@@ -45,7 +55,10 @@ def cross_validate(
     fold = np.arange(len(sample)) % folds
     with serial_blas():
         errors = np.vstack(
-            [_errors(sample[fold != k], sample[fold == k], layout, recipe, rule, candidates) for k in range(folds)]
+            [
+                _errors(sample[fold != k], sample[fold == k], layout, recipe, rule, candidates, scaled)
+                for k in range(folds)
+            ]
         )
     gains = errors[:, :1] - errors
     sure_gains = gains.mean(axis=0) - 2 * gains.std(axis=0, ddof=1) / np.sqrt(len(gains))
@@ -53,17 +66,15 @@ def cross_validate(
 
 
 def _errors(
-    train: Batch, test: Batch, layout: Layout, recipe: Recipe, rule: Rule, candidates: list[Constants]
+    train: Batch, test: Batch, layout: Layout, recipe: Recipe, rule: Rule, candidates: list[Constants], scaled: bool
 ) -> Floats:
     """The squared error of each candidate on each test subject, from one measurement of the spectrum."""
     layout = replace(layout, tally=Tally.of(train))
     band = highest_frequency(layout, recipe.pilot, max(candidate.band_factor for candidate in candidates))
     spectrum = measure(InMemory(train, 1), layout, replace(recipe, band=band))
     slopes, which = np.unique([rule(spectrum, candidate) for candidate in candidates], axis=0, return_inverse=True)
-    fit, by_band = assemble(spectrum, spectrum.eigenvalues, slopes[0]), defaultdict(list)
-    for row, slope in enumerate(slopes):
-        by_band[active_band(slope)].append(row)
-    integrals = np.empty((len(test), len(slopes)))
-    for band, rows in by_band.items():
-        integrals[:, rows] = predicted_integrals(fit, test.curves, slopes[rows, : 2 * band + 1].T)
+    fit = assemble(spectrum, spectrum.eigenvalues, slopes[0])
+    integrals = fitted_values(fit, test.curves, slopes)
+    if scaled:
+        integrals *= scale_factors(InMemory(train, 1), fit, slopes)
     return np.asarray((test.y[:, None] - fit.response_mean - integrals[:, which.ravel()]) ** 2)
