@@ -1,4 +1,7 @@
-"""The figures of docs/cohorts.md: python benchmarks/cohorts.py {boosting,missing,wild} [--data FOLDER]"""
+"""The figures on cohorts in docs/cohorts.md and docs/accuracy.md.
+
+python benchmarks/cohorts.py {boosting,measured,missing,wild} [--data FOLDER]
+"""
 
 import warnings
 from pathlib import Path
@@ -11,38 +14,100 @@ from parts import run_part
 from scipy.special import expit
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.model_selection import StratifiedKFold, cross_validate
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold, cross_validate
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from sofreg import Curves, CurveScores, FunctionalRegressor, Predictors
+from sofreg import Curves, CurveScores, FunctionalClassifier, FunctionalRegressor, Predictors
 
 MARKERS = ["BUN", "Creatinine", "HCO3", "WBC", "Platelets", "Glucose", "Lactate"]
+SUMMARIES = ("first", "last", "mean", "min", "max", "len")
 GRID = np.linspace(0, 1, 201)
 DEVIATIONS = 1 / np.arange(1, 9)  # of the curves' eight cosine scores
 SLOPE = np.array([0.6, -0.8, 0.5, 0.2, 0, 0, 0, 0])
 EFFECT = 0.5  # of the covariate with gaps
 
 
-def physionet(folder):
-    """The stays as predictors, as a table of summaries with the same covariates, and their deaths."""
-    rows = pl.read_csv(Path(folder, "physionet2012_labs.csv"), infer_schema_length=None).sort("id", "time")
-    stays = rows.group_by("id", maintain_order=True).first()
-    covariates = stays.select("age", "male", "height", "icu")
-    curves = {name: Curves.from_long(rows["id"], rows["time"], rows[name].cast(float)) for name in MARKERS}
-    X = Predictors(curves, covariates)
-    assert X.ids.tolist() == stays["id"].to_list()
+def read_long(folder, file):
+    return pl.read_csv(Path(folder, file), infer_schema_length=None).sort("id", "time")
+
+
+def cohort(rows, markers, covariates, outcome):
+    """The subjects as predictors, as a frame of summaries with the same covariates, and their outcomes."""
+    people = rows.group_by("id", maintain_order=True).first()
+    fixed = people.select(covariates)
+    X = Predictors(
+        {name: Curves.from_long(rows["id"], rows["time"], rows[name].cast(float)) for name in markers}, fixed
+    )
+    assert X.ids.tolist() == people["id"].to_list()
     summaries = rows.group_by("id", maintain_order=True).agg(
         getattr(pl.col(name).drop_nulls(), summary)().alias(f"{summary} {name}")
-        for name in MARKERS
-        for summary in ("first", "last", "mean", "min", "max", "len")
+        for name in markers
+        for summary in SUMMARIES
     )
-    table = summaries.drop("id").hstack(covariates.to_dummies("icu", drop_first=True))
-    return X, table.cast(pl.Float64).to_numpy(), stays["death"].to_numpy()
+    table = summaries.drop("id").hstack(fixed.to_dummies(pl.selectors.string(), drop_first=True))
+    return X, table.cast(pl.Float64), people[outcome].to_numpy()
+
+
+def physionet(folder):
+    return cohort(read_long(folder, "physionet2012_labs.csv"), MARKERS, ["age", "male", "height", "icu"], "death")
+
+
+def smocc(folder):
+    return cohort(read_long(folder, "smocc_growth.csv"), ["hgt_z"], ["sex", "ga", "bw"], "hgt_z_2y")
+
+
+def sofa(folder):
+    """The first week of those who stayed longer, so that a curve's length cannot give the outcome away."""
+    rows = read_long(folder, "sofa_icu.csv").filter(pl.col("time") <= 7, pl.col("los") > 7)
+    return cohort(rows, ["sofa"], ["age", "male", "charlson"], "death")
+
+
+def out_of_fold(model, X, y, binary):
+    """Predictions, or probabilities of a yes, from one five-fold split."""
+    predicted = np.empty(len(y))
+    for train, test in (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=0).split(y, y):
+        model.fit(X[train], y[train])
+        predicted[test] = model.predict_proba(X[test])[:, 1] if binary else model.predict(X[test])
+    return predicted
+
+
+def linear_peer(binary):
+    """Ridge or logistic regression with a cross-validated penalty, on standardised columns with medians in the gaps."""
+    penalties = np.logspace(-2, 4, 13)
+    logistic = GridSearchCV(LogisticRegression(solver="newton-cholesky"), {"C": 1 / penalties}, scoring="neg_log_loss")
+    return make_pipeline(SimpleImputer(strategy="median"), StandardScaler(), logistic if binary else RidgeCV(penalties))
+
+
+def compare(load, folder, binary):
+    X, table, y = load(folder)
+    last = table.drop(pl.selectors.starts_with(*(f"{name} " for name in SUMMARIES if name != "last")))
+    for name, model, inputs in (
+        ("last values", linear_peer(binary), last.to_numpy()),
+        ("summaries", linear_peer(binary), table.to_numpy()),
+        ("default", FunctionalClassifier() if binary else FunctionalRegressor(), X),
+    ):
+        predicted = out_of_fold(model, inputs, y, binary)
+        if binary:
+            result = f"log loss {log_loss(y, predicted):.4f}  AUC {roc_auc_score(y, predicted):.3f}"
+        else:
+            result = f"squared error over the variance {np.mean((predicted - y) ** 2) / np.var(y):.4f}"
+        print(f"{load.__name__:10} n = {len(y):<5} {name:12} {result}", flush=True)
+
+
+def measured(options):
+    """Out-of-fold loss on cohorts as they were measured, beside linear fits to last values and to summaries."""
+    for load, binary in ((smocc, False), (sofa, True), (physionet, True)):
+        compare(load, options.data, binary)
 
 
 def boosting(options):
     """Five-fold log loss and AUC of boosting on scores and on summaries, with default and with shallow trees."""
-    X, summaries, death = physionet(options.data)
+    X, table, death = physionet(options.data)
+    summaries = table.to_numpy()
     folds = StratifiedKFold(5, shuffle=True, random_state=0)
 
     def show(name, model, inputs):
@@ -132,4 +197,4 @@ def wild(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [boosting, missing, wild], need_data=[boosting])
+    run_part(__doc__, [boosting, measured, missing, wild], need_data=[boosting, measured])
