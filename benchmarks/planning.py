@@ -1,6 +1,6 @@
 """The planner against simulation and against real errors.
 
-python benchmarks/planning.py forecasts | plans | pilots | medfly  [--runs N] [--data FOLDER]
+python benchmarks/planning.py forecasts | plans | pilots | medfly | times | staggered  [--runs N] [--data FOLDER]
 """
 
 import warnings
@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 from parts import run_part
-from real_data import read_wide, thin
+from real_data import folds, read_wide, thin
 from scipy.stats import spearmanr
 
-from sofreg import FunctionalRegressor, PowerLawModel, expected_error, expected_risk, plan_study
+from sofreg import Curves, FunctionalRegressor, PowerLawModel, best_times, expected_error, expected_risk, plan_study
 from sofreg._simulation.runner import monte_carlo
+from sofreg.datasets import load_tecator
 
 TRUTHS = [PowerLawModel(1, 0.5), PowerLawModel(1, 1.5), PowerLawModel(0.6, 0.1)]
 DESIGNS = ("independent", "common")
@@ -95,5 +96,50 @@ def medfly(options):
     print(f"Spearman correlation of the rankings: {spearmanr(forecast, real).statistic:.2f}")
 
 
+def times(options):
+    """Choose Tecator's wavelengths from the training folds, then fit and test on those wavelengths alone."""
+    table, points = load_tecator(), (2, 3, 5)
+    grid, y = np.unique(table.curves.times), table.y
+    values, squares = table.curves.values.reshape(len(y), -1), np.zeros((len(points), 3))
+    for train, test in folds(len(y), np.random.default_rng(0)):
+        pilot = FunctionalRegressor().fit(table.curves[train], y[train])
+        for row, m in zip(squares, points, strict=True):
+            best, even = best_times(pilot, m), np.linspace(0, len(grid) - 1, m).round().astype(int)
+            for k, columns in enumerate((np.searchsorted(grid, best.times), even)):
+                seen = Curves.from_grid(values[:, columns], grid[columns])
+                row[k] += np.sum((FunctionalRegressor().fit(seen[train], y[train]).predict(seen[test]) - y[test]) ** 2)
+            row[2] += best.expected * len(y[test])
+    for m, (chosen, even, forecast) in zip(points, squares / len(y) / y.var(), strict=True):
+        print(f"m = {m}: chosen {chosen:.3f} of the variance (forecast {forecast:.3f}), even {even:.3f}")
+
+
+def schedule_trial(cell, rng):
+    """600 even times hold both the default candidates and the thirds."""
+    truth, n, schedules = cell
+    dense, y = truth.sample(n, 600, "common", rng)
+    columns = np.round(600 * np.array(schedules)).astype(int)[np.arange(n) % len(schedules)]
+    seen = np.zeros((n, 600), dtype=bool)
+    np.put_along_axis(seen, columns, True, axis=1)
+    curves = Curves.from_grid(np.where(seen, dense.values.reshape(n, 600), np.nan), dense.times[:600])
+    with warnings.catch_warnings(action="ignore"):
+        return truth.prediction_risk(FunctionalRegressor((0, 1), periodic=True).fit(curves, y))
+
+
+def staggered(options):
+    """The simulated risk from 1,000 subjects with 3 points: an even grid, one chosen schedule, and three."""
+    truth, runs = TRUTHS[0], options.runs or 20
+    one, three = (best_times(truth, 3, n=1000, objective="risk", schedules=count) for count in (1, 3))
+    designs = {
+        "even": ([[0, 1 / 3, 2 / 3]], one.even),
+        "one schedule": (one.schedules.tolist(), one.expected),
+        "three schedules": (three.schedules.tolist(), three.expected),
+    }
+    results = monte_carlo(
+        schedule_trial, [(truth, 1000, own) for own, _ in designs.values()], runs, n_jobs=options.jobs
+    )
+    for (name, (_, forecast)), risks in zip(designs.items(), results, strict=True):
+        print(f"{name}: {risks.mean():.4f} (standard error {risks.std() / runs**0.5:.4f}), forecast {forecast:.4f}")
+
+
 if __name__ == "__main__":
-    run_part(__doc__, [forecasts, plans, pilots, medfly], need_data=[medfly])
+    run_part(__doc__, [forecasts, plans, pilots, medfly, times, staggered], need_data=[medfly])

@@ -18,7 +18,7 @@ def slip_windows(chooser: Chooser, allowed: Allowed, schedules: Schedules, n: in
     """The first and last candidates to which each time may move while the others stay, (groups, m, 2)."""
     best, criterion = np.array(schedules), chooser.criterion(allowed, n)
     windows = np.stack([best, best], axis=-1)
-    limit = (1 + SLIP_COST) * chooser.forecast(allowed.positions[best], n)
+    limit = (1 + SLIP_COST) * chooser.forecast(allowed.positions[best], n) if chooser.objective == "risk" else np.inf
 
     def too_costly(group: int, place: int, candidate: int) -> bool:
         moved = best.copy()
