@@ -1,9 +1,12 @@
 """The planner against simulation and against real errors.
 
-python benchmarks/planning.py forecasts | plans | pilots | medfly | times | staggered  [--runs N] [--data FOLDER]
+python benchmarks/planning.py PART [--runs N] [--data FOLDER]
+
+The parts are forecasts, schedules, power, plans, pilots, thinning, medfly, times and staggered.
 """
 
 import warnings
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -12,12 +15,33 @@ from parts import run_part
 from real_data import folds, read_wide, thin
 from scipy.stats import spearmanr
 
-from sofreg import Curves, FunctionalRegressor, PowerLawModel, best_times, expected_error, expected_risk, plan_study
+from sofreg import (
+    Curves,
+    FunctionalRegressor,
+    PowerLawModel,
+    Predictors,
+    best_times,
+    expected_error,
+    expected_risk,
+    plan_study,
+    subjects_for_power,
+)
+from sofreg._numerics import fourier
+from sofreg._planning.pilot import estimate_exponents
+from sofreg._planning.ranges import forecast_ranges
+from sofreg._report.advice import advise
+from sofreg._report.held_out import hold_out
+from sofreg._report.thinning import thin_out
 from sofreg._simulation.runner import monte_carlo
 from sofreg.datasets import load_tecator
 
 TRUTHS = [PowerLawModel(1, 0.5), PowerLawModel(1, 1.5), PowerLawModel(0.6, 0.1)]
 DESIGNS = ("independent", "common")
+SCHEDULES = {
+    "even": {"times": np.arange(6) / 6, "missed": 0.1, "dropout": 0.3},
+    "early": {"times": [0, 0.05, 0.15, 0.4, 0.75], "jitter": 0.02, "dropout": 0.4},
+    "loose": {"times": np.arange(10) / 10, "jitter": 0.04, "missed": 0.25, "dropout": 0.5},
+}
 
 
 def risk_trial(cell, rng):
@@ -35,9 +59,70 @@ def forecasts(options):
         ratios += [expected_risk(*cell) / own.mean() for cell, own in zip(cells, runs, strict=True)]
         row = " | ".join(f"{ratio:.2f}" for ratio in ratios[-3:])
         print(f"| {truth.alpha}, {truth.smoothness} | {design} | {n} | {row} |", flush=True)
+    print_agreement("risk", ratios)
+
+
+def print_agreement(what, ratios):
+    close = np.sum(np.abs(np.log(ratios)) < np.log(1.3))
     print(
-        f"Forecast over simulated risk is within a factor 1.3 in {np.sum(np.abs(np.log(ratios)) < np.log(1.3))} of 54"
+        f"Forecast over simulated {what} is within a factor 1.3 in {close} of {len(ratios)}; "
+        f"from {min(ratios):.2f} to {max(ratios):.2f}, median {np.median(ratios):.2f}"
     )
+
+
+def sample_visits(truth, n, rng, times, jitter=0.0, missed=0.0, dropout=0.0):
+    """Subjects who follow a schedule, drawn without the planner's own code."""
+    times = np.array(times)
+    actual = (times + jitter * rng.standard_normal((n, len(times)))) % 1
+    scores = rng.standard_normal((n, len(truth.eigenvalues))) * np.sqrt(truth.eigenvalues)
+    waves = fourier.basis(actual.ravel(), truth.max_frequency).reshape(*actual.shape, -1)
+    values = np.vecdot(waves, scores[:, None]) + truth.measurement_noise * rng.standard_normal(actual.shape)
+    leaves = times[0] + np.ptp(times) * rng.exponential(size=(n, 1)) / max(-np.log1p(-dropout), 1e-12)
+    values[(rng.random(actual.shape) < missed) | (times > leaves)] = np.nan
+    curves = Curves.from_long(np.repeat(np.arange(n), len(times)), actual.ravel(), values.ravel())
+    return curves, scores @ truth.coefficients + truth.response_noise * rng.standard_normal(n)
+
+
+def visits_trial(cell, rng):
+    truth, n, schedule = cell
+    curves, y = sample_visits(truth, n + 500, rng, **SCHEDULES[schedule])
+    with warnings.catch_warnings(action="ignore"):
+        model = FunctionalRegressor((0, 1), periodic=True).fit(curves[:n], y[:n])
+        return truth.prediction_risk(model), np.mean((model.predict(curves[n:]) - y[n:]) ** 2)
+
+
+def schedules(options):
+    ratios = []
+    for truth, n, schedule in product(TRUTHS, (200, 800), SCHEDULES):
+        (runs,) = monte_carlo(visits_trial, [(truth, n, schedule)], options.runs or 50, n_jobs=options.jobs)
+        planned = [forecast(truth, n, **SCHEDULES[schedule]) for forecast in (expected_risk, expected_error)]
+        ratios.append(planned / runs.mean(axis=0))
+        print(
+            f"({truth.alpha}, {truth.smoothness}), n = {n}, {schedule}: risk {ratios[-1][0]:.2f} (standard error "
+            f"{runs[:, 0].std(ddof=1) / runs[:, 0].mean() / len(runs) ** 0.5:.0%}), error {ratios[-1][1]:.2f}",
+            flush=True,
+        )
+    for what, own in zip(("risk", "error"), np.transpose(ratios), strict=True):
+        print_agreement(what, own)
+
+
+def power_trial(cell, rng):
+    truth, n, schedule = cell
+    with warnings.catch_warnings(action="ignore"):
+        model = FunctionalRegressor((0, 1), periodic=True).fit(*sample_visits(truth, n, rng, **SCHEDULES[schedule]))
+        return model.test_association().pvalue < 0.05
+
+
+def power(options):
+    for truth, schedule, noise, wanted in zip(TRUTHS, SCHEDULES, (3, 1.2, 2), (0.8, 0.9, 0.6), strict=True):
+        noisy = replace(truth, response_noise=noise)
+        n = subjects_for_power(noisy, wanted, **SCHEDULES[schedule])
+        (runs,) = monte_carlo(power_trial, [(noisy, n, schedule)], options.runs or 400, n_jobs=options.jobs)
+        print(
+            f"({truth.alpha}, {truth.smoothness}), {schedule}: {n} subjects for {wanted:.0%}, simulated "
+            f"{runs.mean():.1%} (standard error {runs.std() / len(runs) ** 0.5:.1%})",
+            flush=True,
+        )
 
 
 def plans(options):
@@ -61,20 +146,37 @@ def plans(options):
 
 def pilot_trial(truth, rng):
     pilot = FunctionalRegressor((0, 1), periodic=True).fit(*truth.sample(400, 10, random_state=rng))
-    plan = plan_study(pilot, 1000, 1, 0, design="common", max_points=8)
-    true, (low, high) = expected_risk(truth, plan.n, plan.m, "common"), plan.risk_range
-    return plan.risk / true, low <= true <= high, plan.exponents.alpha, plan.exponents.smoothness
+    study, times = (1000, 8, "common"), np.arange(8)[None] / 8
+    risk, error = expected_risk(truth, *study), expected_error(truth, *study)
+    risks, errors = forecast_ranges(pilot.state_, 0, 1000, times)
+    found = estimate_exponents(pilot.state_, 0)
+    held = risks[0] <= risk <= risks[1], errors[0] <= error <= errors[1]
+    return expected_risk(pilot, *study) / risk, *held, found.alpha, found.smoothness
 
 
 def pilots(options):
     for truth, runs in zip(
         TRUTHS, monte_carlo(pilot_trial, TRUTHS, options.runs or 20, n_jobs=options.jobs), strict=True
     ):
-        ratio, _, alpha, smoothness = np.median(runs, axis=0)
+        ratio, _, _, alpha, smoothness = np.median(runs, axis=0)
         print(
             f"({truth.alpha}, {truth.smoothness}): median forecast / true {ratio:.2f}, range holds it "
-            f"{runs[:, 1].mean():.0%}, median alpha {alpha:.2f}, median s {smoothness:.2f}"
+            f"{runs[:, 1].mean():.0%} (the error's {runs[:, 2].mean():.0%}), "
+            f"median alpha {alpha:.2f}, median s {smoothness:.2f}"
         )
+
+
+def thinning(options):
+    """The report's gain from twice the points of the wheat spectra, without the check on half of them and with it."""
+    frame, curves = read_wide(Path(options.data, "wheat.csv"))
+    X, y = Predictors(curves), frame["protein"].to_numpy()
+    model = FunctionalRegressor().fit(X, y)
+    found = thin_out(model, X, y, None, hold_out(model, X, y), next(iter(X.curves)))
+    alone, checked = (advise(model, check).curves[0].prediction.by_points for check in (None, lambda _: found))
+    print(
+        f"The last doubling gave {found.gain:.1%} (standard error {found.standard_error:.1%}). "
+        f"For the next, the model says {alone:.1%} and the report {checked:.1%}."
+    )
 
 
 def medfly(options):
@@ -142,4 +244,5 @@ def staggered(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [forecasts, plans, pilots, medfly, times, staggered], need_data=[medfly])
+    parts = [forecasts, schedules, power, plans, pilots, thinning, medfly, times, staggered]
+    run_part(__doc__, parts, need_data=[thinning, medfly])

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sofreg._estimators.survival import FunctionalSurvival as FunctionalSurvival
     from sofreg._planning.forecast import expected_error as expected_error
     from sofreg._planning.forecast import expected_risk as expected_risk
+    from sofreg._planning.power import subjects_for_power as subjects_for_power
     from sofreg._planning.search import plan_study as plan_study
     from sofreg._planning.times.best import best_times as best_times
     from sofreg._simulation.power_law import PowerLawModel as PowerLawModel
@@ -49,6 +50,7 @@ _HOMES = {
     "load_model": "_estimators.loading",
     "plan_study": "_planning.search",
     "read_table": "_tables.reader",
+    "subjects_for_power": "_planning.power",
 }
 __all__ = list(_HOMES)
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from sofreg import FunctionalRegressor, InputError, PowerLawModel, expected_error, expected_risk
+from sofreg import FunctionalRegressor, InputError, PowerLawModel, Predictors, expected_error, expected_risk
 from sofreg._report.advice import advise, verdict
-from sofreg._report.held_out import HeldOut
+from sofreg._report.held_out import HeldOut, hold_out
 from sofreg._report.page import accuracy
+from sofreg._report.thinning import Thinning, thin_out
 
 
 @pytest.mark.parametrize(
@@ -42,6 +43,28 @@ def test_each_curve_is_doubled_under_its_own_design(two_curves):
 def test_many_sparse_subjects_need_points_to_predict():
     model = FunctionalRegressor().fit(*PowerLawModel(response_noise=0.2).sample(1500, 3, random_state=0))
     assert "more points would help most" in advise(model).sentences()[0][0]
+
+
+@pytest.mark.parametrize("design", ["independent", "common"])
+def test_thinning_sparse_curves_bears_the_forecast_out(design):
+    curves, y = PowerLawModel(response_noise=0.1).sample(150, 4, design, random_state=0)
+    X = Predictors({"a": curves})
+    model = FunctionalRegressor((0, 1)).fit(X, y)
+    found = thin_out(model, X, y, None, hold_out(model, X, y), "a")
+    assert found.gain > 2 * found.standard_error > 0
+    assert X.curves["a"].counts.min() == 4
+
+
+def test_advice_promises_no_more_than_thinning_shows():
+    model = FunctionalRegressor().fit(*PowerLawModel(response_noise=0.1).sample(150, 4, random_state=0))
+    alone = advise(model)
+    assert advise(model, lambda _: Thinning(0.02, 0.5)) == alone
+    assert not alone.corrections()
+    held = advise(model, lambda _: Thinning(0.02, 0.01))
+    assert held.curves[0].prediction == pytest.approx(alone.curves[0].prediction._replace(by_points=0.02))
+    assert held.curves[0].slope.by_points < alone.curves[0].slope.by_points
+    assert "cut the error by 2%" in held.corrections()[0]
+    assert advise(model, lambda _: Thinning(-0.05, 0.01)).curves[0].prediction.by_points == 0
 
 
 def test_noisy_outcomes_of_dense_curves_gain_only_in_the_slope():

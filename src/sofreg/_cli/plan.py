@@ -11,6 +11,7 @@ from sofreg._cli import plan_times
 from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._cli.figure_output import check_figure, save_figure
+from sofreg._cli.plan_times import given as given_visits
 from sofreg._cli.plan_times import options as time_options
 from sofreg._data.errors import InputError
 
@@ -64,6 +65,13 @@ def plan(
     fixed: time_options.Fixed = None,
     min_gap: time_options.MinGap = 0.0,
     schedules: time_options.Schedules = 1,
+    times: given_visits.Times = None,
+    points: given_visits.Points = None,
+    jitter: given_visits.Jitter = 0.0,
+    missed: given_visits.Missed = 0.0,
+    dropout: given_visits.Dropout = 0.0,
+    power: given_visits.Power = None,
+    significance: given_visits.Significance = 0.05,
 ) -> None:
     """Choose how many subjects, how many points each, and at which times."""
     given = {
@@ -75,8 +83,9 @@ def plan(
     assumed = {name: value for name, value in given.items() if value is not None}
     if pilot is not None and assumed:
         raise InputError(f"--{next(iter(assumed)).replace('_', '-')} and a pilot say the same thing. Give only one.")
-    time_options.check_flags(context)
-    if budget is None and target is None and best_times is None:
+    if not (has_visits := given_visits.is_asked_for(context)):
+        time_options.check_flags(context)
+    if budget is None and target is None and best_times is None and not has_visits:
         raise InputError("Give --budget, --target, or both. To choose M times alone, give --best-times M.")
     if scheduler is not None and not confirm:
         raise InputError("--scheduler runs the simulations of --confirm N. Add that, or leave it out.")
@@ -89,6 +98,11 @@ def plan(
         tell(f"Assuming {source}")
     elif curve is None and len(names := getattr(source, "curve_names_", ())) > 1:
         raise InputError(f"The pilot has the curves {list(names)}. Name one with --curve.")
+    if has_visits:
+        visits = {"m": points, "design": (design or Design.independent).value, "name": curve}
+        departures = {"jitter": jitter, "missed": missed, "dropout": dropout}
+        given_visits.run(source, subjects, power, significance, times, visits | departures, as_json)
+        return
     if best_times is not None:
         aim = objective.value if time_options.was_given(context, "objective") else "error"
         options = {"n": subjects, "objective": aim, "min_gap": min_gap, "schedules": schedules, "name": curve}

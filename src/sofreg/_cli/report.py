@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,6 +40,7 @@ def report(
         from sofreg._report.held_out import HeldOut, hold_out
         from sofreg._report.page import render_page
         from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
+        from sofreg._report.thinning import thin_out
 
         model = fit_table(estimator.build(table), table)
         held: HeldOut | HeldOutSurvival | None = None
@@ -52,7 +54,12 @@ def report(
         plain = estimator.method is Method.default and table.groups is None and not survival
         if plain and not model.state_.further_classes:
             with _optional("advice on subjects and points"):
-                advice = advise(model)
+                thin = (
+                    partial(thin_out, model, table.predictors, y, table.weights, held)
+                    if isinstance(held, HeldOut)
+                    else None
+                )
+                advice = advise(model, thin)
     paths = reading.inputs(data)
     table = replace(table, description=_without_folders(table.description, paths))
     page = render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said]).encode()

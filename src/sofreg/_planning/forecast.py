@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sofreg._data.arrays import Floats
-from sofreg._data.options import DESIGNS, one_of, whole_number
+from sofreg._data.options import whole_number
 from sofreg._data.subjects import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
 from sofreg._outcome.priors.catalogue import Sampling, slope_norm, slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
+from sofreg._planning.schedule import Schedule
 
 FEWEST_SUBJECTS = 10
 _STUDIES = 320
@@ -30,24 +32,38 @@ class Forecast:
     error: Floats
 
 
+def fitted_basis(scenario: Scenario, times: Floats | None) -> Basis:
+    """The part of the scenario's basis that a fit to subjects who are seen at `times`, (rows, m), would use."""
+    truth = scenario.basis
+    if times is None:
+        return truth
+    size = Basis.for_points(_points(times), truth.periodic).size
+    return truth if size >= truth.waves.size else Basis(size, truth.periodic)
+
+
+def _points(times: Floats) -> float:
+    return max(float(np.count_nonzero(~np.isnan(times))) / len(times), 1.0)
+
+
+def _sampling(times: Floats | None, noise_variance: float) -> Sampling:
+    if times is None:
+        return Sampling(np.inf, noise_variance, shared=True)
+    return Sampling(_points(times), noise_variance, shared=len(np.unique(times[~np.isnan(times)])) <= times.shape[1])
+
+
 class Forecaster:
     """Forecasts for any number of subjects, each seen at the given times; None stands for the whole curve."""
 
     def __init__(self, scenario: Scenario, times: Floats | None, studies: int = _STUDIES) -> None:
         self.scenario, truth = scenario, scenario.basis
         self.seen = scenario.covariance if times is None else scenario.seen_covariance(times)
-        size = truth.size if times is None else min(truth.size, Basis.for_points(times.shape[1], truth.periodic).size)
-        size = truth.size if size >= truth.waves.size else size
+        basis = fitted_basis(scenario, times)
+        size = basis.size
         self.gram = np.column_stack([truth.gram[:, :size], truth.functionals[:, truth.size :]])
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
-        basis, covariance = (
-            truth if size == truth.size else Basis(size, truth.periodic),
-            scenario.covariance[:size, :size],
-        )
-        points = np.inf if times is None else times.shape[1]
-        sampling = Sampling(points, scenario.measurement_variance, shared=times is None or len(times) == 1)
+        covariance, sampling = scenario.covariance[:size, :size], _sampling(times, scenario.measurement_variance)
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [
             Directions.of(priors, self.root.T @ self.gram, slope_norm(basis, covariance))
@@ -75,14 +91,26 @@ class Forecaster:
         return Forecast(*(scenario.unit * values.reshape(-1, slopes).mean(axis=0) for values in (risk, error)))
 
 
-def _forecast(source: Any, n: int, m: int, design: str, name: str | None) -> Forecast:
-    n, m = whole_number("n", n, FEWEST_SUBJECTS), whole_number("m", m, 1)
+def _forecast(source: Any, n: int, name: str | None, *visits: Any) -> Forecast:
+    """`visits` are the arguments of `Schedule.of`."""
+    n = whole_number("n", n, FEWEST_SUBJECTS)
     with serial_blas():
         scenario = as_scenario(source, name)
-        return Forecaster(scenario, scenario.times(m, one_of("design", design, DESIGNS)))(n)
+        return Forecaster(scenario, Schedule.of(scenario, *visits).rows())(n)
 
 
-def expected_risk(source: Any, n: int, m: int, design: str = "independent", name: str | None = None) -> float:
+def expected_risk(
+    source: Any,
+    n: int,
+    m: int | None = None,
+    design: str = "independent",
+    name: str | None = None,
+    *,
+    times: ArrayLike | None = None,
+    jitter: float = 0.0,
+    missed: float = 0.0,
+    dropout: float = 0.0,
+) -> float:
     """The excess prediction risk that `FunctionalRegressor` will reach from n subjects with m points each.
 
     This is the paper's risk: the mean squared error that the estimated slope adds on a new curve
@@ -98,6 +126,15 @@ def expected_risk(source: Any, n: int, m: int, design: str = "independent", name
         Uniform random times, or one even grid for all.
     name : str, optional
         The curve whose sampling is planned, if the pilot has several.
+    times : array of shape (m,), optional
+        The planned visits, in place of `m` and `design`: in the pilot's units, or on [0, 1] without a pilot.
+    jitter : float, default=0
+        The standard deviation of a visit's time around its plan, in the same units.
+    missed : float, default=0
+        The chance that any one visit is missed.
+    dropout : float, default=0
+        The share of subjects who have left by the last visit, at a constant rate from the first.
+        Their outcomes are still known, and neither this nor `missed` depends on curve or outcome.
 
     Examples
     --------
@@ -105,14 +142,28 @@ def expected_risk(source: Any, n: int, m: int, design: str = "independent", name
     >>> truth = PowerLawModel(alpha=1, smoothness=0.5)
     >>> expected_risk(truth, 2000, 10) < expected_risk(truth, 200, 10)
     True
+    >>> visits = [0, 0.25, 0.5, 0.75]
+    >>> expected_risk(truth, 500, times=visits) < expected_risk(truth, 500, times=visits, dropout=0.4)
+    True
     """
-    return float(_forecast(source, n, m, design, name).risk.mean())
+    return float(_forecast(source, n, name, m, design, times, jitter, missed, dropout).risk.mean())
 
 
-def expected_error(source: Any, n: int, m: int, design: str = "independent", name: str | None = None) -> float:
+def expected_error(
+    source: Any,
+    n: int,
+    m: int | None = None,
+    design: str = "independent",
+    name: str | None = None,
+    *,
+    times: ArrayLike | None = None,
+    jitter: float = 0.0,
+    missed: float = 0.0,
+    dropout: float = 0.0,
+) -> float:
     """The mean squared error in predicting new subjects who, like the n in the study, are seen at m points.
 
     Unlike `expected_risk` it includes the response noise and the signal that m points miss, so it
     does not fall to zero as n grows. The parameters are the same.
     """
-    return float(_forecast(source, n, m, design, name).error.mean())
+    return float(_forecast(source, n, name, m, design, times, jitter, missed, dropout).error.mean())

@@ -7,9 +7,12 @@ from scipy.special import softmax
 
 from sofreg._data.arrays import Floats
 from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.families.numbers import Gaussian
 from sofreg._outcome.state import LatentState
 
 RANGE = (0.1, 0.9)  # the quantiles that every range from a pilot spans
+SMOOTHNESSES = np.linspace(0, 4, 81)
+SIGNALS = np.exp(np.arange(-3.0, 20.0, 0.25))  # over the noise, along the pilot's best measured direction
 _COARSE = 12  # grid points
 _MOST_COMPONENTS = 21
 
@@ -38,20 +41,24 @@ def _log_frequencies(count: int) -> Floats:
     return np.log(1 + (np.arange(count) + 1) // 2)
 
 
-def _smoothness(evidence: AssociationEvidence) -> Floats:
-    """The likeliest s, between the ends of its range, if the slope's coefficients fall as frequency ** -(s + 1/2)."""
-    smoothness, signals = np.linspace(0, 4, 81), np.exp(np.arange(-3.0, 20.0, 0.25))
+def power_law_chances(evidence: AssociationEvidence) -> Floats:
+    """The posterior over (SIGNALS, SMOOTHNESSES), if the slope's coefficients fall as frequency ** -(s + 1/2)."""
     # The evidence is already weighted for a decay of one, which is s = 1/2.
-    decay = np.exp(np.outer(1 - 2 * smoothness, _log_frequencies(len(evidence.strengths))))
-    variances = 1 + signals[:, None, None] * evidence.strengths * decay
+    decay = np.exp(np.outer(1 - 2 * SMOOTHNESSES, _log_frequencies(len(evidence.strengths))))
+    variances = 1 + SIGNALS[:, None, None] * evidence.strengths * decay
     explained = (1 - 1 / variances) @ evidence.squares
     if evidence.total is None:
         fit = explained
     else:
         fit = -evidence.count * np.log(np.maximum(1 - explained / evidence.total, 1e-12))
-    chances = softmax((fit - np.log(variances).sum(axis=2)) / 2).sum(axis=0)
+    return np.asarray(softmax((fit - np.log(variances).sum(axis=2)) / 2))
+
+
+def _smoothness(evidence: AssociationEvidence) -> Floats:
+    """The likeliest s, between the ends of its range."""
+    chances = power_law_chances(evidence).sum(axis=0)
     likeliest = np.argsort(-chances)
-    held = smoothness[likeliest[: 1 + np.searchsorted(np.cumsum(chances[likeliest]), RANGE[1] - RANGE[0])]]
+    held = SMOOTHNESSES[likeliest[: 1 + np.searchsorted(np.cumsum(chances[likeliest]), RANGE[1] - RANGE[0])]]
     return np.array([held.min(), held[0], held.max()])
 
 
@@ -71,6 +78,6 @@ def pilot_notes(state: LatentState, index: int, m: int, design: str) -> list[str
         notes.append("The pilot shows no clear effect of this curve, so the plan is for one too small to see in it.")
     if len(state.predictors.curves) > 1:
         notes.append(f"Only the sampling of {curve.axis.name!r} varies; the other curves stay as in the pilot.")
-    if state.outcome.family != "gaussian":
+    if not isinstance(state.outcome.law, Gaussian):
         notes.append("Risk and error are on the scale of the linear predictor (log odds or log mean).")
     return notes

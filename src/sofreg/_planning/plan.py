@@ -32,7 +32,7 @@ class StudyPlan(Candidate):
     near_best, candidates : tuples of designs with the first six attributes
         Those within 10% of the best, and the best for every m and kind of design.
     risk_range, error_range : (low, high) or None
-        From a pilot, the 80% range over the slopes that it leaves plausible.
+        From a pilot, the 80% range over the slopes and curve models that it leaves plausible.
     exponents : `alpha`, `smoothness` and `smoothness_range` from a pilot, or None
     confirmation : the simulated `risk` and `error` with their standard errors, or None
     notes : tuple of str

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import psd_root, quadratic_forms
 from sofreg._outcome.state import LatentState
+from sofreg._planning.detail import unseen_detail
 from sofreg._simulation.power_law import PowerLawModel
 
 PILOT_SLOPES = 40
@@ -27,6 +29,7 @@ class Scenario:
     thetas: Floats  # (slopes, K): the response is theta' coefficients + noise
     response_variances: Floats  # (slopes,)
     unit: float = 1.0  # of the squared response
+    domain: tuple[float, float] = (0.0, 1.0)  # what the unit interval stands for, in the user's times
 
     def grid(self, m: int) -> Floats:
         """The common design: m evenly spaced times, with both ends unless they are the same time."""
@@ -43,8 +46,8 @@ class Scenario:
         return np.asarray(qmc.Sobol(m, seed=0).random_base2(power))
 
     def seen_covariance(self, times: Floats) -> Floats:
-        """The covariance of the conditional scores, averaged over the rows of `times`."""
-        design = self.basis(times)
+        """The covariance of the conditional scores, averaged over the rows of `times`; NaN is a missed visit."""
+        design = self.basis(np.nan_to_num(times)) * ~np.isnan(times)[..., None]
         if times.shape[1] > self.basis.size:
             design = np.linalg.qr(design).R
         cross = design @ self.covariance
@@ -77,22 +80,46 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
 
 
 def _from_pilot(state: LatentState, index: int) -> Scenario:
+    scenario = pilot_draws(state, index, PILOT_SLOPES)
+    return without_missed_signal(scenario, pilot_times(scenario, state.predictors.curves[index]))
+
+
+def pilot_draws(state: LatentState, index: int, count: int) -> Scenario:
+    """The pilot's curve model with `count` draws of its slope, and of its whole residual variance as the noise."""
     curve, own, rng = state.predictors.curves[index], state.predictors.coefficients(index), np.random.default_rng(0)
-    basis, axis = curve.basis, curve.axis
+    basis = curve.basis
     covariance = curve.residual_covariance + curve.loadings @ curve.loadings.T  # given the covariates
-    draws = rng.standard_normal((PILOT_SLOPES // 2, own.stop - own.start)) @ psd_root(state.covariance[own, own])
-    # The posterior is a mixture over prior scales, so its draws vary in size more than Gaussian ones do.
-    draws *= np.sqrt(-np.log((np.arange(len(draws)) + 0.5) / len(draws)))[:, None]
-    thetas = (state.outcome.coefficients[own] + np.concatenate([draws, -draws])) @ basis.functionals.T
-    totals = state.working_variance * state.residual_freedom / rng.chisquare(state.residual_freedom, PILOT_SLOPES)
-    scenario = Scenario(basis, covariance, curve.noise_variance, thetas, totals, state.outcome.scale**2)
-    if curve.grid is None:
-        times = scenario.times(max(round(curve.mean_points), 1), "independent")
+    if state.slope_deviations:
+        # Draws from a mixture differ widely in size, so take one from each stratum of sizes.
+        draws = state.slope_deviations[index].astype(float)
+        order = np.argsort(quadratic_forms(draws @ basis.functionals.T, covariance), kind="stable")
+        draws = draws[order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]]
     else:
-        times = (curve.grid[None] - axis.start) / axis.length
+        draws = rng.standard_normal((count // 2, own.stop - own.start)) @ psd_root(state.covariance[own, own])
+        # The posterior is a mixture over prior scales, so its draws vary in size more than Gaussian ones do.
+        draws *= np.sqrt(-np.log((np.arange(len(draws)) + 0.5) / len(draws)))[:, None]
+        draws = np.concatenate([draws, -draws])
+    thetas = (state.outcome.coefficients[own] + draws) @ basis.functionals.T
+    totals = state.working_variance * state.residual_freedom / rng.chisquare(state.residual_freedom, count)
+    domain = curve.axis.start, curve.axis.end
+    scenario = Scenario(basis, covariance, curve.noise_variance, thetas, totals, state.outcome.scale**2, domain)
+    seen = scenario.seen_covariance(pilot_times(scenario, curve))
+    return replace(scenario, thetas=thetas + unseen_detail(state, index, seen, count, rng))
+
+
+def pilot_times(scenario: Scenario, curve: CurveModel) -> Floats:
+    """Rows of unit times that stand for the pilot's own sampling, (rows, m)."""
+    if curve.grid is None:
+        return scenario.times(max(round(curve.mean_points), 1), "independent")
+    return (curve.grid[None] - curve.axis.start) / curve.axis.length
+
+
+def without_missed_signal(scenario: Scenario, times: Floats) -> Scenario:
+    """Turn the residual variances of a pilot that was seen at `times` into those of the response's own noise."""
+    covariance, thetas, totals = scenario.covariance, scenario.thetas, scenario.response_variances
     # What the pilot's points missed of the signal is part of its residual, so it cannot be larger than that.
     seen = scenario.seen_covariance(times)
-    visible = np.linalg.lstsq(covariance, seen @ thetas.T, rcond=1e-12)[0].T
+    visible = np.linalg.lstsq(covariance, seen @ thetas.T, rcond=1e-12)[0].T.astype(float)
     floor, missed = (quadratic_forms(slopes, covariance - seen) for slopes in (visible, thetas))
     room = (1 - _LEAST_NOISE) * totals
     kept = np.sqrt(np.clip((room - floor) / np.maximum(missed - floor, 1e-300), 0, 1))

@@ -11,9 +11,10 @@ from sofreg._data.subjects import serial_blas
 from sofreg._planning.candidates import Candidate
 from sofreg._planning.confirm import confirm_design
 from sofreg._planning.forecast import FEWEST_SUBJECTS, Forecaster
-from sofreg._planning.pilot import RANGE, estimate_exponents, pilot_notes
+from sofreg._planning.pilot import estimate_exponents, pilot_notes
 from sofreg._planning.plan import NEAR, StudyPlan
-from sofreg._planning.scenario import PILOT_SLOPES, Scenario, as_scenario
+from sofreg._planning.ranges import forecast_ranges
+from sofreg._planning.scenario import Scenario, as_scenario
 from sofreg._planning.times.chosen_design import CHOSEN, ChoosingScenario
 
 # With fewer points the covariance is too weakly identified for a forecast to be trusted.
@@ -97,8 +98,7 @@ def plan_study(
         ranges, exponents, notes = [None, None], None, []
         if len(scenario.thetas) > 1:
             index = source.state_.predictors.index(name)
-            each = Forecaster(scenario, scenario.times(best.m, best.design), 100 * PILOT_SLOPES)(best.n)
-            ranges = [tuple(np.quantile(values, RANGE).tolist()) for values in (each.risk, each.error)]  # type: ignore[misc]
+            ranges = forecast_ranges(source.state_, index, best.n, scenario.times(best.m, best.design))  # type: ignore[assignment]
             exponents = estimate_exponents(source.state_, index)
             notes = pilot_notes(source.state_, index, best.m, best.design)
     if reached and best.m == max_points:

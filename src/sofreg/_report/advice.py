@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from sofreg._data.errors import InputError
 from sofreg._display.tables import Section
 from sofreg._planning.forecast import FEWEST_SUBJECTS, expected_error, expected_risk
+from sofreg._report.thinning import Thinning
 
 WORTHWHILE = 0.05  # the least fall in an error that counts as help
+_NOTICEABLE = 0.01  # a smaller gain is not given in figures
 _CLEARLY_MORE = 1.25  # one gain must be so many times another to be called the larger
 
 
@@ -26,6 +28,7 @@ class CurveOutlook(NamedTuple):
     points: int
     prediction: Outlook
     slope: Outlook
+    thinning: Thinning | None = None  # if it overruled the forecast for more points
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,16 @@ class Advice:
             said.append(verdict(f"estimate the slope{curve.suffix}", "the slope error", gains))
         return said
 
+    def corrections(self) -> list[str]:
+        """Where the data overruled a forecast."""
+        return [
+            f"In cross-validation, going from half of the points{curve.suffix} to all of them would "
+            f"{_effect('the error', curve.thinning.gain)}. The model expects more than that from twice the points, "
+            "so its gains from them were scaled down to what the data show."
+            for curve in self.curves
+            if curve.thinning is not None
+        ]
+
     def table(self) -> Section:
         error, n = max(curve.prediction.now for curve in self.curves), self.subjects
         rows = [
@@ -70,8 +83,11 @@ class Advice:
         return Section("Expected errors", header, tuple(rows))
 
 
-def advise(model: Any) -> Advice:
-    """Compare the study that the default estimator `model` was fitted to with ones twice its size."""
+def advise(model: Any, thin: Callable[[str], Thinning | None] | None = None) -> Advice:
+    """Compare the study that the default estimator `model` was fitted to with ones twice its size.
+
+    `thin` says what half the points of the named curve are worth. It is asked only if more points promise a gain.
+    """
     n, curves = model.state_.n_subjects, model.state_.predictors.curves
     if n < FEWEST_SUBJECTS:
         raise InputError(f"A forecast needs {FEWEST_SUBJECTS} subjects, and there are {n}. Collect more.")
@@ -82,8 +98,25 @@ def advise(model: Any) -> Advice:
         name, m = curve.axis.name, max(1, round(curve.mean_points))
         study = model, n, m, "independent" if curve.grid is None else "common", name
         suffix = f" of {name!r}" * (len(curves) > 1)
-        outlooks.append(CurveOutlook(suffix, m, _outlook(expected_error, *study), _outlook(expected_risk, *study)))
+        outlook = CurveOutlook(suffix, m, _outlook(expected_error, *study), _outlook(expected_risk, *study))
+        if thin is not None and m > 1 and outlook.prediction.by_points >= _NOTICEABLE:
+            outlook = _held_to(outlook, thin(name))
+        outlooks.append(outlook)
     return Advice(n, tuple(outlooks))
+
+
+def _held_to(outlook: CurveOutlook, thinning: Thinning | None) -> CurveOutlook:
+    """Promise no more from the next doubling of the points than the last one gave, if that was clearly less.
+
+    The model takes errors at neighbouring points for independent. On an instrument they seldom are, and then
+    further points average nothing away.
+    """
+    promised = outlook.prediction.by_points
+    if thinning is None or promised <= thinning.gain + thinning.standard_error:
+        return outlook
+    kept = max(thinning.gain, 0) / promised
+    prediction, slope = (own._replace(by_points=kept * own.by_points) for own in (outlook.prediction, outlook.slope))
+    return outlook._replace(prediction=prediction, slope=slope, thinning=thinning)
 
 
 def _outlook(forecast: Callable[..., float], model: Any, n: int, m: int, design: str, name: str) -> Outlook:
@@ -110,7 +143,7 @@ def verdict(aim: str, error: str, gains: dict[str, float]) -> tuple[str, str]:
 
 
 def _effect(error: str, gain: float) -> str:
-    if abs(gain) < 0.01:
+    if abs(gain) < _NOTICEABLE:
         return f"change {error} by less than 1%"
     return f"{'cut' if gain > 0 else 'raise'} {error} by {abs(gain):.0%}"
 

@@ -28,7 +28,7 @@ def _option(metavar: str, text: str, least: int | None = None) -> Any:
 
 
 BestTimes = Annotated[int | None, _option("M", "Choose the M best times; for the error, unless --objective risk.", 1)]
-Subjects = Annotated[int | None, _option("N", "Subjects in the new study. [default: the pilot's, or 200]", 10)]
+Subjects = Annotated[int | None, _option("N", "Subjects in the study; --best-times assumes the pilot's, or 200.", 10)]
 Candidates = Annotated[str | None, _option("TIMES", "The times on offer, as 0,7,14 or as FIRST:LAST:STEP.")]
 Fixed = Annotated[str | None, _option("TIMES", "Times that every subject must have, such as a baseline visit.")]
 MinGap = Annotated[float, _option("X", "The least distance between two times of one subject.", 0)]
@@ -52,7 +52,8 @@ def check_flags(context: Context) -> None:
                 f"{flag} is for planning n and m, and --best-times takes them as given. Leave it out, "
                 "or put --design chosen in place of --best-times to choose n, m and the times together."
             )
-        raise InputError(f"{flag} belongs to --best-times M. Add that, or leave it out.")
+        others = ", --times TIMES or --points M" * (name == "subjects")
+        raise InputError(f"{flag} belongs to --best-times M{others}. Add that, or leave it out.")
 
 
 def parse_times(text: str, flag: str) -> list[float]:
