@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
+import sofreg
 from sofreg import Curves, InputError, Predictors, SofregWarning
 from sofreg._data.inputs import as_curves, as_response
 
@@ -111,3 +112,18 @@ def test_gaps_in_covariates_are_marked():
     covariates = Predictors(CURVES, {"sex": ["f", np.nan, "m"], "age": [None, 40, 50]}).covariates
     assert covariates["sex"].tolist() == ["f", "<missing>", "m"]
     np.testing.assert_array_equal(covariates["age"], [np.nan, 40, 50])
+
+
+@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
+@pytest.mark.parametrize(("declared", "period"), [((0.0, 24.0), (0, 24)), ((2.0, 20.0), (2, 22))])
+def test_a_domain_that_scikit_fda_was_given_sets_the_period(declared, period):
+    rng, grid = np.random.default_rng(0), np.arange(2.0, 21, 2)
+    table = rng.normal(size=(40, 10)).cumsum(axis=1)
+    data = SimpleNamespace(
+        dim_domain=1, dim_codomain=1, data_matrix=table[..., None], grid_points=[grid], domain_range=(declared,)
+    )
+    y = table.mean(axis=1)
+    assert sofreg.FunctionalRegressor(periodic=True).fit(data, y).domain_ == period
+    assert sofreg.FunctionalRegressor(periodic=True).fit(sofreg.Predictors({"a": data})[5:], y[5:]).domain_ == period
+    assert sofreg.BlockThresholdRegressor().fit(data, y).domain_ == period
+    assert sofreg.FunctionalRegressor((1, 25), periodic=True).fit(data, y).domain_ == (1, 25)

@@ -5,8 +5,10 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from sofreg import InputError
+from sofreg._cli.command import command
 from sofreg._storage.atomic import atomic_write, check_output
 from sofreg._storage.csv_output import write_csv
 
@@ -98,3 +100,23 @@ def test_places_that_cannot_be_written(tmp_path, name, cause):
 def test_text_stays_text_in_cells_and_headers(tmp_path, text, written):
     write_csv({text: [text], "x": [float("nan")]}, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text() == f"{written},x\n{written},\n"
+
+
+def test_a_file_that_another_program_holds_open_gets_its_own_advice(earlier, monkeypatch):
+    def locked(*_):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "replace", locked)
+    with pytest.raises(InputError, match="such as Excel, close it") as refusal, atomic_write(earlier) as stream:
+        stream.write(b"new")
+    assert "space" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("platform", "quiet"), [("win32", True), ("linux", False)])
+def test_a_closed_pipe_on_windows_ends_a_command_quietly(monkeypatch, platform, quiet):
+    def write():
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "platform", platform)
+    with pytest.raises(BrokenPipeError if quiet else typer.Exit):
+        command(write)()

@@ -14,6 +14,7 @@ import typer
 
 from sofreg._data.errors import InputError
 from sofreg._display.safe_text import printable
+from sofreg._storage.atomic import is_closed_pipe
 from sofreg._tables.options import ON_COMMAND_LINE
 
 
@@ -72,8 +73,8 @@ def _plain_messages() -> Iterator[None]:
         tell("Error: There is not enough memory for this data. Use fewer subjects or a larger machine.")
         raise typer.Exit(1) from None
     except OSError as error:
-        if error.errno == errno.EPIPE:  # Typer ends quietly when a reader such as `head` has had enough
-            raise
+        if is_closed_pipe(error):  # Typer ends quietly when a reader such as `head` has had enough
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from error
         tell(f"Error: {error}")
         raise typer.Exit(1) from None
     finally:

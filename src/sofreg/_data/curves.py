@@ -35,6 +35,7 @@ class Curves:
     array([9., 7.])
     """
 
+    _domain: tuple[float, float] | None = None  # if the source declared one beyond its times
     _grid: Floats  # of a complete table, whose `times` are written out only when first asked for
 
     def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
@@ -123,6 +124,10 @@ class Curves:
         curves._grid, curves.values, curves.offsets, curves._ids = grid, values, offsets, ids
         return curves
 
+    def _with_domain(self, domain: tuple[float, float] | None) -> Self:
+        self._domain = domain
+        return self
+
     def _with_ids(self, ids: NDArray[Any] | None) -> Self:
         twin = copy(self)
         twin._ids = ids
@@ -164,8 +169,8 @@ class Curves:
             points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
         values, ids = self.values[points], None if self._ids is None else self._ids[rows]
         if "times" not in vars(self):
-            return self._on_grid(self._grid, values, offsets, ids)
-        return type(self)(self.times[points], values, offsets, ids)
+            return self._on_grid(self._grid, values, offsets, ids)._with_domain(self._domain)
+        return type(self)(self.times[points], values, offsets, ids)._with_domain(self._domain)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[i : i + 1] for i in range(len(self)))

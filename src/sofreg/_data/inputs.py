@@ -93,9 +93,16 @@ def _from_skfda(data: Any) -> Curves:
     names = getattr(data, "sample_names", None)
     ids = None if names is None or any(name is None for name in names) else list(names)
     if hasattr(data, "data_matrix"):
-        return Curves.from_grid(data.data_matrix[..., 0], data.grid_points[0], ids=ids)
-    cuts = data.start_indices[1:]
-    return Curves.from_lists(np.split(data.points[:, 0], cuts), np.split(data.values[:, 0], cuts), ids=ids)
+        times = np.asarray(data.grid_points[0])
+        curves = Curves.from_grid(data.data_matrix[..., 0], times, ids=ids)
+    else:
+        times, cuts = data.points[:, 0], data.start_indices[1:]
+        curves = Curves.from_lists(np.split(times, cuts), np.split(data.values[:, 0], cuts), ids=ids)
+    # Unless it was given one, scikit-fda takes the range of the times, which says nothing about a period.
+    declared = getattr(data, "domain_range", None)
+    if declared is None or not len(times) or tuple(declared[0]) == (times.min(), times.max()):
+        return curves
+    return curves._with_domain(as_domain(declared[0]))
 
 
 def index_ids(data: Any) -> NDArray[Any] | None:

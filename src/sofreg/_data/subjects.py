@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, partial, reduce
 from itertools import pairwise
 from operator import add
+from threading import Lock
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -135,9 +136,32 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> Any:
+class _SerialBlas:
+    """The limit holds for the whole process, so the first to enter sets it and only the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _pools().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_SERIAL_BLAS = _SerialBlas()
+
+
+def serial_blas() -> _SerialBlas:
     """A context in which BLAS stays on one thread: our matrices are small, and our own threads split the work."""
-    return _pools().limit(limits=1, user_api="blas")
+    return _SERIAL_BLAS
 
 
 def on_threads(job: Callable[[Any], T], items: list[Any], n_jobs: int | None) -> Iterator[T]:

@@ -58,6 +58,7 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
             curves = Curves.from_grid(table, columns)
         else:
             curves = as_curves(X)
+            domain = curves._domain if domain is None else domain
         y = as_response(y, curves)
         # Positions stand in for absent ids, because random splits follow the id.
         named = curves._with_ids(curves.ids)

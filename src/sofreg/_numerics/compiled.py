@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -31,6 +32,9 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
     import numba
     from numba.core import event
 
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined, unused-ignore]
+        return function
+
     class Announcer(event.Listener):
         def on_start(self, _: Any) -> None:
             _announce()
@@ -38,16 +42,19 @@ def _compile(function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
         def on_end(self, _: Any) -> None:
             pass
 
-    def build(cached: bool) -> Any:
+    def build(cached: bool, afresh: bool = False) -> Any:
         dispatcher = numba.njit(cache=cached, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+        if afresh:
+            dispatcher.recompile()  # empties the cache's index
         with event.install_listener("numba:compile", Announcer()):
             dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
         return dispatcher
 
-    try:
-        return build(cached=True)
-    except (RuntimeError, OSError):  # no cache folder can be written, neither beside the code nor the user's
-        return build(cached=False)
+    # A cache file that was cut short can fail to unpickle in any way, and there may be no folder to write to.
+    for afresh in (False, True):
+        with suppress(Exception):
+            return build(cached=True, afresh=afresh)
+    return build(cached=False)
 
 
 @cache

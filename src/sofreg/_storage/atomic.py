@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,21 @@ from typing import BinaryIO
 from sofreg._data.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_REMEDIES = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space or choose another place."),
+    **dict.fromkeys(
+        (errno.EACCES, errno.EPERM, errno.EBUSY),
+        "If it is open in another program, such as Excel, close it there; else choose a place that you may write to.",
+    ),
+}
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader at the other end has gone. Windows calls that an invalid argument."""
+    return error.errno == errno.EPIPE or (
+        sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    )
 
 
 @contextmanager
@@ -37,11 +53,11 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             with suppress(OSError):
                 draft.unlink()
     except OSError as error:
-        if error.errno == errno.EPIPE:
-            raise
+        if is_closed_pipe(error) and os.path.exists(path) and not os.path.isfile(path):
+            raise BrokenPipeError(errno.EPIPE, error.strerror) from error
         raise InputError(
             f"Cannot write {os.fspath(path)!r}: {error.strerror or error}. Any earlier file there is unchanged. "
-            "Free some space or choose another place."
+            + _REMEDIES.get(error.errno or 0, "Choose another place.")
         ) from error
 
 

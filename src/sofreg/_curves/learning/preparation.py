@@ -262,6 +262,7 @@ def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOpt
     curves, values = batch.predictors.curves[name], summaries.values[name]
     if not len(curves.times):
         raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
+    domain = curves._domain if domain is None else domain
     if domain is None:
         start, end = _default_domain(name, curves, summaries.times[name], bool(periodic))
     else:
