@@ -25,13 +25,18 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyreadstat
 import xlsxwriter
+import xlwt
 
 from sofreg import InputError, SofregWarning, load_model, read_table
 from sofreg._storage.model_file import seal
 
 MODELS = sorted((Path(__file__).resolve().parents[1] / "tests" / "storage" / "saved_models").glob("*/*.sofreg"))
 PATIENCE = 20  # seconds for one case
+# The last four start a process for each case, so they are drawn less often.
+KINDS = {"model": 300, "text": 380, "xlsx": 130, "Parquet": 130, "folder": 40, "xls": 5, "xport": 5, "dta": 5, "sav": 5}
+SAMPLES = ["850,0.5\n852,1\n", "Lamp: on\nnm\tA\n850\t0,5\n852\tNA\nEnd\n", "time;bpm\n08:30;61\n09:00;72\n"]
 TABLES = [
     "id,y,sex,1100,1102,1104\n007,1.5,f,0.5,,2\n7,2,m,1,NA,3.25\nZoë,3,f,4,5,6\n",
     "Title\n\nid;y;day_1;day_3;cca.1;cca.2;cca.3\na;1,5;1.234,5;2;1;2;3\nb;2;3;4,5;4;5;6\n",
@@ -95,6 +100,7 @@ def frames() -> list[pl.DataFrame]:
     times = [[dt.date(2024, 1, d) for d in range(1, 5)], [dt.time(h) for h in range(4)], [dt.timedelta(1)] * 4]
     odd = [[[1], [2], [], None], [b"a"] * 4, [True, False] * 2, [None] * 4, [{"a": 1}] * 4, *times]
     swaps = [long.with_columns(pl.Series(name, column)) for column in odd for name in long.columns]
+    swaps.append(long.with_columns(time=pl.datetime(2024, 1, pl.int_range(1, 5), time_zone="Asia/Kolkata")))
     return [pl.read_csv(TABLES[0].encode(), null_values="NA"), long, *swaps]
 
 
@@ -106,12 +112,48 @@ def workbook(table: int) -> bytes:
         sheet = book.add_worksheet()
         for i, line in enumerate(TABLES[table].splitlines()):
             sheet.write_row(i, 0, re.split("[,\t]", line))
+        sheet.write(2, 1, 70.5, book.add_format({"num_format": "[h]:mm" if table == 2 else "General"}))
     return out.getvalue()
 
 
-def damaged_table(rng: random.Random) -> tuple[str, bytes]:
-    kind = rng.choices(["text", "xlsx", "Parquet"], [6, 2, 2])[0]
-    if kind == "text":
+@cache
+def binary(kind: str) -> bytes:
+    """A sound file of old Excel, SAS, Stata or SPSS."""
+    frame = frames()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data")
+        if kind == "xls":
+            book = xlwt.Workbook()
+            sheet, hours = book.add_sheet("Sheet1"), xlwt.easyxf(num_format_str="[h]:mm")
+            for i, row in enumerate([frame.columns, *frame.rows()]):
+                for j, cell in enumerate(row):
+                    sheet.write(i, j, cell, *[hours] * (j == 1))
+            book.save(path)
+        else:
+            options = {"variable_format": {"time": {"xport": "TIME8.", "dta": "%td", "sav": "TIME8"}[kind]}}
+            options |= {} if kind == "xport" else {"variable_value_labels": {"y": {2: "low"}}}
+            options |= {"missing_ranges": {"value": [4]}, "row_compress": True} if kind == "sav" else {}
+            getattr(pyreadstat, f"write_{kind}")(frame, path, **options)
+        # Without the time of writing, so that a case can be repeated.
+        stamp = rb"\d\d ?[A-Za-z]{3} ?\d\d(\d\d |:)?\d\d:\d\d(:\d\d)?"
+        return re.sub(stamp, lambda found: re.sub(rb"\d\d", b"01", found[0]), path.read_bytes())
+
+
+def overwritten(sound: bytes, rng: random.Random) -> bytes:
+    """Damage in place, since a shift only ever breaks the first check."""
+    data = bytearray(sound)
+    places = [i for i in range(len(data)) if any(data[max(i - 3, 0) : i + 1])]  # not the padding
+    for _ in range(rng.randrange(4)):
+        data[rng.choice(places)] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    return bytes(data)
+
+
+def damaged_table(kind: str, rng: random.Random) -> bytes:
+    if kind == "folder":
+        data = mutated(rng.choice(SAMPLES).encode(), rng, rng.randrange(4))
+    elif kind in ("xls", "xport", "dta", "sav"):
+        data = overwritten(binary(kind), rng)[: None if rng.random() < 0.9 else rng.randrange(2000)]
+    elif kind == "text":
         data = mutated(rng.choice(TABLES).encode(), rng, rng.randrange(5))
         if rng.random() < 0.1:
             data = mutated(data.decode(errors="replace").encode(rng.choice(["utf-16", "cp1251"]), "replace"), rng, 1)
@@ -120,9 +162,7 @@ def damaged_table(rng: random.Random) -> tuple[str, bytes]:
         rng.choice(frames()[: rng.choice([2, None])]).write_parquet(
             out, compression=rng.choice(["uncompressed", "zstd"])
         )
-        data = bytearray(out.getvalue())
-        for _ in range(rng.randrange(4)):  # in place, since a shift only ever breaks the footer
-            data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+        data = overwritten(out.getvalue(), rng)
     elif rng.random() < 0.2:
         data = mutated(workbook(0), rng, 1)
     else:
@@ -131,16 +171,25 @@ def damaged_table(rng: random.Random) -> tuple[str, bytes]:
             for name in old.namelist():
                 new.writestr(name, mutated(old.read(name), rng, rng.randrange(1, 3) * (part in name)))
         data = out.getvalue()
-    return kind, mutated(gzip.compress(data, mtime=0), rng, rng.randrange(2)) if rng.random() < 0.05 else bytes(data)
+    return mutated(gzip.compress(data, mtime=0), rng, rng.randrange(2)) if rng.random() < 0.05 else bytes(data)
 
 
-def try_table(data: bytes, rng: random.Random) -> None:
+def sample_folder(data: bytes, folder: Path, rng: random.Random) -> Path:
+    (samples := folder / "samples").mkdir(exist_ok=True)
+    (samples / "a.txt").write_bytes(data)
+    (samples / "b.csv").write_text(rng.choice(SAMPLES))
+    return samples
+
+
+def try_table(source: io.BytesIO | Path, rng: random.Random) -> None:
     options = {name: rng.choice(values) for name, values in OPTIONS.items() if rng.random() < 0.04}
     if rng.random() < 0.6:
         options["response"] = "y"
     if rng.random() < 0.15:
         options["like"] = read_table(io.StringIO(rng.choice(TABLES[:1] + TABLES[2:6])), response="y")
-    files = [io.BytesIO(data)]
+    files = [source]
+    if isinstance(source, Path):
+        options["responses"] = io.StringIO("id,y\na,1\nb,2\n")
     if rng.random() < 0.15:
         files.insert(rng.randrange(2), io.StringIO(rng.choice(TABLES)))
         if rng.random() < 0.5:
@@ -181,16 +230,19 @@ def damaged_model(rng: random.Random) -> bytes:
     return seal(json.dumps(header).encode() + b"\n" + payload)
 
 
-def run_case(seed: int, case: int, folder: Path) -> tuple[str, str]:
+def run_case(seed: int, case: int, folder: Path, only: str = "") -> tuple[str, str]:
     """The kind of input, and "read", "refused" or a traceback. The input is left in `folder`."""
     rng = random.Random(f"{seed}/{case}")
-    kind, data = ("model", damaged_model(rng)) if rng.random() < 0.3 else damaged_table(rng)
+    kinds = only.split(",") if only else list(KINDS)
+    kind = rng.choices(kinds, None if only else list(KINDS.values()))[0]
+    data = damaged_model(rng) if kind == "model" else damaged_table(kind, rng)
+    source = sample_folder(data, folder, rng) if kind == "folder" else io.BytesIO(data)
     (folder / "input").write_bytes(data)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", SofregWarning)
         try:
-            load_model(folder / "input") if kind == "model" else try_table(data, rng)
+            load_model(folder / "input") if kind == "model" else try_table(source, rng)
         except InputError:
             return kind, "refused"
         except (Exception, pl.exceptions.PanicException):
@@ -198,12 +250,12 @@ def run_case(seed: int, case: int, folder: Path) -> tuple[str, str]:
     return kind, "read"
 
 
-def serve(pipe, seed: int, folder: Path) -> None:
+def serve(pipe, seed: int, folder: Path, only: str) -> None:
     with open(folder / "printed", "w+") as printed:
         os.dup2(printed.fileno(), 2)
         while True:
             case, before = pipe.recv(), os.fstat(2).st_size
-            kind, outcome = run_case(seed, case, folder)
+            kind, outcome = run_case(seed, case, folder, only)
             noise = os.pread(2, 300, before).decode(errors="replace")
             pipe.send((kind, f"printed {noise!r}" if noise else outcome))
 
@@ -212,6 +264,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name, default in (("--minutes", 10.0), ("--seed", 0), ("--start", 0), ("--cases", 10**9)):
         parser.add_argument(name, type=type(default), default=default)
+    parser.add_argument("--only", default="", help=f"some of {','.join(KINDS)}, drawn equally often")
     options, context = parser.parse_args(), multiprocessing.get_context("spawn")
     deadline, counts, child = time.monotonic() + 60 * options.minutes, Counter(), None
     with tempfile.TemporaryDirectory() as name:
@@ -220,7 +273,9 @@ def main() -> None:
                 break
             if child is None:
                 pipe, theirs = context.Pipe()
-                child = context.Process(target=serve, args=(theirs, options.seed, Path(name)), daemon=True)
+                child = context.Process(
+                    target=serve, args=(theirs, options.seed, Path(name), options.only), daemon=True
+                )
                 child.start()
                 theirs.close()
             pipe.send(case)

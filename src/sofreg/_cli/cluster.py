@@ -1,6 +1,5 @@
 """What the commands do with a folder of Parquet files, or with --scheduler."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -14,6 +13,7 @@ from sofreg._cli.data_options import DataOptions, FileOptions
 from sofreg._cli.model_options import ModelOptions
 from sofreg._data.errors import InputError, some, warn
 from sofreg._storage.atomic import atomic_write, check_output
+from sofreg._tables.formats.folders import holds_samples, is_folder
 from sofreg._tables.options import flag
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ Scheduler = Annotated[
 _READING = "response id time value covariates categorical weights responses origin missing event landmark"
 
 
-def is_partitioned(data: list[str], scheduler: str | None) -> bool:
-    return scheduler is not None or any(name != "-" and os.path.isdir(name) for name in data)
+def is_partitioned(data: list[str], scheduler: str | None, responses: str | None = None) -> bool:
+    return scheduler is not None or any(is_folder(name) and not holds_samples(name, responses) for name in data)
 
 
 @contextmanager

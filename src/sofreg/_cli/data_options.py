@@ -7,13 +7,18 @@ from typer import Argument, Option
 
 from sofreg._cli.command import tell
 from sofreg._data.errors import InputError
+from sofreg._tables.formats.folders import folder_entries, is_folder
 
 if TYPE_CHECKING:
     from sofreg._tables.table import Table
 
 DataFiles = Annotated[
     list[str],
-    Argument(metavar="DATA...", help="CSV, TSV, xlsx or Parquet, or - for standard input. Each file adds its curves."),
+    Argument(
+        metavar="DATA...",
+        help="CSV, TSV, Excel, Parquet, SAS, Stata or SPSS; a folder with a two-column text file for each sample; "
+        "or - for standard input. Each adds its curves.",
+    ),
 ]
 
 
@@ -49,6 +54,7 @@ class FileOptions:
 
     def inputs(self, files: list[str]) -> list[str]:
         """Every file that `read` opens, for `check_output`."""
+        files = [*files, *(str(path) for name in files if is_folder(name) for path in folder_entries(name))]
         return files if self.responses is None else [*files, self.responses]
 
     def read(self, files: list[str], like: Any = None) -> "Table":

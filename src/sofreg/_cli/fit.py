@@ -29,7 +29,7 @@ def fit(
         raise InputError("A model cannot go to standard output, where its summary goes. Give --out a file name.")
     if out is not None:
         check_output(out, reading.inputs(data))
-    if is_partitioned(data, scheduler):
+    if is_partitioned(data, scheduler, reading.responses):
         if cv:
             raise InputError("--cv needs the data in memory. Leave it out, or run it on one file of whole subjects.")
         model = fit_folder(data, out, reading, estimator, scheduler)

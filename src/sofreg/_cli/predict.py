@@ -54,7 +54,7 @@ def predict(
             "Leave it out, or fit with the default method."
         )
     columns = partial(_columns, level=coverage, diagnostics=diagnostics, times=times)
-    if is_partitioned(data, scheduler):
+    if is_partitioned(data, scheduler, reading.responses):
         predict_folder(fitted, columns, data, out, reading, scheduler)
         return
     table = reading.read(data, like=fitted)

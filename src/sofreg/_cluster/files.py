@@ -18,9 +18,9 @@ import pyarrow.parquet as pq
 
 from sofreg._cluster.kinds import Tidy, kind_of
 from sofreg._data.errors import InputError, some, warn
+from sofreg._tables.formats.folders import PARQUET_SUFFIXES
 
 PIECE_CELLS = 6_000_000  # read, and later grouped, by one task
-_SUFFIXES = (".parquet", ".parq", ".pq")
 _INTEGER = r"-?(0|[1-9][0-9]{0,17})"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -131,7 +131,7 @@ def _parquet_files(root: Path, name: str) -> list[Path]:
         # Writers keep their markers and unfinished work under such names.
         below[:] = [part for part in below if "=" in part or not part.startswith((".", "_"))]
         for path in (Path(folder, file) for file in files if not file.startswith((".", "_"))):
-            (found if path.suffix.lower() in _SUFFIXES or _is_parquet(path) else others).append(path)
+            (found if path.suffix.lower() in PARQUET_SUFFIXES or _is_parquet(path) else others).append(path)
     if others and found:
         warn(f"{name}: {some(sorted(str(path.relative_to(root)) for path in others))} are not Parquet, and not read.")
     return sorted(found)
@@ -156,6 +156,14 @@ def _reading(path: str) -> Iterator[None]:
         raise InputError(f"{path!r} is not a Parquet file, or is damaged. Write it again as Parquet.") from None
 
 
+def in_utc(table: pa.Table) -> pa.Table:
+    """The same instants with UTC for their zone, since Polars refuses one such as +05:30."""
+    for i, field in enumerate(table.schema):
+        if pa.types.is_timestamp(field.type) and field.type.tz:
+            table = table.set_column(i, field.name, table.column(i).cast(pa.timestamp(field.type.unit, "UTC")))
+    return table
+
+
 def _read_piece(piece: _Piece, names: list[str], label_kinds: dict[str, str], tidy: Tidy) -> pd.DataFrame:
     parts = []
     for span in piece.spans:
@@ -167,7 +175,7 @@ def _read_piece(piece: _Piece, names: list[str], label_kinds: dict[str, str], ti
                     batches.append(batch[max(span.start - seen, 0) : span.stop - seen])
                 if (seen := seen + len(batch)) >= span.stop:
                     break
-        frame = pl.DataFrame(pa.Table.from_batches(batches))
+        frame = pl.DataFrame(in_utc(pa.Table.from_batches(batches)))
         for name, text in span.labels.items():
             column = pl.repeat(text, span.stop - span.start, dtype=pl.String, eager=True).alias(name)
             numeric = {"integers": pl.Int64, "numbers": pl.Float64}.get(label_kinds[name])

@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from sofreg._cluster.files import PIECE_CELLS, Files
+from sofreg._cluster.files import PIECE_CELLS, Files, in_utc
 from sofreg._cluster.kinds import Tidy, kind_of
 from sofreg._data.errors import InputError
 
@@ -51,7 +51,7 @@ def _read_partition(part: pd.DataFrame, name: str, tidy: Tidy, partition_info: A
     number = partition_info["number"]
     where = f"Partition {number} of {name}"
     try:
-        frame = pl.from_pandas(part.rename(columns=str))
+        frame = pl.DataFrame(in_utc(pa.Table.from_pandas(part.rename(columns=str), preserve_index=False)))
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{where} has a column of mixed types ({error}). Convert it with astype.") from None
     return tidy(frame, where, 1, number << 36)

@@ -8,7 +8,9 @@ from typing import Any
 
 from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, expected_layout
-from sofreg._tables.formats.opening import read_bytes, read_grid, source_name
+from sofreg._tables.formats.folders import is_folder
+from sofreg._tables.formats.opening import is_workbook, read_bytes, read_grid, source_name
+from sofreg._tables.formats.samples import read_samples
 from sofreg._tables.names import is_id, key
 from sofreg._tables.options import DELIMITERS, ReadOptions, as_landmark, flag
 from sofreg._tables.reading import Reading
@@ -48,7 +50,7 @@ def read_table(
     event: str | None = None,
     landmark: float | None = None,
 ) -> Table:
-    """Read curves, with their responses and covariates, from CSV, TSV, xlsx or Parquet files.
+    """Read curves, with their responses and covariates, from text, Excel, Parquet, SAS, Stata or SPSS files.
 
     A wide file has one row per subject and times for headers; a long one has one row per
     measurement. The layout, encoding, delimiter and number format are found from the file. Where it
@@ -60,6 +62,7 @@ def read_table(
     ----------
     source : path, open file or "-" (standard input); or a list of them, or a dict of curve name to one
         Each file adds its curves; they are joined by id. Files may be compressed with gzip.
+        A folder holds one text file of times and values for each subject, named by its id.
     response, weights : str, optional
         Columns with one value per subject.
     id, time : str, optional
@@ -181,12 +184,16 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
 
     sources, subject_sheet = [], None
     for name, file in files:
+        if is_folder(file):
+            sheet = frame_table(read_samples(file, responses, reading), reading, expected, None)
+            sources.append(Source(sheet, name, _name(Path(file).resolve().name) or ""))
+            continue
         data, where = read_bytes(file), source_name(file)
         sheet = frame_table(read_grid(data, where, reading), reading, expected, options.header_row)
         stem = Path(file).name.split(".")[0] if isinstance(file, str | os.PathLike) and file != "-" else ""
         sources.append(Source(transpose(sheet) if _is_transposed(sheet) else sheet, name, _name(stem) or ""))
         wants_sheet = options.responses_sheet is not None or _lacks_covariates(sheet)
-        if responses is None and subject_sheet is None and wants_sheet and data.startswith(b"PK"):
+        if responses is None and subject_sheet is None and wants_sheet and is_workbook(data):
             subject_sheet = frame_table(read_grid(data, where, reading, "responses_sheet"), reading, expected, None)
         del data
     if responses is not None:

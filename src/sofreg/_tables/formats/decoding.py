@@ -52,9 +52,7 @@ def as_utf8(data: bytes, where: str, reading: Reading) -> bytes:
 def _refuse_binary(data: bytes, where: str) -> None:
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
-        raise InputError(
-            f"{where} is not a text table: line {line} holds a zero byte. Give a CSV, TSV, xlsx or Parquet file."
-        )
+        raise InputError(f"{where} is not a text table: line {line} holds a zero byte. Export the table as CSV.")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -1,5 +1,6 @@
 """The cells of a file, before any of them has a meaning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import polars as pl
@@ -18,3 +19,4 @@ class Grid:
     delimiter: str | None = None
     quoted: bool = False  # whether the first cell of a text file is
     widths: Ints | None = None  # of each row of a text file
+    row_name: Callable[[int], str] = "row {}".format  # what messages call the row of this number

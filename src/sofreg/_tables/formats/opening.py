@@ -14,14 +14,16 @@ from sofreg._tables.formats.counting import enforce_cells
 from sofreg._tables.formats.decoding import as_utf8
 from sofreg._tables.formats.delimited import read_delimited
 from sofreg._tables.formats.grid import Grid
+from sofreg._tables.formats.old_workbook import OLD_WORKBOOK, read_old_workbook
 from sofreg._tables.formats.parquet import read_parquet
+from sofreg._tables.formats.statistical import read_statistical, statistical_format
 from sofreg._tables.formats.workbook import read_workbook
 from sofreg._tables.reading import Reading
 
 _CHUNK = 1 << 24
 _PIPE_BYTES = 1 << 20
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as xlsx or CSV, without a password",
+    b"**COMPRESSED** ": "a SAS file from PROC CPORT. Export the table with the XPORT engine, or as CSV",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
@@ -66,11 +68,24 @@ def read_grid(data: bytes, where: str, reading: Reading, sheet_option: str = "sh
     """The cells in `data`. `sheet_option` is the option that picks the sheet, should it be a workbook."""
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, where, reading, sheet_option)
+    if data.startswith(OLD_WORKBOOK):
+        return read_old_workbook(data, where, reading, sheet_option)
+    if kind := statistical_format(data):
+        return read_statistical(data, kind, where, reading)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
         return read_parquet(data, where)
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise InputError(f"{where} is {what}.")
+    return read_text(data, where, reading)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", OLD_WORKBOOK))
+
+
+def read_text(data: bytes, where: str, reading: Reading) -> Grid:
+    """The cells of a text file."""
     enforce_cells(data, ",;|\t", where)  # before decoding makes copies
     return read_delimited(as_utf8(data, where, reading), where, reading.options.delimiter)
 

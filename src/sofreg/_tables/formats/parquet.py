@@ -2,9 +2,14 @@
 
 Polars reports no decompressed size, and it aborts the process when a damaged count makes it ask for too much
 memory. So the footer and page headers are checked here; the numbers are their field ids in parquet.thrift.
+
+pyarrow's metadata cannot take this over. It shows the footer but no page headers, whose sizes and counts are the ones
+that Polars allocates by, so a file with a sound footer and a damaged page would pass. It is also optional here.
 """
 
+import base64
 import io
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +22,8 @@ from sofreg._tables.formats.grid import Grid
 from sofreg._tables.formats.native import quiet_on_failure
 
 _DAMAGE = (ValueError, LookupError, TypeError, RecursionError, OSError, PolarsError, PanicException)
+_ARROW_SCHEMA = re.compile(rb"ARROW:schema\x18[\x80-\xff]*[\x00-\x7f]([A-Za-z0-9+/=]+)")
+_OFFSET = re.compile(rb"(?<=\x06\x00\x00\x00)[+-][0-9]{2}:[0-9]{2}(?=\x00)")
 
 
 def read_parquet(data: bytes, where: str) -> Grid:
@@ -26,7 +33,7 @@ def read_parquet(data: bytes, where: str) -> Grid:
         _enforce_bytes(sum(chunk[6] for chunk in chunks), where)
         _enforce_bytes(sum(_page_bytes(data, chunk) for chunk in chunks), where)
         with quiet_on_failure():
-            frame = pl.read_parquet(io.BytesIO(data))
+            frame = pl.read_parquet(io.BytesIO(_in_utc(data)))
     except InputError:
         raise
     except _DAMAGE as error:
@@ -34,6 +41,20 @@ def read_parquet(data: bytes, where: str) -> Grid:
             f"{where} is a damaged or truncated Parquet file. Copy it again, or export the table anew."
         ) from error
     return Grid(where, frame.get_columns(), names=frame.columns)
+
+
+def _in_utc(data: bytes) -> bytes:
+    """Polars refuses a zone such as +05:30. Timestamps are stored in UTC, so the zone can go and no instant moves."""
+    footer = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    if (found := _ARROW_SCHEMA.search(data, footer)) is None:
+        return data
+
+    def zone(offset: re.Match[bytes]) -> bytes:
+        names_a_column = data.find(b"\x18\x06" + offset[0], footer) >= 0
+        return offset[0] if names_a_column else b"+00:00"
+
+    schema, changes = _OFFSET.subn(zone, base64.b64decode(found[1]))
+    return data[: found.start(1)] + base64.b64encode(schema) + data[found.end(1) :] if changes else data
 
 
 def _enforce_bytes(size: int, where: str) -> None:

@@ -13,6 +13,7 @@ import polars as pl
 
 from sofreg._data import limits
 from sofreg._data.errors import InputError, some
+from sofreg._tables.formats.excel_cells import sheet_cells
 from sofreg._tables.formats.grid import Grid
 from sofreg._tables.formats.native import quiet_on_failure
 from sofreg._tables.names import find_name
@@ -60,10 +61,8 @@ def read_workbook(data: bytes, where: str, reading: Reading, option: str) -> Gri
             if archive.testzip() is not None:  # also proves that no part is longer than it claims
                 raise zipfile.BadZipFile
         with quiet_on_failure():
-            book = fastexcel.read_excel(data)
-            sheets = (book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind) for kind in ("string", "float"))
-            text, numbers = (sheet.to_polars() for sheet in sheets)
-            if text.is_empty():
+            columns = sheet_cells(fastexcel.read_excel(data), name)
+            if not columns or not len(columns[0]):
                 raise InputError(f"{where}, sheet {name!r} is empty. It needs a header and at least one row.")
     except InputError:
         raise
@@ -76,25 +75,24 @@ def read_workbook(data: bytes, where: str, reading: Reading, option: str) -> Gri
     ) as error:
         raise InputError(f"{where} is a damaged or truncated workbook. Copy it again, or save it anew.") from error
     reading.found[option] = name
-    columns = [_exact(*pair) for pair in zip(text.get_columns(), numbers.get_columns(), strict=True)]
     for row, column, shown in survey.unreadable:
-        if 0 <= column - survey.first_column < len(columns) and 0 < row <= text.height:
+        if 0 <= column - survey.first_column < len(columns) and 0 < row <= len(columns[0]):
             columns[column - survey.first_column].scatter(row - 1, shown)
     return Grid(f"{where}, sheet {name!r}", columns, first_column=survey.first_column)
 
 
-def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
-    """The reader's text rounds numbers to nine decimals; put back what it lost."""
-    text, numbers = text.cast(pl.String), numbers.cast(pl.Float64)
-    if not numbers.count():
-        return text
-    rounded = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
-    return numbers.cast(pl.String).zip_with(rounded, text)
-
-
 def _choose(archive: zipfile.ZipFile, where: str, reading: Reading, option: str) -> tuple[str, _Survey]:
     paths, hidden = _sheets(archive)
-    names = list(paths)
+    names = candidate_sheets(list(paths), hidden, where, reading, option)
+    surveys = {name: _survey(archive, paths[name], where) for name in names}
+    name = only_table(
+        {name: s.rows > 1 and s.last_column > s.first_column for name, s in surveys.items()}, where, option
+    )
+    return name, surveys[name]
+
+
+def candidate_sheets(names: list[str], hidden: set[str], where: str, reading: Reading, option: str) -> list[str]:
+    """The sheet that `option` names, or else those that it could mean."""
     if (wanted := getattr(reading.options, option)) is not None:
         if (found := find_name(wanted, names, where)) is None:
             raise InputError(f"{where} has no sheet {wanted!r}. Its sheets are {some(names, 20)}.")
@@ -104,12 +102,15 @@ def _choose(archive: zipfile.ZipFile, where: str, reading: Reading, option: str)
     elif option == "sheet" and reading.options.responses_sheet is not None and len(names) > 1:
         taken = find_name(reading.options.responses_sheet, names, where)
         names = [name for i, name in enumerate(names) if i != taken]
-    names = [name for name in names if name not in hidden] or names
-    surveys = {name: _survey(archive, paths[name], where) for name in names}
-    tables = [name for name, s in surveys.items() if s.rows > 1 and s.last_column > s.first_column] or names[:1]
+    return [name for name in names if name not in hidden] or names
+
+
+def only_table(has_table: dict[str, bool], where: str, option: str) -> str:
+    """The one sheet with a table, or the first if none has one."""
+    tables = [name for name, has in has_table.items() if has] or list(has_table)[:1]
     if len(tables) > 1:
         raise InputError(f"{where} has tables on the sheets {some(tables, 20)}. Pick one with {flag(option)}.")
-    return tables[0], surveys[tables[0]]
+    return tables[0]
 
 
 def _sheets(archive: zipfile.ZipFile) -> tuple[dict[str, str], set[str]]:

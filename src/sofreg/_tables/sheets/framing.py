@@ -27,7 +27,7 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
     positions = grid.first_column + np.arange(len(grid.columns))
     if grid.names is not None:
         names, columns, rows = [name.strip(BLANKS) for name in grid.names], grid.columns, np.arange(height)
-        sheet = Sheet(grid.source, reading, names, columns, rows + 1, positions)
+        sheet = Sheet(grid.source, reading, names, columns, rows + 1, positions, grid.delimiter, row_name=grid.row_name)
     else:
         rows = _without(grid.columns, np.arange(height), [""] * len(grid.columns))
         if not len(rows):

@@ -38,6 +38,7 @@ class Sheet:
     positions: Ints
     delimiter: str | None = None
     transposed: bool = False
+    row_name: Callable[[int], str] = "row {}".format
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,7 +58,7 @@ class Sheet:
             column, row = columns[i // len(self)], self.rows[i % len(self)]
             if self.transposed:
                 return f"row {self.positions[column]}, column {row}"
-            return f"row {row}, column {self.label(column)!r}"
+            return f"{self.row_name(row)}, column {self.label(column)!r}"
 
         parts = [self._plain(column) for column in columns]
         if len({part.dtype for part in parts}) > 1:

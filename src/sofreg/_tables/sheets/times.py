@@ -14,7 +14,7 @@ from sofreg._tables.sheets.sheet import Cells
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NUMBERS = {name[:n]: str(i) for i, name in enumerate(_MONTHS, 1) for n in (3, 4, 9)}
 _MONTH = "|".join(sorted(_MONTH_NUMBERS, key=len, reverse=True))
-_CLOCK = r"(?P<h>[0-9]{1,4})(?::(?P<m>[0-5][0-9])(?::(?P<s>[0-5][0-9](?:[.,][0-9]+)?))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
+_CLOCK = r"(?P<h>[0-9]{1,6})(?::(?P<m>[0-5][0-9])(?::(?P<s>[0-5][0-9](?:[.,][0-9]+)?))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
 _ZONE = r"(?P<zone>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>[01]?[0-9]):?(?P<zm>[0-5][0-9])?)?"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -28,7 +28,7 @@ _DATE_START = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:[0-9]{{1,4}}[a-z]{{0,2}}[-/. ]{{0,2}}(?:{_MONTH})[-/., ]{{0,2}}[0-9]|"
     rf"(?:{_MONTH})[-/. ]{{1,2}}[0-9]{{1,2}}[a-z]{{0,2}}[-/., ]{{1,2}}[0-9])"
 )
-_CLOCK_START = re.compile(r"[0-9]{1,4}:[0-9]{2}|[0-9]{1,2} ?[ap]m$")
+_CLOCK_START = re.compile(r"[0-9]{1,6}:[0-9]{2}|[0-9]{1,2} ?[ap]m$")
 _DAY = 86_400
 _EXCEL_DAY_ZERO = -25_568  # 1899-12-31, the date on which a workbook puts a bare clock time
 
