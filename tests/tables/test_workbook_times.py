@@ -72,3 +72,14 @@ def test_faults_of_an_old_workbook_are_named(read):
         read(old_workbook(error=True), sheet="curves")
     with pytest.raises(InputError, match="damaged"):
         read(old_workbook()[:900])
+
+
+def test_an_unused_error_cell_beside_a_long_duration_is_harmless(read):
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", "remark", "time", "value"])
+        sheet.write_row(1, 0, ["a", None, None, 1])
+        sheet.write_formula(1, 1, "=x", None, "#NAME?")
+        sheet.write(1, 2, 70, book.add_format({"num_format": "[h]:mm"}))
+    assert read(out.getvalue()).curves.times.tolist() == [1680]

@@ -21,16 +21,20 @@ def sheet_cells(book: Any, name: str) -> list[pl.Series]:
     def load(kind: str) -> list[pl.Series]:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars().get_columns()
 
-    @cache
-    def kinds_in(row: int) -> list[str]:
-        sheet = book.load_sheet(name, header_row=None, skip_rows=row, n_rows=1, schema_sample_rows=1)
-        return [column.dtype for column in sheet.selected_columns]
-
     columns = [_exact(*pair) for pair in zip(load("string"), load("float"), strict=True)]
     if not any(column.str.contains(r"^[0-9]{4}-[0-9-]{5} [0-9]{2}:").any() for column in columns):
         return columns
-    pairs = enumerate(zip(columns, load("duration"), strict=True))
-    return [_with_clocks(text, spans, i, kinds_in) for i, (text, spans) in pairs]
+    spans = load("duration")
+
+    @cache
+    def kinds_in(row: int) -> dict[int, str]:
+        timed = [i for i, column in enumerate(spans) if column.slice(row, 1).count()]
+        sheet = book.load_sheet(
+            name, header_row=None, skip_rows=row, n_rows=1, use_columns=lambda column: column.index in timed
+        )
+        return {i: column.dtype for i, column in zip(timed, sheet.selected_columns, strict=True)}
+
+    return [_with_clocks(text, spans[i], i, kinds_in) for i, text in enumerate(columns)]
 
 
 def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
@@ -42,7 +46,9 @@ def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return numbers.cast(pl.String).zip_with(rounded, text)
 
 
-def _with_clocks(text: pl.Series, spans: pl.Series, column: int, kinds_in: Callable[[int], list[str]]) -> pl.Series:
+def _with_clocks(
+    text: pl.Series, spans: pl.Series, column: int, kinds_in: Callable[[int], dict[int, str]]
+) -> pl.Series:
     """The reader spells every time as a date. Spell anew those that are not."""
     if not spans.count():
         return text

@@ -1,7 +1,6 @@
 """Read one sheet of an xls workbook, the format of Excel until 2003."""
 
 import re
-import struct
 
 from sofreg._data import limits
 from sofreg._data.errors import InputError
@@ -15,7 +14,7 @@ OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 _SHEET_START = re.compile(rb"\x09\x08(?:\x10\x00\x00\x06|\x08\x00\x00\x05)\x10\x00")
 # The records BoolErr and Formula, where they hold an error: each gives a row, a column and the error's code.
-_ERROR_RECORDS = (rb"\x05\x02\x08\x00(....)..(.)\x01", rb"\x06\x00..(....)..\x02\x00(.)\x00\x00\x00\xff\xff")
+_ERROR_RECORDS = (rb"\x05\x02\x08\x00(..)(..)..(.)\x01", rb"\x06\x00..(..)(..)..\x02\x00(.)\x00\x00\x00\xff\xff")
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 
 
@@ -54,5 +53,6 @@ def _read(data: bytes, where: str, reading: Reading, option: str) -> tuple[str, 
 def _errors(data: bytes, sheet: int) -> list[tuple[int, int, str]]:
     """The cells such as #DIV/0!, which the reader shows as empty."""
     records = b"".join(_SHEET_START.split(data)[sheet + 1 : sheet + 2])
-    found = [pair for pattern in _ERROR_RECORDS for pair in re.findall(pattern, records, re.DOTALL)]
-    return [(*struct.unpack("<HH", place), _ERRORS[code[0]]) for place, code in found if code[0] in _ERRORS]
+    found = [fields for pattern in _ERROR_RECORDS for fields in re.findall(pattern, records, re.DOTALL)]
+    numbers = ([int.from_bytes(field, "little") for field in fields] for fields in found)
+    return [(row, column, _ERRORS[code]) for row, column, code in numbers if code in _ERRORS]

@@ -86,7 +86,7 @@ def _read_sample(path: Path, reading: Reading) -> _Sample:
     assert grid.widths is not None
     cells = [column.fill_null("").str.strip_chars() for column in grid.columns]
     filled = np.array([(column != "").to_numpy() for column in cells])
-    used, timed = filled.any(axis=0), cells[0].str.contains(_TIME).to_numpy()
+    used, timed = filled.sum(axis=0) > 0, cells[0].str.contains(_TIME).to_numpy()
     timed = timed & (np.arange(len(timed)) >= (header_row or 0))
     if not (starts := np.flatnonzero(timed & (grid.widths > 1))).size:
         raise InputError(
