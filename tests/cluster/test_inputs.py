@@ -133,3 +133,30 @@ def test_rewritten_files_are_read_anew(frame, folder):
         before = CutoffRegressor(1).fit(data)
         frame.assign(y=2 * frame["y"]).to_parquet(path / "part0.parquet")
         np.testing.assert_allclose(fit(path).coefficients_, 2 * before.coefficients_)
+
+
+@pytest.mark.parametrize("as_files", [True, False])
+def test_visit_labels_have_one_unit_in_all_partitions(study, folder, as_files):
+    frame = study(n=40, m=4, design="common").sort_values("time", ignore_index=True)
+    visit = frame["time"].rank(method="dense").astype(int) - 1
+    numbered = frame.assign(time=np.array([0, 6, 12, 24])[visit])
+    labelled = frame.assign(time=np.array(["bl", "m06", "Year 1", "Year 2"])[visit])
+    with pytest.warns(SofregWarning, match="in months"):
+        model = fit(folder(labelled) if as_files else dd.from_pandas(labelled, npartitions=4))
+    late = Curves.from_long([0, 0], [12, 24], [1.0, 2.0])
+    assert model.predict(late) == pytest.approx(fit(numbered).predict(late))
+    new = pd.DataFrame({"id": 0, "time": ["Year 1", "Year 2"], "value": [1.0, 2.0]})
+    with Partitioned(new) as data, pytest.warns(SofregWarning, match="in months"):
+        assert model.predict(data).compute()["prediction"].to_numpy() == pytest.approx(model.predict(late))
+
+
+def test_a_constant_column_is_not_taken_for_the_time(frame):
+    with pytest.raises(InputError, match="'year' never changes within a subject"):
+        fit(frame.rename(columns={"time": "when"}).assign(year=frame["id"] % 5))
+
+
+def test_a_code_is_found_in_single_precision(frame, folder):
+    frame = frame.astype({"value": "float32"})
+    coded, blank = (frame.assign(value=frame["value"].mask(frame.index < 9, np.float32(x))) for x in (-77.7, np.nan))
+    new = Curves.from_long([0, 0], [0.3, 0.6], [1.0, 2.0])
+    assert fit(folder(coded), missing="-77.7").predict(new) == pytest.approx(fit(blank).predict(new))

@@ -98,7 +98,7 @@ def test_one_telling_date_settles_the_order_also_for_later_files(read):
         (("08:30", "08:61"), "not a valid clock time"),
         (("08:30", "9"), "not a valid clock time"),
         (("1", "baseline"), "'baseline' is not a number"),
-        (("day 1", "week 2"), "'week 2' is not a number"),
+        (("day 1", "visit 2"), "does not say when the visit was"),
         (("1", ""), "no time to a value of subject 'a'"),
         (("1", "inf"), "no time to a value of subject 'a'"),
     ],

@@ -1,11 +1,12 @@
 """Decide from names and types alone what each column is for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sofreg._cluster.sources import Files, Frame
+from sofreg._cluster.visits import Visits, find_visits
 from sofreg._data.errors import InputError, some
 from sofreg._data.layout import CurveLayout, Layout, TimeKind
 from sofreg._tables.names import is_index, is_time, key
@@ -13,6 +14,7 @@ from sofreg._tables.options import ReadOptions, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, name_curves
 from sofreg._tables.sheets.follow_up import Event
+from sofreg._tables.sheets.labels.units import trained_unit
 from sofreg._tables.sheets.roles import find_id, no_such_column
 from sofreg._tables.sheets.sheet import Sheet
 
@@ -50,6 +52,7 @@ class Columns:
     event: Event | None = None
     codes: Column | None = None  # the event's column
     landmark: float | None = None
+    visits: Visits = ()  # the time of each label, if the times are labels
 
     @property
     def time_kind(self) -> TimeKind:
@@ -99,7 +102,14 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     free = [n for i, n in enumerate(main.names) if i not in taken and n != ids.places[0] and not is_index(n)]
     remembered = [curve.time for curve in trained[:1] if curve.time and main.find(curve.time) is not None]
     time_name = options.time or _only(remembered or [name for name in free if is_time(name)], "time", main)
-    time = column(time_name, (*NUMBERS, *_TIMES), among=1)
+    time = column(time_name, (*NUMBERS, *_TIMES, "text", "categories"), among=1)
+    missing = tuple(dict.fromkeys((*options.missing, *(like.missing if like else ()))))
+    visits: Visits = ()
+    unit = None
+    if time.is_text:
+        wanted = trained_unit(trained[0]) if trained else None
+        visits, unit = find_visits(sources[0], str(time.places[0]), missing, wanted)
+        time = replace(time, kind="visits")
     free = [name for name in free if name != time.places[0]]
     value_names = split(options.value)
     if not value_names and trained and all(main.find(curve.value) is not None for curve in trained):
@@ -112,9 +122,8 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
         if twice := [name for name in names if name is not None and names.count(name) > 1]:
             raise InputError(f"The column {twice[0]!r} is given two roles. Keep one.")
     kind = _TIMES.get(time.kind, "number")
-    found = [CurveLayout("", 0, ids.places[0], time.places[0], value.places[0], kind) for value in values]
+    found = [CurveLayout("", 0, ids.places[0], time.places[0], value.places[0], kind, unit) for value in values]
     origin = options.origin or (like.origin if like else None)
-    missing = tuple(dict.fromkeys((*options.missing, *(like.missing if like else ()))))
     landmark = like.landmark if like and options.landmark is None else options.landmark
     layout = Layout(
         tuple(name_curves(found, [Source(main, None, "")], reading)),
@@ -127,7 +136,9 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
         event=options.event,
         landmark=landmark,
     )
-    return Columns(ids, time, values, response, weights, covariates, origin, missing, layout, event, codes, landmark)
+    return Columns(
+        ids, time, values, response, weights, covariates, origin, missing, layout, event, codes, landmark, visits
+    )
 
 
 def _id_places(sheets: list[Sheet], taken: set[int], trained: Sequence[CurveLayout]) -> tuple[str, ...]:
@@ -162,7 +173,7 @@ def _typed(
     label = next(place for place in places if place is not None)
     for kind, where in kinds.items():
         if kind not in allowed:
-            wanted = "numbers or text" if "text" in allowed else "numbers or dates" if "dates" in allowed else "numbers"
+            wanted = "numbers or dates" if "dates" in allowed else "numbers or text" if "text" in allowed else "numbers"
             raise InputError(f"The column {label!r} of {where} holds {kind}. Store it as {wanted}.")
     found = set(kinds) - {"nothing"} or {"numbers"}
     if as_text or found <= {"text", "categories"}:

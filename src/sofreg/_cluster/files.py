@@ -73,6 +73,20 @@ class Files:
             raise InputError(f"The column {column!r} is absent from {some(lacking, 3)}. Add it, or move those files.")
         return self._kinds[column]
 
+    def distinct(self, column: str, most: int) -> list[str]:
+        """The different entries of a column of text. The search ends once there are more than `most`."""
+        found: dict[str | None, None] = {}
+        for path, labels, _, _ in self._files:
+            if column in labels:
+                found[labels[column]] = None
+                continue
+            with _reading(path), pq.ParquetFile(path, read_dictionary=[column]) as file:
+                for batch in file.iter_batches(columns=[column]):
+                    found |= dict.fromkeys(batch.column(0).unique().to_pylist())
+                    if len(found) > most:
+                        return [text for text in found if text is not None]
+        return [text for text in found if text is not None]
+
     def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame) -> Any:
         read = partial(_read_piece, names=columns, label_kinds=self._labels, tidy=tidy)
         pieces = [_Piece(spans) for spans in self._pieces(max(1, PIECE_CELLS // meta.shape[1]))]

@@ -151,6 +151,7 @@ class Partitioned(Distributed):
         from sofreg._cluster.subjects import OnCluster, View
         from sofreg._estimators.fourier import FourierRegressor
         from sofreg._estimators.survival import FunctionalSurvival
+        from sofreg._tables.sheets.roles import refuse_constant_time
 
         if y is not None or sample_weight is not None or self._options.response is None:
             raise InputError(
@@ -175,6 +176,9 @@ class Partitioned(Distributed):
         shuffled = self._shuffled(columns)
         cause = None if columns.event is None else check_events(shuffled, columns)
         check_for_fit(shuffled, columns)
+        lengths, with_several, _, _ = shuffled.total.spans
+        if with_several and not lengths and self._options.time is None:
+            refuse_constant_time(shuffled.name, columns.time.name)
         labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
         view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
         model._fit_subjects(OnCluster(shuffled, view))

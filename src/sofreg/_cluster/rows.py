@@ -86,6 +86,8 @@ def _text(series: pl.Series) -> Any:
 
 
 def _times(cells: Cells, columns: Columns) -> Any:
+    if columns.visits:
+        return cells.text.replace_strict(dict(columns.visits), default=None, return_dtype=pl.Float64).to_numpy()
     times, kind = read_times(cells)
     if kind != columns.time_kind and not np.isnan(times).all():
         raise InputError(

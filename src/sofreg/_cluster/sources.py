@@ -42,9 +42,18 @@ class Frame:
             return {"categories": self.name}
         return {"text" if empty.dtype == object else kind_of(pa.array(empty).type): self.name}
 
+    def distinct(self, column: str, most: int) -> list[str]:
+        """The different entries of a column of text, or more than `most` of them."""
+        parts = self._frame[self._labels[column]].map_partitions(_distinct, most, meta=(column, object))
+        return list(dict.fromkeys(parts.compute()))
+
     def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame) -> Any:
         chosen = self._frame[[self._labels[column] for column in columns]]
         return chosen.map_partitions(_read_partition, self.name, tidy, meta=meta, enforce_metadata=False)
+
+
+def _distinct(part: pd.Series, most: int) -> pd.Series:
+    return part.dropna().drop_duplicates().head(most + 1).astype(str).astype(object)
 
 
 def _read_partition(part: pd.DataFrame, name: str, tidy: Tidy, partition_info: Any = None) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from sofreg._data.errors import InputError
 from sofreg._data.predictors import LONE_CURVE
 
 TimeKind = Literal["number", "date", "clock"]
+TimeUnit = Literal["second", "minute", "hour", "day", "week", "month", "year"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class CurveLayout:
     time: str | None = None
     value: str | None = None
     time_kind: TimeKind | None = None
+    time_unit: TimeUnit | None = None  # of labels such as "Month 3"; those of a new file are converted to it
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from sofreg._storage.wire import Record
 def _from_format_1(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
         header["layout"].fields.update(group=None, event=None, landmark=None)
+        for curve in header["layout"].fields["curves"]:
+            curve.fields["time_unit"] = None
     state = header["state"]
     if state.name == "LatentState":
         _default_estimator_from_format_1(state.fields)

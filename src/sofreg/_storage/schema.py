@@ -66,5 +66,5 @@ SCHEMA = Schema(
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
         "decimal date_order group event landmark",
     ),
-    CurveLayout=(CurveLayout, "name file id time value time_kind"),
+    CurveLayout=(CurveLayout, "name file id time value time_kind time_unit"),
 )

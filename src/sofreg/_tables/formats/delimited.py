@@ -60,7 +60,9 @@ def _find_delimiter(data: bytes) -> str:
         if split > len(rows) / 2:
             splits_most.add(mark)
     # Spaces also occur within cells, so they must split most rows, and with no firmer mark doing so.
-    if splits_most - {","} != {" "}:
+    # Nor does the space of "Month 3" count, under a header of words with as many commas as every row.
+    by_commas = len({line.count(",") for line in lines}) == 1 and re.search(r"[^\d\s],\S", lines[0])
+    if splits_most - {","} != {" "} or by_commas:
         scores.pop(" ", None)
     return max(scores, key=lambda mark: scores[mark], default=",")
 

@@ -23,7 +23,7 @@ from sofreg._tables.sheets.origins import check_calendar, shift_times
 from sofreg._tables.sheets.outcomes import at_risk, read_outcome
 from sofreg._tables.sheets.roles import Roles, find_id, find_roles, no_such_column, offers, row_labels
 from sofreg._tables.sheets.sheet import Sheet
-from sofreg._tables.sheets.subject_rows import SubjectRows, join_by_id, per_subject
+from sofreg._tables.sheets.subject_rows import SubjectRows, join_by_id, pair_by_row, per_subject
 from sofreg._tables.table import Table
 
 
@@ -40,10 +40,8 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     set_aside = [*per_subject_names, reading.group, *((like.response, like.weights) if like else ())]
     set_aside += [one.column for one in (event, Event.parse(reading.remembered("event"), sheets)) if one]
     taken = [{c for name in set_aside if (c := sheet.find(name)) is not None} for sheet in sheets]
-    roles = [
-        find_roles(sheet, taken[i], like.curves_in(i, len(sources)) if like else [])
-        for i, sheet in enumerate(curve_sheets)
-    ]
+    trained = [like.curves_in(i, len(sources)) if like else [] for i in range(len(sources))]
+    roles = [find_roles(sheet, taken[i], trained[i]) for i, sheet in enumerate(curve_sheets)]
     id_columns = [role.id for role in roles]
     id_names = [None if role.id is None else sheet.names[role.id] for sheet, role in zip(sheets, roles, strict=False)]
     if subject_sheet is not None:
@@ -52,13 +50,15 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     for sheet, column, used in zip(sheets, id_columns, taken, strict=True):
         if column in used and column != sheet.find(reading.group) and not sheet.transposed:
             raise InputError(f"{sheet.source}: the column {sheet.label(column)!r} is given two roles. Keep one.")
-    parts = _join(sheets, id_columns, roles, reading)
+    parts = _join(sheets, id_columns, roles, taken, reading)
     ids = parts[0].ids
 
-    by_file = [read_curves(part, role, len(ids)) for part, role in zip(parts, roles, strict=False)]
+    by_file = [read_curves(parts[i], role, len(ids), trained[i]) for i, role in enumerate(roles)]
     measured = shift_times([curve for curves in by_file for curve in curves], options.origin)
     found = [
-        CurveLayout("", i, id_names[i], None if role.time is None else name_of(sheets[i], role.time), m.value, m.kind)
+        CurveLayout(
+            "", i, id_names[i], None if role.time is None else name_of(sheets[i], role.time), m.value, m.kind, m.unit
+        )
         for i, role in enumerate(roles)
         for m in by_file[i]
     ]
@@ -119,12 +119,16 @@ def _up_to_landmark(curves: dict[str, Curves], source: str, reading: Reading) ->
     return cut
 
 
-def _join(sheets: list[Sheet], id_columns: list[int | None], roles: list[Roles], reading: Reading) -> list[SubjectRows]:
-    """Join by id. A file of responses that has the groups and no ids is joined by group."""
+def _join(
+    sheets: list[Sheet], id_columns: list[int | None], roles: list[Roles], taken: list[set[int]], reading: Reading
+) -> list[SubjectRows]:
+    """Join by id. Responses with groups and no ids are joined by group, and files with neither by row."""
     grouped = [sheet.find(reading.group) is not None for sheet in sheets]
     if len(sheets) > len(roles) and id_columns[-1] is None and grouped[-1] and any(grouped[:-1]):
         parts = split_repeats(join_by_id(sheets[:-1], id_columns[:-1]), roles)
         return [*parts, join_by_group(sheets[-1], parts)]
+    if len(sheets) > 1 and all(column is None for column in id_columns):
+        return pair_by_row(sheets, _used(roles, id_columns, taken))
     return split_repeats(join_by_id(sheets, id_columns), roles)
 
 

@@ -14,6 +14,7 @@ from sofreg._tables.formats.grid import Grid
 from sofreg._tables.names import is_id, key
 from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
+from sofreg._tables.sheets.labels.second_header import without_second_headers
 from sofreg._tables.sheets.sheet import BLANKS, Sheet
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median)s?:?")
@@ -37,7 +38,7 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
             raise InputError(f"{grid.source} has nothing in row {header + 1}. Correct {flag('header_row')}.")
         if header > rows[0]:
             reading.note(f"header on row {header + 1}")
-        sheet = _below(grid, reading, header, rows[rows > header], positions)
+        sheet = without_second_headers(_below(grid, reading, header, rows[rows > header], positions))
     if not len(sheet):
         raise InputError(f"{grid.source} has a header but no rows of data. Check the export.")
     return sheet
@@ -53,7 +54,10 @@ def transpose(sheet: Sheet) -> Sheet:
     body = sheet.cells(*subjects).raw.rechunk()
     columns = [pl.Series(sheet.names[1:]), *(body.gather_every(len(sheet), row) for row in range(len(sheet)))]
     positions = np.concatenate([[sheet.rows[0] - 1], sheet.rows])
-    return replace(sheet, names=names, columns=columns, rows=sheet.positions[1:], positions=positions, transposed=True)
+    turned = replace(
+        sheet, names=names, columns=columns, rows=sheet.positions[1:], positions=positions, transposed=True
+    )
+    return without_second_headers(turned)
 
 
 def _texts(columns: list[pl.Series], rows: Ints) -> list[list[str]]:
@@ -93,9 +97,12 @@ def _find_header(grid: Grid, rows: Ints, expected: set[str]) -> int:
     size = [count + (not row[0]) for count, row in zip(filled, top, strict=True)]
     full = [i for i in range(len(top)) if size[i] > max(usual / 2, 1)]
     if not full:
+        if named := [i for i, row in enumerate(top) if key("".join(row)) in expected]:  # a list of responses
+            return int(rows[named[0]])
         raise InputError(
             f"{grid.source} has only one column; it starts with {''.join(top[0])[:60]!r}. "
-            f"If something separates its cells, name that with {flag('delimiter')}."
+            f"If something separates its cells, name that with {flag('delimiter')}. "
+            f"If it lists responses, its first row must be the name given to {flag('response')}."
         )
     best = full[0]
     while best + 1 in full and filled[best + 1] > size[best]:

@@ -1,5 +1,6 @@
 """Turn the columns of one sheet into curves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,16 @@ from sofreg._data import limits
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.layout import TimeKind
+from sofreg._data.layout import CurveLayout, TimeKind, TimeUnit
+from sofreg._tables.names import key
+from sofreg._tables.sheets.labels.units import convert, time_unit, trained_unit
+from sofreg._tables.sheets.labels.visits import read_visits
 from sofreg._tables.sheets.numbers import read_numbers
 from sofreg._tables.sheets.roles import Roles
 from sofreg._tables.sheets.sheet import Cells, Sheet
-from sofreg._tables.sheets.stems import Run, find_runs
+from sofreg._tables.sheets.stems import Run
 from sofreg._tables.sheets.subject_rows import SubjectRows
-from sofreg._tables.sheets.times import first_text, read_times
+from sofreg._tables.sheets.times import read_times
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,18 @@ class Measured:
     first_visit: Floats  # of each subject, infinite if it has none
     value: str
     columns: str  # for the description
+    unit: TimeUnit | None = None
 
 
-def read_curves(part: SubjectRows, roles: Roles, n: int) -> list[Measured]:
-    """The sheet's curves, each with a place for all `n` subjects of all files."""
+def read_curves(part: SubjectRows, roles: Roles, n: int, trained: Sequence[CurveLayout]) -> list[Measured]:
+    """The sheet's curves, each with a place for all `n` subjects of all files, and in the unit of `trained`."""
     sheet = part.sheet
     if roles.time is None:
-        return [_from_grid(part, run, n) for run in roles.values if isinstance(run, Run)]
+        return [
+            _from_grid(part, run, n, _wanted_unit(trained, run.stem)) for run in roles.values if isinstance(run, Run)
+        ]
     time_cells = sheet.cells(*_columns(roles.time))
-    times, kind = _labelled_times(time_cells)
+    times, kind, unit = read_visits(time_cells, _wanted_unit(trained, name_of(sheet, roles.values[0])))
     subjects = np.tile(part.subjects, len(times) // len(sheet))
     first_visit = np.full(n, np.inf)
     np.fmin.at(first_visit, subjects, times)
@@ -53,7 +60,7 @@ def read_curves(part: SubjectRows, roles: Roles, n: int) -> list[Measured]:
         if roles.long:
             _check_stacked(part, roles, curves, times)
         name, time = name_of(sheet, value), name_of(sheet, roles.time)
-        measured.append(Measured(curves, kind, first_visit, name, f"{name!r} by {time!r}"))
+        measured.append(Measured(curves, kind, first_visit, name, f"{name!r} by {time!r}", unit))
     return measured
 
 
@@ -66,16 +73,10 @@ def _columns(part: int | Run) -> list[int]:
     return part.columns if isinstance(part, Run) else [part]
 
 
-def _labelled_times(cells: Cells) -> tuple[Floats, TimeKind]:
-    """Times may still carry the headers of the wide table they came from: day_1, day_2, ..."""
-    first = find_runs({0: first_text(cells) or ""}) if cells.raw.dtype == pl.String else []
-    if first and any(letter.isalpha() for letter in first[0].stem):
-        labels = cells.text.drop_nulls().unique(maintain_order=True).head(limits.COLUMNS).to_list()
-        run = find_runs(dict(enumerate(labels)))[0]
-        times = cells.text.replace([labels[i] for i in run.columns], run.times)
-        cells.sheet.reading.note(f"times from labels such as {labels[0]!r}")
-        cells = Cells(times, cells.sheet, cells.place)
-    return read_times(cells)
+def _wanted_unit(trained: Sequence[CurveLayout], value: str) -> TimeUnit | None:
+    """The unit of the model's curve of that name, or else of its first."""
+    curves = [curve for curve in trained if key(curve.value or "") == key(value)] or trained
+    return trained_unit(curves[0]) if curves else None
 
 
 def _check_stacked(part: SubjectRows, roles: Roles, curves: Curves, times: Floats) -> None:
@@ -106,20 +107,28 @@ def _finite(part: SubjectRows, cells: Cells) -> Floats:
     return values
 
 
-def _from_grid(part: SubjectRows, run: Run, n: int) -> Measured:
+def _from_grid(part: SubjectRows, run: Run, n: int, wanted: TimeUnit | None) -> Measured:
     sheet = part.sheet
     headers = sheet.headers(run.columns, run.times)
     grid, kind = read_times(headers)
     if not np.isfinite(grid).all():
         headers.refuse(~np.isfinite(grid), "is not a usable time. Correct it.")
     _check_grid(sheet, run, grid, kind)
+    if run.signed:
+        column, time = min(zip(run.columns, grid, strict=True), key=lambda pair: pair[1])
+        sheet.reading.note(f"{sheet.names[column]!r} is R's spelling of the time {time:g}")
+    # By itself, the w of w1, w2, w3 need not be a week.
+    unit = time_unit(run.stem) if kind == "number" and (wanted or len(run.stem) > 1) else None
+    if unit and wanted and unit != wanted:
+        sheet.reading.note(f"{unit}s converted to {wanted}s, as in training")
+        grid, unit = convert(grid, unit, wanted), wanted
     values = _finite(part, sheet.cells(*run.columns)).reshape(len(grid), len(sheet)).T
     curves = _placed(Curves.from_grid(values, grid, ids=part.subjects), n, sheet)
     first_visit = np.full(n, np.inf)
     first_visit[curves.counts > 0] = curves.times[curves.offsets[:-1][curves.counts > 0]]
     first, last = (sheet.names[run.columns[i]] for i in (0, -1))
     return Measured(
-        curves, kind, first_visit, run.stem, f"{'rows' if sheet.transposed else 'columns'} {first!r} to {last!r}"
+        curves, kind, first_visit, run.stem, f"{'rows' if sheet.transposed else 'columns'} {first!r} to {last!r}", unit
     )
 
 

@@ -1,6 +1,5 @@
 """Read numbers as they are written around the world, and guess at none."""
 
-import numpy as np
 import polars as pl
 
 from sofreg._data.arrays import Floats
@@ -22,13 +21,9 @@ _OTHER = {".": ",", ",": "."}
 _SAMPLE = 2000
 
 
-def read_numbers(cells: Cells) -> Floats:
-    """The cells as floats, with NaN for missing ones."""
-    options = cells.sheet.reading.options
-    numbers = _parse(cells) if not cells.raw.dtype.is_numeric() else cells.raw.cast(pl.Float64)
-    array = numbers.to_numpy()
-    codes = pl.Series(options.missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
-    return np.where(np.isin(array, codes), np.nan, array) if len(codes) else array
+def read_numbers(cells: Cells, remedy: str | None = None) -> Floats:
+    """The cells as floats, with NaN for missing ones. `remedy` replaces the usual advice on a cell of text."""
+    return cells.without_codes(cells.raw if cells.raw.dtype.is_numeric() else _parse(cells, remedy)).to_numpy()
 
 
 def looks_numeric(text: pl.Series) -> pl.Series:
@@ -36,7 +31,7 @@ def looks_numeric(text: pl.Series) -> pl.Series:
     return _tidy(text).str.contains("|".join(_WRITTEN_WITH.values()))
 
 
-def _parse(cells: Cells) -> pl.Series:
+def _parse(cells: Cells, remedy: str | None) -> pl.Series:
     decimal = cells.sheet.reading.options.decimal
     pointed = decimal == "." or (
         cells.raw.dtype == pl.String and not decimal and _marks(cells.raw.head(_SAMPLE)) == {"."}
@@ -49,10 +44,8 @@ def _parse(cells: Cells) -> pl.Series:
     if not plain:
         text = _tidy(text)
         if not (valid := looks_numeric(text)).all():
-            cells.refuse(
-                ~valid,
-                f"is not a number. Correct it, or if it stands for a missing value, name it with {flag('missing')}.",
-            )
+            usual = f"Correct it, or if it stands for a missing value, name it with {flag('missing')}."
+            cells.refuse(~valid, f"is not a number. {remedy or usual}")
     mark = decimal or _decimal_mark(cells, text, plain)
     if plain and mark == ".":
         return numbers

@@ -12,8 +12,9 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout
 from sofreg._tables.names import is_id, is_index, is_time, key
 from sofreg._tables.options import flag
+from sofreg._tables.sheets.labels.visits import is_baseline
 from sofreg._tables.sheets.numbers import looks_numeric
-from sofreg._tables.sheets.sheet import Sheet
+from sofreg._tables.sheets.sheet import Cells, Sheet
 from sofreg._tables.sheets.stems import Run, find_runs
 
 _VALUE_NAMES = ("value", "values", "measurement", "reading")
@@ -97,16 +98,18 @@ def find_roles(sheet: Sheet, taken: set[int], like: Sequence[CurveLayout]) -> Ro
 
     time_column = sheet.find(time)
     if time is None and not sheet.transposed:
+        timelike = [i for i, name in free.items() if is_time(name)]
+        fixed = _constant_within(sheet, id_column, timelike)
         if values:
             in_runs = [_run(name, runs, sheet, or_member=not repeats) for name in values]
             wide = all(run is not None and (len(run.columns) > 1 or run.certain) for run in in_runs)
         else:
-            clocked = any(is_time(name) for name in free.values())
+            clocked = len(timelike) > len(fixed) or (bool(fixed) and not any(r.certain for r in _plausible(runs, 2)))
             wide = bool(_plausible(runs, 2 if clocked else 1))
             if repeats and clocked:  # a row for each measurement, unless each visit has a whole curve
                 named = any(key(name) in _VALUE_NAMES for name in free.values())
                 wide = not named and any(run.certain and len(run.columns) >= _SURE_RUN for run in runs)
-        time_column = None if wide else _guess_time(sheet, free)
+        time_column = None if wide else _guess_time(sheet, free, fixed)
     if time_column is not None:
         return _long(sheet, id_column, time_column, values, free, taken - {id_column})
 
@@ -129,8 +132,18 @@ def _run(name: str, runs: list[Run], sheet: Sheet, or_member: bool = False) -> R
         found = [run for run in runs if column in run.columns]
     if len(found) > 1 and len(found[1].columns) > 1:
         starts = some(sheet.names[run.columns[0]] for run in found)
-        raise InputError(f"{sheet.source}: several runs of headers fit {name!r}, starting at {starts}. Rename them.")
+        raise InputError(
+            f"{sheet.source}: several runs of headers fit {name!r}, starting at {starts}. Name one by its first "
+            f"column, as in {flag('value', sheet.names[found[0].columns[0]])}.{_on_signs(sheet, found)}"
+        )
     return found[0] if found else None
+
+
+def _on_signs(sheet: Sheet, runs: list[Run]) -> str:
+    dotted = [name for run in runs if (name := sheet.names[run.columns[0]]).startswith("X.")]
+    return "".join(
+        f" If {name!r} is R's spelling of a negative time, put the columns in order of time." for name in dotted[:1]
+    )
 
 
 def _required_run(name: str, runs: list[Run], sheet: Sheet) -> Run:
@@ -153,10 +166,12 @@ def _guess_run(sheet: Sheet, runs: list[Run], time: str | None) -> Run:
     best, rivals = runs[0], [run for run in runs[1:] if len(run.columns) > 1]
     if rivals and not (best.certain and all(len(r.columns) < len(best.columns) and not r.certain for r in rivals)):
         shown = some(f"{sheet.names[run.columns[0]]} ... {sheet.names[run.columns[-1]]}" for run in runs)
+        own_stem = best.stem and sum(key(run.stem) == key(best.stem) for run in runs) == 1
+        example = best.stem if own_stem else sheet.names[best.columns[0]]
         raise InputError(
             f"{sheet.source} has several runs of columns that could be a curve: {shown}. Name each curve by its stem "
-            f"or its first column, as in {flag('value', best.stem or sheet.names[best.columns[0]])}, and a run that "
-            f"holds the times with {flag('time')}."
+            f"or its first column, as in {flag('value', example)}, and a run that "
+            f"holds the times with {flag('time')}.{_on_signs(sheet, runs)}"
         )
     if not best.certain and len(best.columns) < _SURE_RUN:
         warn(
@@ -166,8 +181,40 @@ def _guess_run(sheet: Sheet, runs: list[Run], time: str | None) -> Run:
     return best
 
 
-def _guess_time(sheet: Sheet, free: dict[int, str]) -> int:
-    found = [i for i, name in free.items() if is_time(name)]
+def _constant_within(sheet: Sheet, ids: int | None, columns: list[int]) -> list[int]:
+    """Those of `columns` that never change within a subject, though subjects have several rows."""
+    if ids is None or not columns:
+        return []
+    subjects = sheet.cells(ids).raw.alias("id")
+
+    def may_vary(column: int) -> bool:
+        if sheet.columns[column].dtype.is_nested() or sheet.columns[column].dtype == pl.Binary:
+            return True
+        cells = sheet.cells(column)
+        for rows in (10_000, len(sheet)):  # the first rows nearly always settle it
+            text = Cells(cells.raw.head(rows), sheet, cells.place).text
+            pairs = pl.DataFrame([subjects.head(rows), text.alias("time")]).drop_nulls()
+            if pairs.n_unique() > pairs["id"].n_unique():
+                return True
+        return 0 < len(pairs) == pairs["id"].n_unique()  # no subject has two entries to compare
+
+    fixed = [column for column in columns if not may_vary(column)]
+    return fixed if fixed and subjects.drop_nulls().is_duplicated().any() else []
+
+
+def refuse_constant_time(source: str, name: str) -> NoReturn:
+    raise InputError(
+        f"{source}: {name!r} never changes within a subject, so it cannot be the time of the measurements. Name "
+        f"the column that is with {flag('time')}; if each subject was seen at one time only, add {flag('time', name)}."
+    )
+
+
+def _guess_time(sheet: Sheet, free: dict[int, str], fixed: list[int]) -> int:
+    found = [i for i, name in free.items() if is_time(name) and i not in fixed]
+    if fixed and not found:
+        refuse_constant_time(sheet.source, free[fixed[0]])
+    for column in fixed:
+        sheet.reading.note(f"{free[column]!r} is constant within subjects, so it is not the time")
     if len(found) > 1:
         names = some(free[i] for i in found)
         raise InputError(f"{sheet.source}: each of {names} could be the time. Pick one with {flag('time')}.")
@@ -253,6 +300,7 @@ def _check_neighbours(sheet: Sheet, free: dict[int, str], roles: Roles, chosen: 
         left = [i for i in range(first - 1, last + 2) if i in free and i not in used]
         left = [i for i in left if i not in runs or len(runs[i].columns) == 1]
         odd = [i for i in left if first < i < last or free[i][:1].isdigit() or (i in runs and _extends(runs[i], run))]
+        odd += [i for i in left if i == first - 1 and i not in odd and run.certain and is_baseline(free[i])]
         if odd:
             warn(
                 f"{sheet.source}: the columns {some(free[i] for i in odd)} lie among the curve's but are not spelt "

@@ -63,7 +63,8 @@ class Sheet:
         parts = [self._plain(column) for column in columns]
         if len({part.dtype for part in parts}) > 1:
             numeric = all(part.dtype.is_numeric() for part in parts)
-            parts = [part.cast(pl.Float64) if numeric else Cells(part, self, place).trimmed for part in parts]
+            each = [Cells(part, self, place) for part in parts]
+            parts = [cells.without_codes(cells.raw) if numeric else cells.trimmed for cells in each]
         return Cells(pl.concat(parts, rechunk=False), self, place)
 
     def headers(self, columns: list[int], texts: list[str]) -> "Cells":
@@ -123,6 +124,18 @@ class Cells:
         """`trimmed`, with null for every mark of a missing value."""
         absent = self.trimmed.is_in([*MISSING, *self.sheet.reading.options.missing])
         return pl.select(pl.when(~absent).then(self.trimmed)).to_series()
+
+    def without_codes(self, numbers: pl.Series) -> pl.Series:
+        """`numbers` as floats, with null for the codes of missing values, as the column's type would round them."""
+        wide = numbers.cast(pl.Float64)
+        if not (marks := self.sheet.reading.options.missing):
+            return wide
+        codes = pl.Series(marks, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        rounded = codes.cast(numbers.dtype if numbers.dtype.is_float() else pl.Float64).cast(pl.Float64)
+        # A column may have been widened from single precision since. No measurement hits such a fraction by chance.
+        single = codes.cast(pl.Float32).cast(pl.Float64)
+        codes = pl.concat([codes, rounded.filter(rounded.is_finite() & (rounded != 0)), single.filter(single % 1 > 0)])
+        return pl.select(pl.when(~wide.is_in(codes.implode())).then(wide)).to_series()
 
     def refuse(self, bad: pl.Series | Bools, cause: str) -> NoReturn:
         """Stop at the first of the cells marked `bad`; `cause` continues a sentence that starts with its content."""

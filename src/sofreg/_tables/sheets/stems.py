@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from sofreg._tables.names import is_axis, key
+from sofreg._tables.sheets.labels.signs import signed_times
 from sofreg._tables.sheets.numbers import SPACED_NUMBER, TYPOGRAPHY
 from sofreg._tables.sheets.times import kind_of
 
@@ -23,18 +24,31 @@ class Run:
     columns: list[int]
     times: list[str]
     certain: bool = False  # whether the headers say that they are times, as day_3 does and cd4 does not
+    signed: bool = False  # whether dots were read as minus signs
 
 
 def find_runs(names: dict[int, str]) -> list[Run]:
     """Group the headers by their stems, longest run first."""
     groups: dict[tuple[str, str], list[tuple[int, str, str]]] = defaultdict(list)
+    prefixes = {}
     for column, name in names.items():
         if parts := _split(name):
             before, time, after = parts
-            # R writes -5 as X.5, which must not join X5.
-            group = before if before == "X." else key(before)
-            groups[group, key(after) + kind_of(time)].append((column, f"{before} {after}".strip(" _.-()[]"), time))
-    runs = [run for (before, _), members in groups.items() for run in _runs(members, before)]
+            prefixes[column] = before
+            groups[key(before), key(after) + kind_of(time)].append(
+                (column, f"{before} {after}".strip(" _.-()[]"), time)
+            )
+    runs = []
+    for (before, _), members in groups.items():
+        columns = [m[0] for m in members]
+        if signed := signed_times(columns, [prefixes[c] for c in columns], [m[2] for m in members]):
+            stem = min((m[1] for m in members), key=len)
+            runs.append(Run(stem, columns, signed, certain=is_axis(stem), signed=True))
+            continue
+        # X.5 may be R's -5, and must not join X5.
+        plain, dotted = ([m for m in members if (prefixes[m[0]] == "X.") == dot] for dot in (False, True))
+        for part, start in sorted(((plain, before), (dotted, "X.")), key=lambda pair: pair[0][:1]):
+            runs += _runs(part, start) if part else []
     return sorted(runs, key=lambda run: -len(run.columns))
 
 

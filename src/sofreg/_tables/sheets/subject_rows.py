@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sofreg._data import limits
 from sofreg._data.arrays import Bools, Ints
 from sofreg._data.errors import InputError, some, warn
+from sofreg._tables.names import key
 from sofreg._tables.options import flag
 from sofreg._tables.sheets.numbers import looks_numeric, read_numbers
 from sofreg._tables.sheets.sheet import Cells, Sheet
@@ -45,11 +46,42 @@ def join_by_id(sheets: Sequence[Sheet], id_columns: Sequence[int | None]) -> lis
     return parts
 
 
+def pair_by_row(sheets: Sequence[Sheet], used: Sequence[set[int | None]]) -> list[SubjectRows]:
+    """Give row i of each sheet to subject i. None has ids, and `used` holds the columns that have a role."""
+    first = sheets[0]
+    spare = [{key(n): i for i, n in enumerate(s.names) if n and i not in u} for s, u in zip(sheets, used, strict=True)]
+    for sheet, columns in zip(sheets[1:], spare[1:], strict=True):
+        both = f"{first.source} and {sheet.source}"
+        for name, column in spare[0].items():
+            if name in columns and not first.cells(column).trimmed.equals(sheet.cells(columns[name]).trimmed):
+                raise InputError(
+                    f"{both} have no column called like an id, and their rows differ in {first.label(column)!r}. If it "
+                    f"names the subjects, add {flag('id', first.names[column])}; to pair the rows in order, rename it."
+                )
+        if len(sheet) != len(first):
+            raise InputError(
+                f"{both} have no ids, and {len(first):,} rows cannot be paired with {len(sheet):,}. Give each "
+                "subject a row in both, with NA for a missing value, or add a column 'id' to both."
+            )
+        gaps = [np.diff(one.rows) for one in (first, sheet)]
+        if all((gap > 1).any() for gap in gaps) and not np.array_equal(*gaps):
+            raise InputError(
+                f"{both} have no ids, and their empty rows are in different places, so the rows cannot be paired. "
+                "Write NA for a missing value, or add a column 'id' to both."
+            )
+        first.reading.note(f"{both} have no ids, and were paired row by row")
+    ids = _id_runs(first, None, False)[0].to_numpy()
+    return [SubjectRows(sheet, np.arange(len(first)), ids) for sheet in sheets]
+
+
 def _id_runs(sheet: Sheet, column: int | None, joined: bool) -> tuple[pl.Series, Ints]:
     """The id and the length of each run of rows with one id: a long file has far fewer runs than rows."""
     if column is None:
         if joined:
-            raise InputError(f"Files are joined by id, but {sheet.source} has no ids. Name them with {flag('id')}.")
+            raise InputError(
+                f"Files are joined by id, but {sheet.source} has no ids. Name their column with {flag('id')}, or add "
+                "one. Rows are paired in order only if no file has ids."
+            )
         sheet.reading.note("subjects numbered from 1")
         return pl.Series(np.arange(1, len(sheet) + 1)).cast(pl.String), np.ones(len(sheet), dtype=np.int64)
     cells = sheet.cells(column)

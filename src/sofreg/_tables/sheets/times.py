@@ -52,7 +52,9 @@ def read_times(cells: Cells) -> tuple[Floats, TimeKind]:
         return _seconds(raw.dt.total_microseconds()) / _DAY, "number"
     kind = kind_of(first_text(cells) or "")
     if kind == "number":
-        numbers = read_numbers(cells)
+        numbers = read_numbers(
+            cells, "Write all times as numbers, or all like 'Baseline' and 'Month 3', or remove the row."
+        )
         days = _compact_dates(numbers, cells)
         return (numbers, kind) if days is None else (days, "date")
     distinct = cells.text.drop_nulls().unique(maintain_order=True)
