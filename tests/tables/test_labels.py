@@ -45,6 +45,10 @@ def test_second_headers_in_other_layouts(read):
     assert table.ids.tolist() == ["a", "b"]
 
 
+def test_a_transposed_response_is_no_row_of_units(read):
+    assert read("id,p,q\ny,a,b\n10,1,2\n20,3,1\n", transpose=True, response="y").y.tolist() == ["a", "b"]
+
+
 @pytest.mark.parametrize("first", ["a,5,6,8", "nm,1,7,8", "h,NA,NA,NA"])
 @pytest.mark.filterwarnings("ignore:.*no measurements at all")
 def test_a_first_subject_stays(read, first):

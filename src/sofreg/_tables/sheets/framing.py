@@ -38,7 +38,7 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
             raise InputError(f"{grid.source} has nothing in row {header + 1}. Correct {flag('header_row')}.")
         if header > rows[0]:
             reading.note(f"header on row {header + 1}")
-        sheet = without_second_headers(_below(grid, reading, header, rows[rows > header], positions))
+        sheet = without_second_headers(_below(grid, reading, header, rows[rows > header], positions), expected)
     if not len(sheet):
         raise InputError(f"{grid.source} has a header but no rows of data. Check the export.")
     return sheet

@@ -1,6 +1,7 @@
 """Find the rows under a header that belong to it: units, or the same axis in another unit."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -13,17 +14,19 @@ from sofreg._tables.sheets.labels.units import is_unit, names_axis
 from sofreg._tables.sheets.sheet import BLANKS, MISSING, Sheet
 from sofreg._tables.sheets.stems import find_runs
 
-_NUMBER = re.compile(r"[+\-\u2212]?[.,]?[0-9][0-9.,:eE+\-]*")
+_NUMBER = re.compile(r"[+\-\u2212]?[.,]?\d[\d\s'\u2019.,:eE+\-]*")
 _PRODUCTS = (1e7, 1e4, 1239.84)  # nm by 1/cm, micrometres by 1/cm, nm by eV
 _SAMPLE = 10  # rows that show what a column holds
 
 
-def without_second_headers(sheet: Sheet) -> Sheet:
-    """`sheet` from its first row of data."""
+def without_second_headers(sheet: Sheet, expected: Collection[str] = ()) -> Sheet:
+    """`sheet` from its first row of data. A row that starts with an `expected` name is a transposed table's data."""
     for _ in range(3):
         if len(sheet) < 2:
             break
         top = [_head(column, sheet) for column in sheet.columns]
+        if key(top[0][0]) in expected:
+            break
         place = f"{'column' if sheet.transposed else 'row'} {sheet.rows[0]}"
         if _holds_units(top):
             sheet.reading.note(f"{place} of {sheet.source} holds units")
