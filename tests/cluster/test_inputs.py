@@ -142,9 +142,9 @@ def test_visit_labels_have_one_unit_in_all_partitions(study, folder, as_files):
     numbered = frame.assign(time=np.array([0, 6, 12, 24])[visit])
     labelled = frame.assign(time=np.array(["bl", "m06", "Year 1", "Year 2"])[visit])
     with pytest.warns(SofregWarning, match="in months"):
-        model = fit(folder(labelled) if as_files else dd.from_pandas(labelled, npartitions=4))
+        model = fit(folder(labelled) if as_files else dd.from_pandas(labelled, npartitions=4), FunctionalRegressor())
     late = Curves.from_long([0, 0], [12, 24], [1.0, 2.0])
-    assert model.predict(late) == pytest.approx(fit(numbered).predict(late))
+    assert model.predict(late) == pytest.approx(fit(numbered, FunctionalRegressor()).predict(late))
     new = pd.DataFrame({"id": 0, "time": ["Year 1", "Year 2"], "value": [1.0, 2.0]})
     with Partitioned(new) as data, pytest.warns(SofregWarning, match="in months"):
         assert model.predict(data).compute()["prediction"].to_numpy() == pytest.approx(model.predict(late))

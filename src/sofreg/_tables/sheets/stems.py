@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from sofreg._tables.names import is_axis, key
-from sofreg._tables.sheets.labels.signs import signed_times
 from sofreg._tables.sheets.numbers import SPACED_NUMBER, TYPOGRAPHY
 from sofreg._tables.sheets.times import kind_of
+from sofreg._tables.signs import signed_times
 
 _PLAIN = str.maketrans(TYPOGRAPHY)
 _NUMBER = r"-?[0-9]+(?:[.,:][0-9]+)*(?:[eE][+-]?[0-9]+)?"

@@ -64,7 +64,7 @@ def pair_by_row(sheets: Sequence[Sheet], used: Sequence[set[int | None]]) -> lis
                 "subject a row in both, with NA for a missing value, or add a column 'id' to both."
             )
         gaps = [np.diff(one.rows) for one in (first, sheet)]
-        if all((gap > 1).any() for gap in gaps) and not np.array_equal(*gaps):
+        if all((gap > 1).any() for gap in gaps) and not np.array_equal(gaps[0], gaps[1]):
             raise InputError(
                 f"{both} have no ids, and their empty rows are in different places, so the rows cannot be paired. "
                 "Write NA for a missing value, or add a column 'id' to both."

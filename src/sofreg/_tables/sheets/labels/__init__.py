@@ -1,1 +1,1 @@
-"""What the words in headers and cells say about an axis: units, visits and signs."""
+"""What the words in headers and cells say about an axis: units and visits."""
