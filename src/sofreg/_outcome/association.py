@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from sofreg._data.arrays import Floats
 from sofreg._outcome.mixture import Problem
 
-_DEPTHS = (1, 4, 12, 32)  # roughly how many directions each component test looks at
+DEPTHS = (1, 4, 12, 32)  # roughly how many directions each component test looks at
 _DRAWS = 20_000
 
 
@@ -57,7 +57,7 @@ class AssociationEvidence:
         size = len(self.squares)
         if not size or not self.squares.any():
             return AssociationResult(0.0, 1.0)
-        levels = self.strengths[np.unique(np.minimum(_DEPTHS, size)) - 1]
+        levels = self.strengths[np.unique(np.minimum(DEPTHS, size)) - 1]
         kernels = self.strengths / (self.strengths + levels[:, None])
         smallest = max(min(self._component(kernel) for kernel in kernels), 1e-300)
         rng = np.random.default_rng(0)

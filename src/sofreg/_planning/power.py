@@ -11,7 +11,7 @@ from sofreg._data.errors import InputError
 from sofreg._data.options import number
 from sofreg._data.subjects import serial_blas
 from sofreg._numerics.linalg import psd_root, quadratic_forms
-from sofreg._outcome.association import _DEPTHS
+from sofreg._outcome.association import DEPTHS
 from sofreg._outcome.priors.catalogue import power_law
 from sofreg._planning.forecast import FEWEST_SUBJECTS, fitted_basis
 from sofreg._planning.scenario import Scenario, as_scenario
@@ -45,7 +45,7 @@ class PowerCurve:
         if not size:
             return self.significance
         strengths, noise = self.strengths[:size], self.noise[:, :size]
-        kernels = strengths / (strengths + strengths[np.unique(np.minimum(_DEPTHS, size)) - 1, None])
+        kernels = strengths / (strengths + strengths[np.unique(np.minimum(DEPTHS, size)) - 1, None])
         # Chi-squares: the sample's spread of the signal, and the response's squares in all other directions.
         spread, rest = 2 * np.asarray(gammaincinv(np.array([[n - 1], [n - 1 - size]]) / 2, self.quantiles))
         squares = (np.sqrt(spread)[:, None] * self.effects[:, :size] + noise) ** 2
