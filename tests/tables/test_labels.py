@@ -120,8 +120,9 @@ def test_a_constant_column_is_not_the_time(read):
     assert "'year' is constant" in table.description
 
 
-def test_files_without_ids_are_paired_by_row(read):
-    table = read("10,20,30\n1,2,4\n4,6,5\n", responses="fat\n7.5\n8.5\n", response="fat")
+@pytest.mark.parametrize("responses", ["fat\n7.5\n8.5\n", "fat\n7,5\n8,5\n"])
+def test_files_without_ids_are_paired_by_row(read, responses):
+    table = read("10,20,30\n1,2,4\n4,6,5\n", responses=responses, response="fat")
     assert (table.ids.tolist(), table.y.tolist()) == (["1", "2"], [7.5, 8.5])
     assert "paired row by row" in table.description
 

@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[+\-]?[.,]?\d[\d.,eE+\-]*")
 
 def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: int | None) -> Sheet:
     """The table in `grid`. `expected` holds the keys of names that its header is likely to have."""
+    grid = _with_decimal_commas(grid, expected)
     height = len(grid.columns[0]) if grid.columns else 0
     positions = grid.first_column + np.arange(len(grid.columns))
     if grid.names is not None:
@@ -58,6 +59,19 @@ def transpose(sheet: Sheet) -> Sheet:
         sheet, names=names, columns=columns, rows=sheet.positions[1:], positions=positions, transposed=True
     )
     return without_second_headers(turned)
+
+
+def _with_decimal_commas(grid: Grid, expected: set[str]) -> Grid:
+    """A lone column of responses has no delimiter, so its decimal commas were taken for one."""
+    if grid.delimiter != "," or len(grid.columns) != 2 or grid.widths is None or grid.widths[0] != 1:
+        return grid
+    whole, fraction = grid.columns
+    if key(whole[0] or "") not in expected:
+        return grid
+    joined = pl.select(pl.coalesce(whole + "," + fraction, whole)).to_series()
+    if not joined.filter(pl.Series(grid.widths > 1)).str.contains(r"^ *[+-]?[0-9]+,[0-9]+ *$").all():
+        return grid
+    return replace(grid, columns=[joined], delimiter=";", widths=np.ones_like(grid.widths))
 
 
 def _texts(columns: list[pl.Series], rows: Ints) -> list[list[str]]:
