@@ -44,6 +44,10 @@ def as_text(rows, draw):
     decimal, gap = draw(st.sampled_from(".,")), draw(st.sampled_from(["", "NA", "NaN", ".", "#N/A"]))
     thousands = draw(st.sampled_from(["", "." if decimal == "," else ",", "\u00a0"]))
 
+    # With no decimal comma anywhere, points between thousands give the very bytes of an ordinary file with decimals.
+    if thousands == "." and all(cell.is_integer() for row in rows for cell in row if isinstance(cell, float)):
+        thousands = ""
+
     def spell(cell):
         if not isinstance(cell, float):
             return gap if cell is None else cell
@@ -102,3 +106,11 @@ def test_a_table_comes_back_exactly_or_the_ambiguity_is_named(layout, container,
         expected = sorted((t, z) for t, z in zip(times, values[i], strict=True) if z is not None)
         np.testing.assert_array_equal(np.column_stack([curve.times, curve.values]), np.reshape(expected, (-1, 2)))
         assert response == y[i]
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t"])
+def test_a_decimal_comma_in_the_header_alone_puts_a_point_in_doubt(delimiter):
+    content = 'id|y|0|"0,25"\na|1.000|2|3\n'.replace("|", delimiter).encode()
+    with pytest.raises(InputError, match="is ambiguous"):
+        read_table(io.BytesIO(content), response="y")
+    assert read_table(io.BytesIO(content), response="y", decimal=",").y.tolist() == [1000]

@@ -107,7 +107,8 @@ def _decimal_mark(cells: Cells, text: pl.Series, plain: bool) -> str:
             )
         return mark
     # Thousands show as 987 beside 1.234, whereas three fixed decimals show in every cell.
-    if dots_only and (sheet.delimiter == "," or (sheet.delimiter != ";" and marked.all())):
+    usually_decimal = sheet.delimiter == "," or (sheet.delimiter != ";" and marked.all())
+    if dots_only and usually_decimal and "," not in _marks(_tidy(pl.Series(sheet.names, dtype=pl.String))):
         return "."
     if remembered := sheet.reading.remembered("decimal"):
         sheet.reading.note(f"decimal mark {remembered!r} as in training")
