@@ -71,6 +71,8 @@ def _read(data: bytes, kind: str, where: str, encoding: str | None) -> _Contents
         )
 
     _, header = read(metadataonly=True, **({"user_missing": True} if kind == "sav" else {}))
+    if not all(header.column_names):
+        raise ValueError("a variable has no name")
     width, row_bytes = len(header.column_names), max(1, sum(header.variable_storage_width.values()))
     limits.enforce(width, limits.COLUMNS, "columns", where, limits.TOO_WIDE)
 
