@@ -12,7 +12,7 @@ import numpy as np
 import peers
 from parts import run_part
 from real_data import folds, read_wide, tasks
-from scipy.special import expit
+from scipy import special
 from sklearn.linear_model import LogisticRegressionCV
 from sklearn.metrics import log_loss
 from sklearn.pipeline import make_pipeline
@@ -131,7 +131,7 @@ def pvalue_trial(cell, rng):
     y, covariate = y + (case.effect - 1) * signal, signal + 0.3 * rng.standard_normal(N)
     if kind == "binary, given a covariate":
         model = case.fit(
-            Predictors(curves, {"c": covariate}), rng.random(N) < expit(2 * covariate), FunctionalClassifier
+            Predictors(curves, {"c": covariate}), rng.random(N) < special.expit(2 * covariate), FunctionalClassifier
         )
     elif kind == "given a covariate":
         model = case.fit(Predictors(curves, {"c": covariate}), y + covariate)

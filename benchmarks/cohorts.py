@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
 from parts import run_part
-from scipy.special import expit
+from scipy import special
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.impute import SimpleImputer
@@ -153,7 +153,7 @@ def missing_run(rng, n=300, m=4):
     height = 0.5 * scores[:, 0] + 0.4 * age + 0.75 * rng.normal(size=n)
     y = scores @ SLOPE + EFFECT * height + 0.3 * age + 0.5 * rng.normal(size=n)
     driver = age + curves.values.reshape(n, m).mean(axis=1)
-    gaps = rng.random(n) < expit(driver / driver.std() - 1.02)  # 30% on average
+    gaps = rng.random(n) < special.expit(driver / driver.std() - 1.02)  # 30% on average
     X = Predictors(curves, {"height": np.where(gaps, np.nan, height), "age": age})
     fits = (FunctionalRegressor((0, 1)).fit(X[rows], y[rows]) for rows in (slice(None), ~gaps))
     effects = (fit.covariate_effects()["height"] for fit in fits)
