@@ -36,7 +36,7 @@ TOLERANCE = 1.05
 
 def relative_risks(truth, sample, loss, split, candidates):
     """Every candidate's risk over the zero slope's, from one measurement of the spectrum."""
-    subjects = InMemory(Batch.of(*sample), 1)
+    subjects = InMemory(Batch.of(*sample))
     layout = find_layout(subjects, (0, 1), "auto")
     pilot = choose_pilot("auto", layout)
     band = highest_frequency(layout, pilot, max(candidate.band_factor for candidate in candidates))

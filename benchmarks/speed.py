@@ -22,7 +22,7 @@ from sklearn.linear_model import RidgeCV
 from sofreg import BlockThresholdRegressor, Curves, FunctionalRegressor, PowerLawModel
 from sofreg._curves.blocks import make_blocks
 from sofreg._curves.learning import preparation
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 
 TRUTH = PowerLawModel()

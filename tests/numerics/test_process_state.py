@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 
 SCRIPT = """
 import numpy as np

@@ -90,7 +90,7 @@ def local_cluster(workers: int, **options: Any) -> Any:
 def _start_local(stack: ExitStack, workers: int | None) -> Any:
     from distributed import Client
 
-    from sofreg._data.subjects import thread_count
+    from sofreg._data.threads import thread_count
 
     count = thread_count(workers)
     try:

@@ -149,6 +149,7 @@ class Partitioned(Distributed):
         from sofreg._cluster.events import check_events
         from sofreg._cluster.shuffle import check_for_fit
         from sofreg._cluster.subjects import OnCluster, View
+        from sofreg._data.threads import working_threads
         from sofreg._estimators.fourier import FourierRegressor
         from sofreg._estimators.survival import FunctionalSurvival
         from sofreg._tables.sheets.roles import refuse_constant_time
@@ -181,7 +182,8 @@ class Partitioned(Distributed):
             refuse_constant_time(shuffled.name, columns.time.name)
         labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
         view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
-        model._fit_subjects(OnCluster(shuffled, view))
+        with working_threads(model.n_jobs):
+            model._fit_subjects(OnCluster(shuffled, view))
         if cause is not None:
             model._name_cause(cause)
         attach_layout(model, columns.layout)

@@ -16,6 +16,7 @@ from sofreg._data.arrays import Floats, Ints, id_texts
 from sofreg._data.curves import Curves
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import Batch, InMemory
+from sofreg._data.threads import serial_blas
 
 T = TypeVar("T")
 
@@ -75,7 +76,8 @@ class OnCluster:
 
 
 def _summarise(view: View, summarise: Callable[[Batch], T], merge: Callable[[T, T], T], shard: Shard) -> T:
-    return InMemory(view.batch(shard), 1).map_reduce(summarise, merge)
+    with serial_blas():
+        return InMemory(view.batch(shard)).map_reduce(summarise, merge)
 
 
 def _smallest(keys: Floats, ranks: Ints, size: int) -> tuple[Floats, Ints]:
@@ -85,7 +87,7 @@ def _smallest(keys: Floats, ranks: Ints, size: int) -> tuple[Floats, Ints]:
 
 
 def _all_keys(batch: Batch, key: Callable[[Batch], Floats]) -> Floats:
-    return np.concatenate(InMemory(batch, 1).map_reduce(lambda part: [key(part)]))
+    return np.concatenate(InMemory(batch).map_reduce(lambda part: [key(part)]))
 
 
 def _keys(view: View, key: Callable[[Batch], Floats], size: int, shard: Shard) -> tuple[Floats, Ints]:

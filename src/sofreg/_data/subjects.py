@@ -1,30 +1,27 @@
 """Training data as batches of whole subjects, so that a fit is a sum of summaries."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from itertools import pairwise
 from operator import add
-from threading import Lock
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
-from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
-from sofreg._data.errors import InputError
 from sofreg._data.groups import Runs
 from sofreg._data.predictors import Predictors
+from sofreg._data.threads import in_parallel
 
 T = TypeVar("T")
 
 # Fixed sizes keep the order of summation, and so the result, independent of the thread count.
 BATCH_SUBJECTS = 8192
 BATCH_POINTS = 1 << 19
+_SUMMARIES_HELD = 64  # before they are merged
 
 
 @dataclass(frozen=True)
@@ -66,10 +63,9 @@ class Subjects(Protocol):
 
 @dataclass(frozen=True)
 class InMemory:
-    """`Subjects` held in memory and summarised on threads."""
+    """`Subjects` held in memory and summarised on the `working_threads`."""
 
     everyone: Batch
-    n_jobs: int | None = None
 
     def map_reduce(self, summarise: Callable[[Batch], T], merge: Callable[[T, T], T] = add) -> T:
         return reduce(merge, self._each(summarise))
@@ -81,9 +77,10 @@ class InMemory:
             keys = runs.to_rows(runs.sums(keys) % 1)
         return self.everyone[np.argsort(keys, kind="stable")[:size]]
 
-    def _each(self, job: Callable[[Batch], T]) -> Iterable[T]:
+    def _each(self, job: Callable[[Batch], T]) -> Iterator[T]:
         slices = batch_slices(self.everyone.predictors, groups=self.everyone.groups)
-        return on_threads(lambda rows: job(self.everyone[rows]), slices, self.n_jobs)
+        for start in range(0, len(slices), _SUMMARIES_HELD):
+            yield from in_parallel(lambda rows: job(self.everyone[rows]), slices[start : start + _SUMMARIES_HELD])
 
 
 @dataclass(frozen=True)
@@ -118,57 +115,3 @@ def batch_slices(
         edges = np.append(Runs.of(groups).starts, n)
         cuts = np.unique(edges[np.searchsorted(edges, cuts)]).tolist()
     return [slice(*pair) for pair in pairwise(cuts)]
-
-
-def thread_count(n_jobs: int | None) -> int:
-    """Read `n_jobs` as joblib does, except that None means every core, or one inside a joblib worker."""
-    if n_jobs is None:
-        return 1 if get_active_backend()[0].nesting_level else int(cpu_count())
-    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise InputError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
-    return int(n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs))
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
-
-    return ThreadpoolController()
-
-
-class _SerialBlas:
-    """The limit holds for the whole process, so the first to enter sets it and only the last to leave lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = Lock(), 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _pools().limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-_SERIAL_BLAS = _SerialBlas()
-
-
-def serial_blas() -> _SerialBlas:
-    """A context in which BLAS stays on one thread: our matrices are small, and our own threads split the work."""
-    return _SERIAL_BLAS
-
-
-def on_threads(job: Callable[[Any], T], items: list[Any], n_jobs: int | None) -> Iterator[T]:
-    """Yield ``job(item)`` for each item, in order."""
-    threads = min(thread_count(n_jobs), len(items))
-    with serial_blas():
-        if threads <= 1:
-            yield from map(job, items)
-        else:
-            yield from Parallel(threads, backend="threading", return_as="generator")(delayed(job)(i) for i in items)

@@ -19,7 +19,8 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
-from sofreg._data.subjects import batch_slices, on_threads
+from sofreg._data.subjects import batch_slices
+from sofreg._data.threads import in_parallel, working_threads
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.inputs import (
     FittedCurves,
@@ -124,7 +125,8 @@ class CurveEstimator(BaseEstimator, Generic[State]):
             scores = model.score(part)
             return compute(scores), Notices.of(model, part, scores)
 
-        results, notices = zip(*on_threads(one, batch_slices(predictors, SUBJECTS_AT_ONCE), self.n_jobs), strict=True)
+        with working_threads(self.n_jobs):
+            results, notices = zip(*in_parallel(one, batch_slices(predictors, SUBJECTS_AT_ONCE)), strict=True)
         self._issue(reduce(add, notices))
         return np.concatenate(results)
 

@@ -21,8 +21,9 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.options import whole_number
 from sofreg._data.predictors import Predictors, PredictorsLike
-from sofreg._data.subjects import Batch, InMemory, serial_blas
+from sofreg._data.subjects import Batch, InMemory
 from sofreg._data.summaries import ColumnSummaries
+from sofreg._data.threads import working_threads
 from sofreg._data.transforms import LogOption, transformed
 from sofreg._estimators.curve_estimator import CurveEstimator
 from sofreg._estimators.inputs import new_predictors, training_predictors
@@ -130,8 +131,8 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
         if len(predictors) < 3:
             raise InputError(f"A fit needs at least 3 subjects, got {len(predictors)} sample(s). Add subjects.")
         wanted = _wanted_components(self.n_components, list(predictors.curves))
-        everyone = InMemory(Batch.of(predictors._numbered(), np.zeros(len(predictors))), self.n_jobs)
-        with serial_blas():
+        everyone = InMemory(Batch.of(predictors._numbered(), np.zeros(len(predictors))))
+        with working_threads(self.n_jobs):
             subjects, transform = transformed(everyone, self.log, self.count_visits)
             prepared = prepare(subjects, subjects.map_reduce(ColumnSummaries.of), self.domain, self.periodic)
             values, functions = zip(*(_leading(prepared, i, count) for i, count in enumerate(wanted)), strict=True)

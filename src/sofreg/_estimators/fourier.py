@@ -17,7 +17,8 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import CurvesLike, Domain, as_curves, as_domain, as_response, as_table, is_bare_array
 from sofreg._data.predictors import in_subject_order
-from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
+from sofreg._data.subjects import Batch, InMemory, Subjects
+from sofreg._data.threads import serial_blas, working_threads
 from sofreg._display.tables import Summary
 from sofreg._estimators.fourier_summary import summarise
 from sofreg._estimators.inputs import on_fitted_columns
@@ -62,7 +63,8 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         y = as_response(y, curves)
         # Positions stand in for absent ids, because random splits follow the id.
         named = curves._with_ids(curves.ids)
-        state = self._state_from(InMemory(Batch.of(named, y), self.n_jobs), domain)
+        with working_threads(self.n_jobs):
+            state = self._state_from(InMemory(Batch.of(named, y)), domain)
         self.state_ = state if columns is None else replace(state, column_times=columns)
         return self
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from sofreg._data.arrays import Floats
-from sofreg._data.subjects import Batch, Subjects, serial_blas
+from sofreg._data.subjects import Batch, Subjects
+from sofreg._data.threads import serial_blas
 from sofreg._minimax.layout import Layout
 from sofreg._numerics.compiled import kernel
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
-from sofreg._data.subjects import Batch, InMemory, Subjects, serial_blas
+from sofreg._data.subjects import Batch, InMemory, Subjects
+from sofreg._data.threads import serial_blas
 from sofreg._minimax.assembly import assemble
 from sofreg._minimax.blocks import highest_frequency
 from sofreg._minimax.layout import Layout, Tally
@@ -71,10 +72,10 @@ def _errors(
     """The squared error of each candidate on each test subject, from one measurement of the spectrum."""
     layout = replace(layout, tally=Tally.of(train))
     band = highest_frequency(layout, recipe.pilot, max(candidate.band_factor for candidate in candidates))
-    spectrum = measure(InMemory(train, 1), layout, replace(recipe, band=band))
+    spectrum = measure(InMemory(train), layout, replace(recipe, band=band))
     slopes, which = np.unique([rule(spectrum, candidate) for candidate in candidates], axis=0, return_inverse=True)
     fit = assemble(spectrum, spectrum.eigenvalues, slopes[0])
     integrals = fitted_values(fit, test.curves, slopes)
     if scaled:
-        integrals *= scale_factors(InMemory(train, 1), fit, slopes)
+        integrals *= scale_factors(InMemory(train), fit, slopes)
     return np.asarray((test.y[:, None] - fit.response_mean - integrals[:, which.ravel()]) ** 2)

@@ -16,7 +16,7 @@ from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
-from sofreg._data.subjects import Batch, Subjects, batch_slices, serial_blas
+from sofreg._data.subjects import Batch, Subjects, batch_slices
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import LogOption, transformed
 from sofreg._outcome.checks.review import review
@@ -51,20 +51,19 @@ def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> Lat
 
 def fit_with_regression(subjects: Subjects, family: Family, options: CurveOptions) -> tuple[LatentState, Regression]:
     """Also returns the converged regression, for checks on its residuals."""
-    with serial_blas():
-        subjects, transform = transformed(subjects, options.log, options.count_visits)
-        summaries = subjects.map_reduce(ColumnSummaries.of)
-        outcome = _start_outcome(summaries, family)
-        groups = Groups.of(subjects, family.observed_weights) if summaries.grouped else None
-        prepared = prepare(subjects, summaries, options.domain, options.periodic)
-        prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
-        notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
-        notices.issue(prepared.model, "The fit gave them less weight")
-        visits_pvalue = review(prepared, regression, summaries, transform)
-        states = finish(subjects, prepared, regression, summaries, products)
-        state = LatentState.of_classes(states)
-        model = replace(state.predictors, transform=transform)
-        return replace(state, predictors=model, visits_pvalue=visits_pvalue), regression
+    subjects, transform = transformed(subjects, options.log, options.count_visits)
+    summaries = subjects.map_reduce(ColumnSummaries.of)
+    outcome = _start_outcome(summaries, family)
+    groups = Groups.of(subjects, family.observed_weights) if summaries.grouped else None
+    prepared = prepare(subjects, summaries, options.domain, options.periodic)
+    prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
+    notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
+    notices.issue(prepared.model, "The fit gave them less weight")
+    visits_pvalue = review(prepared, regression, summaries, transform)
+    states = finish(subjects, prepared, regression, summaries, products)
+    state = LatentState.of_classes(states)
+    model = replace(state.predictors, transform=transform)
+    return replace(state, predictors=model, visits_pvalue=visits_pvalue), regression
 
 
 def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:

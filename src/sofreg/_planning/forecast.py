@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sofreg._data.arrays import Floats
 from sofreg._data.options import whole_number
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights

@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.options import number
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._numerics.linalg import psd_root, quadratic_forms
 from sofreg._outcome.association import DEPTHS
 from sofreg._outcome.priors.catalogue import power_law

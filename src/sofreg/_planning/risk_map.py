@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._display.drawing import axes
 from sofreg._planning.candidates import Choice
 from sofreg._planning.forecast import FEWEST_SUBJECTS, Forecaster

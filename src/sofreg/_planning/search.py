@@ -7,7 +7,7 @@ import numpy as np
 
 from sofreg._data.errors import InputError
 from sofreg._data.options import DESIGNS, number, one_of, whole_number
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._planning.candidates import Candidate
 from sofreg._planning.confirm import confirm_design
 from sofreg._planning.forecast import FEWEST_SUBJECTS, Forecaster

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sofreg._data.options import one_of, whole_number
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._planning.forecast import FEWEST_SUBJECTS
 from sofreg._planning.pilot import pilot_notes
 from sofreg._planning.scenario import as_scenario

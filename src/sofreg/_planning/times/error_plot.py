@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from sofreg._data.subjects import serial_blas
+from sofreg._data.threads import serial_blas
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label
 from sofreg._planning.times.allowed import Allowed
 from sofreg._planning.times.chooser import Chooser

@@ -1,0 +1,39 @@
+"""Work shared among threads gives what one thread would."""
+
+from threading import Barrier, get_ident
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sofreg._data.threads import in_parallel, thread_count, working_threads
+
+
+@given(st.lists(st.integers()), st.integers(1, 4))
+def test_results_keep_the_order_of_the_items(items, threads):
+    with working_threads(threads):
+        assert in_parallel(str, items) == [str(item) for item in items]
+
+
+@given(st.sets(st.integers(0, 30), min_size=1), st.integers(1, 4))
+def test_the_error_is_that_of_the_first_item_to_fail(failing, threads):
+    def job(item):
+        if item in failing:
+            raise KeyError(item)
+
+    with working_threads(threads), pytest.raises(KeyError) as caught:
+        in_parallel(job, range(31))
+    assert caught.value.args == (min(failing),)
+
+
+def test_jobs_run_at_once_and_start_no_threads_of_their_own():
+    meeting = Barrier(2, timeout=60)
+
+    def job(_):
+        meeting.wait()
+        return frozenset(in_parallel(lambda _: get_ident(), range(50))), thread_count(None)
+
+    with working_threads(2):
+        (first, first_count), (second, second_count) = in_parallel(job, range(2))
+    assert len(first) == len(second) == first_count == second_count == 1
+    assert first != second
