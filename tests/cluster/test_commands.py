@@ -120,7 +120,7 @@ def test_simulations_run_on_the_cluster_with_the_same_result(run, client):
 def test_long_work_reports_progress_on_standard_error(client, monkeypatch, capsys):
     from sofreg._cluster import progress
 
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_LOOK_SECONDS", 0)
     monkeypatch.setattr(progress, "_LINE_SECONDS", 0)
     assert list(progress.in_order(client.map(time.sleep, [0, 0.3]), "Working")) == [None, None]
     out, err = capsys.readouterr()

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -87,9 +87,9 @@ def predict_folder(
 
         from sofreg._cluster.progress import in_order
 
-        # A bar would be drawn among the rows if both went to the terminal.
+        # Progress would be drawn among the rows if both went to the terminal.
         frames = (part.result() for part in parts) if out is None else in_order(parts, "Writing")
-        with nullcontext(sys.stdout.buffer) if out is None else atomic_write(out) as stream:
+        with closing(frames), nullcontext(sys.stdout.buffer) if out is None else atomic_write(out) as stream:
             for number, frame in enumerate(frames):
                 table = pl.DataFrame({spreadsheet_text(name): _series(column) for name, column in frame.items()})
                 stream.write(table.write_csv(include_header=not number).encode())

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -15,7 +15,11 @@ from sofreg._cli.command import tell
 from sofreg._cli.data_options import DataFiles, DataOptions
 from sofreg._cli.model_options import Method, ModelOptions
 from sofreg._data.errors import InputError, SofregWarning, warn
+from sofreg._data.progress import stage
 from sofreg._storage.atomic import atomic_write, check_output
+
+if TYPE_CHECKING:
+    from sofreg._tables.table import Table
 
 
 def report(
@@ -34,35 +38,8 @@ def report(
         check_output(out, reading.inputs(data))
     with _noting_warnings() as said:
         table = reading.read(data)
-
-        from sofreg._cli.fitting import fit_table, inputs_for, response_for
-        from sofreg._report.advice import advise
-        from sofreg._report.held_out import HeldOut, hold_out
-        from sofreg._report.page import render_page
-        from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
-        from sofreg._report.thinning import thin_out
-
-        model = fit_table(estimator.build(table), table)
-        held: HeldOut | HeldOutSurvival | None = None
-        y, advice, survival = response_for(model, table), None, reading.event is not None
-        tell("Fitted the model; cross-validating it")
-        with _optional("cross-validated error"):
-            if survival:
-                held = hold_out_survival(model, table)
-            else:
-                held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
-        plain = estimator.method is Method.default and table.groups is None and not survival
-        if plain and not model.state_.further_classes:
-            with _optional("advice on subjects and points"):
-                thin = (
-                    partial(thin_out, model, table.predictors, y, table.weights, held)
-                    if isinstance(held, HeldOut)
-                    else None
-                )
-                advice = advise(model, thin)
-    paths = reading.inputs(data)
-    table = replace(table, description=_without_folders(table.description, paths))
-    page = render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said]).encode()
+        with stage("Making the report"):
+            page = _page(table, estimator, said, reading.inputs(data)).encode()
     if out == "-":
         sys.stdout.buffer.write(page)
         sys.stdout.buffer.flush()
@@ -70,6 +47,37 @@ def report(
     with atomic_write(out) as stream:
         stream.write(page)
     tell(f"Saved the report to {out}")
+
+
+def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[str]) -> str:
+    """`said` collects the warnings, also those that are still to come."""
+    from sofreg._cli.fitting import fit_table, inputs_for, response_for
+    from sofreg._report.advice import advise
+    from sofreg._report.held_out import HeldOut, hold_out
+    from sofreg._report.page import render_page
+    from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
+    from sofreg._report.thinning import thin_out
+
+    model = fit_table(estimator.build(table), table)
+    held: HeldOut | HeldOutSurvival | None = None
+    y, advice, survival = response_for(model, table), None, table._layout.event is not None
+    with _optional("cross-validated error"):
+        if survival:
+            held = hold_out_survival(model, table)
+        else:
+            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
+    plain = estimator.method is Method.default and table.groups is None and not survival
+    if plain and not model.state_.further_classes:
+        with stage("Advising"), _optional("advice on subjects and points"):
+            thin = (
+                partial(thin_out, model, table.predictors, y, table.weights, held)
+                if isinstance(held, HeldOut)
+                else None
+            )
+            advice = advise(model, thin)
+    table = replace(table, description=_without_folders(table.description, paths))
+    with stage("Drawing"):
+        return render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said])
 
 
 def _without_folders(text: str, paths: list[str]) -> str:

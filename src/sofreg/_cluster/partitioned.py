@@ -10,6 +10,7 @@ from sofreg._cluster.connection import connect, require_dask
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, attach_layout, expected_layout
+from sofreg._data.progress import stage
 from sofreg._display.survival_columns import survival_columns
 from sofreg._tables.options import ReadOptions, as_landmark
 
@@ -182,7 +183,7 @@ class Partitioned(Distributed):
             refuse_constant_time(shuffled.name, columns.time.name)
         labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
         view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
-        with working_threads(model.n_jobs):
+        with stage("Fitting"), working_threads(model.n_jobs):
             model._fit_subjects(OnCluster(shuffled, view))
         if cause is not None:
             model._name_cause(cause)

@@ -1,47 +1,49 @@
 """Wait for work on the cluster, and show how far it is."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import ExitStack
 from time import monotonic, sleep
 from typing import Any
 
 from distributed import KilledWorker
-from rich.console import Console
-from rich.progress import Progress
 
-_QUIET_SECONDS = 1.0  # shorter work shows no bar
+from sofreg._data.progress import on_terminal, stage
+
 _LOOK_SECONDS = 0.25
 _LINE_SECONDS = 15.0  # between lines, where standard error is a file
+_NO_WORKERS = "Waiting for workers"
 
 
-def in_order(futures: Sequence[Any], label: str, earlier: Callable[[], int] = int, steps: int = 0) -> Iterator[Any]:
-    """Yield each future's result. `earlier` counts how many of the `steps` that precede the futures are done."""
-    console, total = Console(stderr=True), steps + len(futures)
-    progress = Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
-    bar, start = progress.add_task(label, total=total), monotonic()
-    said, due = start, start + _QUIET_SECONDS
+def in_order(
+    futures: Sequence[Any], label: str, earlier: Callable[[], int] = int, steps: int = 0
+) -> Generator[Any, None, None]:
+    """Yield each future's result. `earlier` counts how many of the `steps` that precede the futures are done.
+
+    The progress line stays until the generator is used up or closed.
+    """
+    total, counted = steps + len(futures), 0
+    looked = said = monotonic()
 
     def show() -> None:
-        nonlocal said, due
-        if monotonic() < due:
+        nonlocal counted, looked, said
+        if monotonic() - looked < _LOOK_SECONDS:
             return
-        due = monotonic() + _LOOK_SECONDS
+        looked = monotonic()
         done = min(earlier(), steps) + sum(future.done() for future in futures)
-        text = label if done or futures[0].client.nthreads() else "Waiting for workers"
-        if console.is_terminal:
-            progress.update(bar, completed=done, description=text)
-            progress.start()
-        elif monotonic() - said >= _LINE_SECONDS:
-            said = monotonic()
-            print(f"{text}: {done / total:.0%}", file=sys.stderr, flush=True)
+        advance(done - counted)
+        counted, idle = done, not (done or futures[0].client.nthreads())
+        waiting.close()
+        if idle:
+            waiting.enter_context(stage(_NO_WORKERS))
+        if looked - said >= _LINE_SECONDS and not on_terminal():
+            said = looked
+            print(f"{_NO_WORKERS if idle else label}: {done / total:.0%}", file=sys.stderr, flush=True)
 
-    try:
+    with stage(label, total) as advance, ExitStack() as waiting:
         for future in futures:
             yield _result(future, show)
-    finally:
-        if progress.live.is_started:
-            progress.stop()
 
 
 def _result(future: Any, show: Callable[[], None]) -> Any:

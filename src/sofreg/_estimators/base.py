@@ -15,6 +15,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
 from sofreg._data.predictors import Predictors, PredictorsLike
+from sofreg._data.progress import stage
 from sofreg._data.subjects import InMemory, Subjects
 from sofreg._data.threads import working_threads
 from sofreg._display.tables import Summary
@@ -204,7 +205,7 @@ class LatentEstimator(CurveEstimator[LatentState]):
             return cast(Self, X._fit(self, y, sample_weight))
         predictors, column_times = training_predictors(X, self.domain, self.periodic)
         labels = repeated_ids(predictors) if groups is None else group_labels(groups, predictors)
-        with working_threads(self.n_jobs):
+        with stage("Fitting"), working_threads(self.n_jobs):
             self._fit_subjects(InMemory(training_batch(predictors, read(y, predictors), sample_weight, labels)))
         if column_times is not None:
             self.state_ = replace(self.state_, column_times=column_times)

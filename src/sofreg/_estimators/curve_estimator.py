@@ -19,6 +19,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
+from sofreg._data.progress import stage
 from sofreg._data.subjects import batch_slices
 from sofreg._data.threads import in_parallel, working_threads
 from sofreg._data.transforms import LogOption
@@ -119,14 +120,17 @@ class CurveEstimator(BaseEstimator, Generic[State]):
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
         predictors = model.transform(predictors._numbered())
+        batches = batch_slices(predictors, SUBJECTS_AT_ONCE)
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]
             scores = model.score(part)
-            return compute(scores), Notices.of(model, part, scores)
+            found = compute(scores), Notices.of(model, part, scores)
+            advance()
+            return found
 
-        with working_threads(self.n_jobs):
-            results, notices = zip(*in_parallel(one, batch_slices(predictors, SUBJECTS_AT_ONCE)), strict=True)
+        with stage("Scoring the subjects", len(batches)) as advance, working_threads(self.n_jobs):
+            results, notices = zip(*in_parallel(one, batches), strict=True)
         self._issue(reduce(add, notices))
         return np.concatenate(results)
 

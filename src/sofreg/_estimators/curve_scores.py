@@ -21,6 +21,7 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.options import whole_number
 from sofreg._data.predictors import Predictors, PredictorsLike
+from sofreg._data.progress import stage
 from sofreg._data.subjects import Batch, InMemory
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.threads import working_threads
@@ -83,12 +84,13 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
 
     def fit(self, X: PredictorsLike, y: Any = None) -> Self:
         """Learn the curve model from `X`, which is as for `FunctionalRegressor.fit` but in memory. `y` is ignored."""
-        self._columns(self._learn(X))  # for the notices, which are about every subject and not only the sample
+        self.fit_transform(X)  # the notices are about every subject, and not only the sample
         return self
 
     def fit_transform(self, X: PredictorsLike, y: Any = None) -> Floats:
         """`fit`, then `transform` of the same subjects."""
-        return self._columns(self._learn(X))
+        with stage("Fitting"):
+            return self._columns(self._learn(X))
 
     def transform(self, X: PredictorsLike) -> Floats:
         """One row for each subject, in the order of `X`, with the columns of `get_feature_names_out`.

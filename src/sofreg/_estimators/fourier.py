@@ -17,6 +17,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import CurvesLike, Domain, as_curves, as_domain, as_response, as_table, is_bare_array
 from sofreg._data.predictors import in_subject_order
+from sofreg._data.progress import stage
 from sofreg._data.subjects import Batch, InMemory, Subjects
 from sofreg._data.threads import serial_blas, working_threads
 from sofreg._display.tables import Summary
@@ -63,7 +64,7 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
         y = as_response(y, curves)
         # Positions stand in for absent ids, because random splits follow the id.
         named = curves._with_ids(curves.ids)
-        with working_threads(self.n_jobs):
+        with stage("Fitting"), working_threads(self.n_jobs):
             state = self._state_from(InMemory(Batch.of(named, y)), domain)
         self.state_ = state if columns is None else replace(state, column_times=columns)
         return self
@@ -89,7 +90,7 @@ class FourierRegressor(RegressorMixin, BaseEstimator, ABC):
             return X._predict(self, "predict")
         state = self._state
         curves = on_fitted_columns(X, state.column_times, type(self).__name__) if is_bare_array(X) else as_curves(X)
-        with serial_blas():
+        with stage("Predicting"), serial_blas():
             return prediction.predict(state, curves)
 
     def score(self, X: CurvesLike | Distributed, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:

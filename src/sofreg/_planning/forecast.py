@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from sofreg._data.arrays import Floats
 from sofreg._data.options import whole_number
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
@@ -94,7 +95,7 @@ class Forecaster:
 def _forecast(source: Any, n: int, name: str | None, *visits: Any) -> Forecast:
     """`visits` are the arguments of `Schedule.of`."""
     n = whole_number("n", n, FEWEST_SUBJECTS)
-    with serial_blas():
+    with stage("Forecasting"), serial_blas():
         scenario = as_scenario(source, name)
         return Forecaster(scenario, Schedule.of(scenario, *visits).rows())(n)
 

@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.options import number
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._numerics.linalg import psd_root, quadratic_forms
 from sofreg._outcome.association import DEPTHS
@@ -98,7 +99,7 @@ def subjects_for_power(
             f"power must lie between the significance, {significance:g}, and 1, got {power!r}. "
             "Give both as shares, such as 0.8 and 0.05."
         )
-    with serial_blas():
+    with stage("Finding the number of subjects"), serial_blas():
         scenario = as_scenario(source, name)
         schedule = Schedule.of(scenario, m, design, times, jitter, missed, dropout)
         power_at = PowerCurve(scenario, schedule.rows(), significance)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._display.drawing import axes
 from sofreg._planning.candidates import Choice
@@ -14,7 +15,7 @@ def plot_risk_map(choice: Choice, ax: Axes | None) -> Axes:
     ax, plan = axes(ax), choice.best
     points = sorted({row.m for row in choice.candidates} | {plan.m + 1 if len(choice.candidates) <= 2 else plan.m})
     subjects = np.geomspace(max(FEWEST_SUBJECTS, plan.n / 10), 10 * plan.n, 9).round().astype(int)
-    with serial_blas():
+    with stage("Mapping the designs"), serial_blas():
         forecasters = [Forecaster(choice.scenario, choice.scenario.times(m, plan.design)) for m in points]
         values = np.array([[getattr(each(n), choice.objective).mean() for each in forecasters] for n in subjects])
     levels = np.geomspace(0.999 * values.min(), 1.001 * values.max(), 13)

@@ -1,12 +1,14 @@
 """Choose the number of subjects, the points per subject and the kind of design."""
 
 from dataclasses import asdict, dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from sofreg._data.errors import InputError
 from sofreg._data.options import DESIGNS, number, one_of, whole_number
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._planning.candidates import Candidate
 from sofreg._planning.confirm import confirm_design
@@ -87,12 +89,16 @@ def plan_study(
     points = request.affordable_points(whole_number("max_points", max_points, 1))
     if confirm != 0:
         whole_number("confirm", confirm, 2)
-    with serial_blas():
+    with stage("Planning"), serial_blas():
         scenario = as_scenario(source, name)
         if design == CHOSEN:
             subjects = {m: request.best_with(scenario, m, "common").n for m in points}
             scenario = ChoosingScenario.of(source, name, scenario, objective, subjects)
-        candidates = [request.best_with(scenario, m, kind) for kind in designs for m in points]
+        candidates = []
+        with stage("Comparing designs", len(designs) * len(points)) as advance:
+            for kind, m in product(designs, points):
+                candidates.append(request.best_with(scenario, m, kind))
+                advance()
         best, near, reached = request.choose(candidates)
         limit, reason = (None, None) if reached else request.obstacle(scenario, best, designs, points[-1])
         ranges, exponents, notes = [None, None], None, []

@@ -10,11 +10,10 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
-from rich.console import Console
-from rich.progress import Progress
 
 from sofreg._data.arrays import Floats
 from sofreg._data.options import whole_number
+from sofreg._data.progress import stage
 from sofreg._version import VERSION
 
 Cell = TypeVar("Cell")
@@ -47,16 +46,15 @@ def monte_carlo(
     tasks = {key(cell, chunk): (cell, chunk) for cell in cells for chunk in chunks}
     done = _read(journal)
     pending = [delayed(_run)(name, trial, *task, seed) for name, task in tasks.items() if name not in done]
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
-        bar = progress.add_task(label, total=len(tasks), completed=len(tasks) - len(pending))
+    with stage(label, len(tasks)) as advance:
+        advance(len(tasks) - len(pending))
         for name, rows in _as_completed(pending, n_jobs):
             done[name] = rows
             if journal is not None:
                 with journal.open("a", encoding="ascii") as stream:
                     # The line break comes first, so a line torn by an interruption spoils only itself.
                     stream.write("\n" + json.dumps([name, rows]))
-            progress.advance(bar)
+            advance()
     return [np.array([row for chunk in chunks for row in done[key(cell, chunk)]], dtype=float) for cell in cells]
 
 

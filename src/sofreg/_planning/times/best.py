@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sofreg._data.options import one_of, whole_number
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._planning.forecast import FEWEST_SUBJECTS
 from sofreg._planning.pilot import pilot_notes
@@ -69,7 +70,7 @@ def best_times(
     """
     m, groups = whole_number("m", m, 1), whole_number("schedules", schedules, 1)
     objective, state = one_of("objective", objective, ("risk", "error")), getattr(source, "state_", None)
-    with serial_blas():
+    with stage("Choosing times"), serial_blas():
         scenario = as_scenario(source, name)
         if n is None:
             n = _ASSUMED_SUBJECTS if state is None else max(state.n_subjects, FEWEST_SUBJECTS)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sofreg._data.arrays import Floats
+from sofreg._data.progress import stage
 from sofreg._planning.scenario import Scenario
 from sofreg._planning.times.chooser import Chooser
 
@@ -24,10 +25,12 @@ class ChoosingScenario(Scenario):
         """`subjects` has, for each m, about how many the study would have."""
         chooser = Chooser.of(source, name, scenario, objective)
         result = cls(**{own.name: getattr(scenario, own.name) for own in fields(scenario)})
-        for m, n in subjects.items():
-            allowed = chooser.allowed(m)
-            (best,) = chooser.choose(allowed, n, m)
-            result.positions[m], result.schedules[m] = allowed.positions[best], tuple(allowed.times[best].tolist())
+        with stage("Choosing times", len(subjects)) as advance:
+            for m, n in subjects.items():
+                allowed = chooser.allowed(m)
+                (best,) = chooser.choose(allowed, n, m)
+                result.positions[m], result.schedules[m] = allowed.positions[best], tuple(allowed.times[best].tolist())
+                advance()
         return result
 
     def times(self, m: int, design: str) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, label
 from sofreg._planning.times.allowed import Allowed
@@ -17,7 +18,7 @@ def plot_against_points(
 ) -> Axes:
     ax, most = axes(ax), len(allowed.packed(max(2 * m, _MARKS)))
     points = sorted({m, *np.linspace(max(len(allowed.fixed), 1), most, _MARKS).round().astype(int).tolist()})
-    with serial_blas():
+    with stage("Choosing times for the plot"), serial_blas():
         chosen = [
             chooser.forecast(allowed.positions[np.array(chooser.choose(allowed, n, k, groups))], n) for k in points
         ]
