@@ -77,14 +77,13 @@ def job(k):
         advance()
         if k:
             input()
-            warnings.warn({message!r})
+            warnings.warn_explicit({message!r}, UserWarning, "nowhere", 1)
 with stage("Outer", 4) as advance, working_threads(2):
     in_parallel(job, range(2))
 print("result")
 """
     sent, out = in_terminal(program, "Outer 50% > Inner 75%")
-    (line,) = left_on_screen(sent)
-    assert line.endswith(f"UserWarning: {message}")
+    assert left_on_screen(sent) == [f"nowhere:1: UserWarning: {message}"]
     assert out == "result\n"
 
 
@@ -163,5 +162,5 @@ def test_every_fit_has_one_display(name, outermost):
     import sofreg
 
     curves, y = sofreg.PowerLawModel().sample(60, 5, random_state=0)
-    getattr(sofreg, name)().fit(curves, y > 0 if "Classifier" in name else y)
+    getattr(sofreg, name)(*[3] * (name == "CutoffRegressor")).fit(curves, y > 0 if "Classifier" in name else y)
     assert [own.label for own in outermost] == ["Fitting"]

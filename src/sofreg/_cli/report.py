@@ -69,12 +69,8 @@ def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[
     plain = estimator.method is Method.default and table.groups is None and not survival
     if plain and not model.state_.further_classes:
         with stage("Advising"), _optional("advice on subjects and points"):
-            thin = (
-                partial(thin_out, model, table.predictors, y, table.weights, held)
-                if isinstance(held, HeldOut)
-                else None
-            )
-            advice = advise(model, thin)
+            thin = partial(thin_out, model, table.predictors, y, table.weights)
+            advice = advise(model, partial(thin, held) if isinstance(held, HeldOut) else None)
     table = replace(table, description=_without_folders(table.description, paths))
     with stage("Drawing"):
         return render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said])
