@@ -15,9 +15,9 @@ def folds(monkeypatch):
     """Each fold's training ids, held-out ids and the groups that its fit got."""
     seen = []
 
-    def record(model, train, y, test, extra):
-        seen.append((train.ids, test.ids, extra["groups"]))
-        return np.linspace(0.2, 0.8, len(test))
+    def record(X, y, weights, groups, model, fold):
+        seen.append((X[fold.train].ids, X[fold.test].ids, groups[fold.train]))
+        return np.linspace(0.2, 0.8, len(fold.test))
 
     monkeypatch.setattr(held_out, "_fit_and_predict", record)
     return seen

@@ -56,7 +56,8 @@ def groups_for(model: Any, table: Table, named: bool) -> NDArray[Any] | None:
 
 def cross_validated_error(model: Any, table: Table) -> str:
     """A sentence that sets the error on held-out subjects beside that of ignoring the predictors."""
-    from sofreg._report.held_out import FOLDS, hold_out
+    from sofreg._report.folds import FOLDS
+    from sofreg._report.held_out import hold_out
 
     if table._layout.event is not None:
         return _cross_validated_concordance(model, table)
@@ -68,7 +69,7 @@ def cross_validated_error(model: Any, table: Table) -> str:
 
 
 def _cross_validated_concordance(model: Any, table: Table) -> str:
-    from sofreg._report.held_out import FOLDS
+    from sofreg._report.folds import FOLDS
     from sofreg._report.survival.validation import hold_out_survival
 
     held = hold_out_survival(model, table)

@@ -3,18 +3,13 @@
 import numpy as np
 
 from sofreg._display.tables import Section, Summary
+from sofreg._estimators.ends import END_NAMES, is_worth_showing
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome import inference, stretches
 from sofreg._outcome.association import any_of
 from sofreg._outcome.slopes import slope_of
 from sofreg._outcome.state import LatentState
 
-_END_WORDS = {
-    "start": "first value alone",
-    "end": "last value alone",
-    "start_trend": "first trend alone",
-    "end_trend": "last trend alone",
-}
 _INTERVAL = ("std. error", "2.5%", "97.5%", "p")
 
 
@@ -110,8 +105,8 @@ def _stretches(state: LatentState, of_class: str) -> Section:
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
-            if abs(at_end.estimate) > at_end.standard_error / 2:  # about a one in five chance of being there at all
-                rows.append((f"{axis.name}, {_END_WORDS[key]}", *_figures(state, at_end)))
+            if is_worth_showing(at_end):
+                rows.append((f"{axis.name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
     return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from sofreg._data.layout import layout_of
 from sofreg._data.predictors import LONE_CURVE
+from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
 from sofreg._outcome.inference import Effect
 from sofreg._outcome.stretches import StretchEffect
 from sofreg._report.arguments import is_logged
 from sofreg._report.curve_axis import CurveAxis, curve_axis
-from sofreg._report.ends import END_NAMES, is_trend, notable_ends
 
 _MOST_SAID = 4  # regions; a sentence with more is a table
 

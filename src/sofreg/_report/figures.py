@@ -20,11 +20,11 @@ from sofreg._data.curves import Curves
 from sofreg._data.errors import SofregWarning
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.ends import is_trend, notable_ends
 from sofreg._report.arguments import is_logged, of_curve, slope_labels
 from sofreg._report.curve_axis import CurveAxis
 from sofreg._report.data_plots import MOST_CLASSES, plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
-from sofreg._report.ends import is_trend, notable_ends
 from sofreg._report.error_plots import draw_predictions, draw_residuals
 from sofreg._report.function_plots import drawing_times, plot_reconstruction, plot_slope
 from sofreg._report.held_out import HeldOut

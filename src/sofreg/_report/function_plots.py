@@ -14,12 +14,12 @@ from sofreg._data.layout import layout_of
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, class_colours, legend, short
 from sofreg._display.drawing import label as label_axes
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
 from sofreg._estimators.inputs import new_predictors
 from sofreg._outcome.inference import Effect, check_level
 from sofreg._report.arguments import curve_suffix, is_logged, model_curve, of_curve, slope_labels, value_label
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.effect_words import largest, signed
-from sofreg._report.ends import END_NAMES, is_trend, notable_ends
 
 _MOST_NAMED = 3  # regions in the legend
 _OUTER_ROOM = 0.35  # of the pointwise band's range: how far a simultaneous band may widen the view on each side

@@ -1,24 +1,22 @@
 """Each subject's outcome beside a prediction from a fit that did not see it."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.metrics import log_loss, root_mean_squared_error
-from sklearn.model_selection import KFold, StratifiedGroupKFold, StratifiedKFold
 
-from sofreg._data.arrays import Floats, Ints, id_texts
-from sofreg._data.errors import InputError, SofregWarning, some
+from sofreg._data.arrays import Floats, Ints
+from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response, is_bare_array, is_pandas, per_subject
 from sofreg._data.predictors import Predictors
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report.arguments import as_predictors, check_model
-
-FOLDS = 5
+from sofreg._report.folds import Fold, each_fold, read_groups, read_weights, split
 
 
 @dataclass(frozen=True)
@@ -76,23 +74,23 @@ def hold_out(
         )
     subjects, classify = as_predictors(X), is_classifier(model)
     y = per_subject(y, subjects) if classify else as_response(y, subjects)
-    weights = _read_weights(sample_weight, subjects)
-    members = _read_groups(groups, subjects)
+    weights = read_weights(sample_weight, subjects)
+    members = read_groups(groups, subjects)
     event: Any
     family, event, observed = _code_classes(y) if classify else (getattr(model, "family", "gaussian"), None, y)
     if folded := predicted is None:
         X = _inputs(model, X, subjects, weighted=sample_weight is not None, grouped=members is not None)
         predicted, baseline = np.empty(observed.shape), np.empty(observed.shape)
-        folds = _folds(subjects.ids, y, classify) if members is None else _group_folds(members, y, classify)
+        folds = split(subjects.ids, y, members, classify)
         for train, test in folds:
-            extra: dict[str, Any] = {} if sample_weight is None else {"sample_weight": weights[train]}
-            extra |= {} if members is None else {"groups": members[train]}
             if family == "multinomial" and (absent := set(event) - set(y[train][weights[train] > 0].tolist())):
                 raise InputError(
                     f"A fold has no subject of class {some(absent)} with a weight to fit to. Merge that class."
                 )
-            predicted[test] = _fit_and_predict(model, X[train], y[train], X[test], extra)
             baseline[test] = np.average(observed[train], axis=0, weights=weights[train])
+        job = partial(_fit_and_predict, X, y, None if sample_weight is None else weights, members)
+        for fold, found in zip(folds, each_fold(job, model, subjects, folds), strict=True):
+            predicted[fold.test] = found
     else:
         if family == "multinomial":
             predicted = _read_probabilities(predicted, subjects, event)
@@ -121,41 +119,15 @@ def _inputs(model: Any, X: Any, subjects: Predictors, weighted: bool, grouped: b
     return subjects if latent else next(iter(subjects.curves.values()))
 
 
-def _folds(ids: NDArray[Any], y: NDArray[Any], classify: bool) -> list[list[NDArray[Any]]]:
-    smallest = np.unique(y, return_counts=True)[1].min() if classify else len(y)
-    if smallest < FOLDS:
-        raise InputError(
-            f"Cross-validation needs {FOLDS} subjects{' in each class' * classify}, got {smallest}. Collect more."
-        )
-    by_id = np.argsort(ids.astype(str), kind="stable")  # so that the order of the rows does not move the folds
-    splitter = (StratifiedKFold if classify else KFold)(FOLDS, shuffle=True, random_state=0)
-    return [[by_id[rows] for rows in fold] for fold in splitter.split(by_id, y[by_id])]
-
-
-def _group_folds(groups: Ints, y: NDArray[Any], classify: bool) -> list[list[NDArray[Any]]]:
-    count = int(groups.max()) + 1
-    smallest = min(len(np.unique(groups[y == label])) for label in set(y.tolist())) if classify else count
-    if smallest < FOLDS:
-        raise InputError(
-            f"Cross-validation keeps each group in one fold, and needs {FOLDS} groups{' with each class' * classify}, "
-            f"got {smallest}. Collect more."
-        )
-    if classify:
-        return [list(fold) for fold in StratifiedGroupKFold(FOLDS).split(groups, y, groups) if len(fold[1])]
-    folds = KFold(FOLDS, shuffle=True, random_state=0).split(np.arange(count))
-    return [[np.flatnonzero(np.isin(groups, chosen)) for chosen in fold] for fold in folds]
-
-
-def _fit_and_predict(model: Any, train: Any, y: NDArray[Any], test: Any, extra: dict[str, Any]) -> Floats:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
-        try:
-            fitted = clone(model).fit(train, y, **extra)
-            if not is_classifier(model):
-                return np.asarray(fitted.predict(test))
-            return np.asarray(fitted.predict_proba(test)[:, 1 if len(fitted.classes_) == 2 else slice(None)])
-        except InputError as error:  # its message is about these subjects, and may be untrue of the whole data
-            raise InputError(f"In a fold that was fitted to only {len(y)} of the subjects: {error}") from None
+def _fit_and_predict(
+    X: Any, y: NDArray[Any], weights: Floats | None, groups: Ints | None, model: Any, fold: Fold
+) -> Floats:
+    given = {"sample_weight": weights, "groups": groups}
+    extra = {name: column[fold.train] for name, column in given.items() if column is not None}
+    model.fit(X[fold.train], y[fold.train], **extra)
+    if not is_classifier(model):
+        return np.asarray(model.predict(X[fold.test]))
+    return np.asarray(model.predict_proba(X[fold.test])[:, 1 if len(model.classes_) == 2 else slice(None)])
 
 
 def _code_classes(y: NDArray[Any]) -> tuple[str, Any, Floats]:
@@ -171,20 +143,6 @@ def _code_classes(y: NDArray[Any]) -> tuple[str, Any, Floats]:
         raise InputError(f"y holds {len(labels):,} different labels. Merge the rare ones, or use FunctionalRegressor.")
     classes = tuple(sorted(labels))
     return "multinomial", classes, np.column_stack([y == label for label in classes]).astype(float)
-
-
-def _read_groups(given: Any, subjects: Predictors) -> Ints | None:
-    """The groups, numbered in the order of their labels so that the order of the rows does not move the folds."""
-    labels = subjects.ids if given is None else per_subject(given, subjects, "groups")
-    distinct, numbers = np.unique(np.array(id_texts(labels), dtype=str), return_inverse=True)
-    return None if given is None and len(distinct) == len(labels) else numbers
-
-
-def _read_weights(given: Any, subjects: Predictors) -> Floats:
-    weights = np.ones(len(subjects)) if given is None else as_response(given, subjects, "sample_weight")
-    if given is not None and ((weights < 0).any() or not weights.any()):
-        raise InputError("sample_weight must be positive for some subjects and negative for none. Correct it.")
-    return weights
 
 
 def _read_probabilities(given: Any, subjects: Predictors, classes: tuple[Any, ...]) -> Floats:

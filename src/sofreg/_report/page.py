@@ -17,7 +17,8 @@ from sofreg._report.arguments import slope_labels
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.data_tables import column_table, curve_table
 from sofreg._report.effect_words import effect_sentences
-from sofreg._report.held_out import FOLDS, HeldOut
+from sofreg._report.folds import FOLDS
+from sofreg._report.held_out import HeldOut
 from sofreg._report.survival.findings import survival_accuracy, survival_findings
 from sofreg._report.survival.validation import HeldOutSurvival
 from sofreg._tables.table import Table

@@ -1,19 +1,16 @@
 """Cross-validate a survival model beside a rival that does not see the curves."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
 
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.errors import InputError, SofregWarning
-from sofreg._data.predictors import Predictors
+from sofreg._data.errors import InputError
 from sofreg._outcome.survival.concordance import concordance
-from sofreg._report.held_out import FOLDS, _folds, _group_folds, _read_groups, _read_weights
+from sofreg._report.folds import FOLDS, Fold, each_fold, read_groups, read_weights, split
 from sofreg._report.survival.estimates import brier_scores, cox, design, kaplan_meier, relative_risks
 from sofreg._tables.table import Table
 
@@ -50,16 +47,22 @@ class HeldOutSurvival:
 def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     """The folds share the events evenly, and a group lies in one of them. Subjects of weight zero are left out."""
     assert table.y is not None
-    weights = _read_weights(table.weights, table.predictors)
+    weights = read_weights(table.weights, table.predictors)
     used = np.flatnonzero(weights)
     X, y, weights = table.predictors[used], table.y[used], weights[used]
-    groups = _read_groups(None if table.groups is None else table.groups[used], X)
+    groups = read_groups(None if table.groups is None else table.groups[used], X)
     folds = _split(X.ids, y, groups)
     horizons = _horizons(y, min(y["time"][train].max() for train, _ in folds))
     ours, rival = (Forecast(np.zeros(len(y)), np.empty((len(y), len(horizons)))) for _ in range(2))
-    for train, test in folds:
+
+    def forecast(copy: Any, fold: Fold) -> Forecast:
+        train, test = fold
         given = None if table.weights is None else weights[train], None if groups is None else groups[train]
-        ours.risk[test], ours.survival[test] = _forecast(model, X[train], y[train], given, X[test], horizons)
+        copy.fit(X[train], y[train], *given)
+        return Forecast(copy.predict(X[test]), copy.predict_survival(X[test], horizons))
+
+    for (train, test), found in zip(folds, each_fold(forecast, model, X, folds), strict=True):
+        ours.risk[test], ours.survival[test] = found
         if X.covariates:
             columns = design(X.covariates, train)
             coefficients, hazard = cox(columns[train], y[train], weights[train], horizons)
@@ -71,7 +74,7 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     return HeldOutSurvival(y, weights, [test for _, test in folds], horizons, ours, rival, name, groups is not None)
 
 
-def _split(ids: NDArray[Any], y: NDArray[Any], groups: Ints | None) -> list[list[Ints]]:
+def _split(ids: NDArray[Any], y: NDArray[Any], groups: Ints | None) -> list[Fold]:
     units = np.arange(len(y)) if groups is None else groups
     with_event, censored = (len(np.unique(units[rows])) for rows in (y["event"], ~y["event"]))
     if with_event < FOLDS:
@@ -79,8 +82,7 @@ def _split(ids: NDArray[Any], y: NDArray[Any], groups: Ints | None) -> list[list
             f"Cross-validation needs {FOLDS} {'subjects' if groups is None else 'groups'} with the event, got "
             f"{with_event}. Collect more, or take an earlier landmark."
         )
-    stratify = censored >= FOLDS
-    return _folds(ids, y["event"], stratify) if groups is None else _group_folds(groups, y["event"], stratify)
+    return split(ids, y["event"], groups, stratify=censored >= FOLDS)
 
 
 def _horizons(y: NDArray[Any], limit: float) -> Floats:
@@ -88,15 +90,3 @@ def _horizons(y: NDArray[Any], limit: float) -> Floats:
     quartiles = np.quantile(y["time"][y["event"]], [0.25, 0.5, 0.75])
     times = np.unique([float(f"{time:.2g}") for time in quartiles])
     return times[times < limit] if times[0] < limit else np.array([limit])
-
-
-def _forecast(
-    model: Any, train: Predictors, y: NDArray[Any], given: tuple[Any, Any], test: Predictors, horizons: Floats
-) -> Forecast:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
-        try:
-            fitted = clone(model).fit(train, y, *given)
-            return Forecast(fitted.predict(test), fitted.predict_survival(test, horizons))
-        except InputError as error:
-            raise InputError(f"In a fold that was fitted to only {len(y)} of the subjects: {error}") from None

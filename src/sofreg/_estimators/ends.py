@@ -7,15 +7,19 @@ from sofreg._outcome.inference import Effect
 END_NAMES = {"start": "first value", "end": "last value", "start_trend": "first trend", "end_trend": "last trend"}
 
 
+def is_worth_showing(effect: Effect) -> bool:
+    return abs(effect.estimate) > effect.standard_error / 2  # about a one in five chance of being there at all
+
+
 def notable_ends(model: Any, name: str, level: float, label: Any) -> dict[str, Effect]:
-    """The `end_effects` above half their standard error, as in `summary()`.
+    """The `end_effects` that a plot or a sentence mentions.
 
     An estimate on the edge of its own interval is a trace that next to no posterior draw bears out, and is left out.
     """
     return {
         term: effect
         for term, effect in model.end_effects(level, name, label=label).items()
-        if abs(effect.estimate) > effect.standard_error / 2 and not _is_trace(model, name, label, term)
+        if is_worth_showing(effect) and not _is_trace(model, name, label, term)
     }
 
 
