@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from sofreg._cluster.kinds import Tidy, kind_of
 from sofreg._data.errors import InputError, some, warn
-from sofreg._tables.formats.folders import PARQUET_SUFFIXES
+from sofreg._tables.formats.folders import is_parquet
 
 PIECE_CELLS = 6_000_000  # read, and later grouped, by one task
 _INTEGER = r"-?(0|[1-9][0-9]{0,17})"
@@ -145,17 +145,11 @@ def _parquet_files(root: Path, name: str) -> list[Path]:
         # Writers keep their markers and unfinished work under such names.
         below[:] = [part for part in below if "=" in part or not part.startswith((".", "_"))]
         for path in (Path(folder, file) for file in files if not file.startswith((".", "_"))):
-            (found if path.suffix.lower() in PARQUET_SUFFIXES or _is_parquet(path) else others).append(path)
+            with _reading(str(path)):
+                (found if is_parquet(path) else others).append(path)
     if others and found:
         warn(f"{name}: {some(sorted(str(path.relative_to(root)) for path in others))} are not Parquet, and not read.")
     return sorted(found)
-
-
-def _is_parquet(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with _reading(str(path)), open(path, "rb") as stream:
-        return stream.read(4) == b"PAR1"
 
 
 @contextmanager

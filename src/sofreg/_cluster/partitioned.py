@@ -1,6 +1,5 @@
 """`Partitioned`. It loads Dask and Polars only once it is used."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -12,15 +11,13 @@ from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, attach_layout, expected_layout
 from sofreg._data.progress import stage
 from sofreg._display.survival_columns import survival_columns
-from sofreg._tables.options import ReadOptions, as_landmark
+from sofreg._tables.options import Names, ReadOptions
 
 if TYPE_CHECKING:
     from sofreg._cluster.columns import Columns
     from sofreg._cluster.predictions import Compute
     from sofreg._cluster.shuffle import Shuffled
     from sofreg._tables.table import Table
-
-Names = str | Sequence[str] | None
 
 
 class Partitioned(Distributed):
@@ -72,21 +69,20 @@ class Partitioned(Distributed):
     ) -> None:
         require_dask()
         from sofreg._cluster.sources import open_source
-        from sofreg._tables.reader import _name, _names
         from sofreg._tables.sheets.follow_up import check_roles
 
-        self._options = ReadOptions(
-            response=_name(response),
-            id=_name(id),
-            time=_name(time),
-            value=_names(value),
-            covariates=_names(covariates),
-            categorical=_names(categorical),
-            weights=_name(weights),
-            origin=_name(origin),
-            missing=_names(missing),
-            event=_name(event),
-            landmark=as_landmark(landmark),
+        self._options = ReadOptions.of(
+            response=response,
+            id=id,
+            time=time,
+            value=value,
+            covariates=covariates,
+            categorical=categorical,
+            weights=weights,
+            origin=origin,
+            missing=missing,
+            event=event,
+            landmark=landmark,
         )
         check_roles(self._options)
         self._sources = [open_source(source, "source")]

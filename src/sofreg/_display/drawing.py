@@ -1,5 +1,6 @@
 """What the plots share: axes, colours, and labels that hold users' text."""
 
+from statistics import NormalDist
 from typing import Any
 
 from matplotlib import colormaps, rcParams
@@ -10,6 +11,7 @@ from sofreg._display.safe_text import printable
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#6b6b6b"  # distinct with any common colour blindness
 _PALETTE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e6ab02", "#56b4e9", "#000000", "#882255", "#999999", "#5d3a9b")
+Z_95 = NormalDist().inv_cdf(0.975)  # standard errors on each side of a 95% error bar
 _LONGEST = 24
 
 

@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from sofreg._data.arrays import Floats
-from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, class_colours, legend, short
+from sofreg._display.drawing import BLUE, GREY, ORANGE, Z_95, axes, class_colours, legend, short
 from sofreg._display.drawing import label as label_axes
 from sofreg._report.held_out import HeldOut, hold_out
 
 _SINGLE_POINTS = 2000
-_Z = 1.959964
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe4f1", BLUE, "#00304b"])
 
 
@@ -88,7 +87,7 @@ def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
 def _draw_shares(held: HeldOut, colour: Any, ax: Axes) -> Any:
     groups = _group(held, held.observed)
     # Wilson's interval, which keeps its width in a group that is all of one class.
-    share, pull = groups.mean, _Z**2 / groups.size
+    share, pull = groups.mean, Z_95**2 / groups.size
     centre = (share + pull / 2) / (1 + pull)
     half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
     (dots,) = ax.plot(groups.predicted, share, "o", color=colour)

@@ -1,12 +1,15 @@
 """The reader's options, and how messages name them."""
 
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from math import inf
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 from sofreg._data.errors import InputError
+
+Names = str | Sequence[str] | None
 
 ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
@@ -23,12 +26,32 @@ def flag(name: str, value: Any = ...) -> str:
     return f"{option} {value if str(value).isalnum() else repr(value)}"
 
 
-def as_landmark(given: Any) -> float | None:
+def as_name(name: Any) -> str | None:
+    """Bytes of a command line that are not text become question marks."""
+    return None if name is None else str(name).encode(errors="replace").decode()
+
+
+def _as_names(names: Any) -> tuple[str, ...]:
+    listed = [] if names is None else [names] if isinstance(names, str | int | float) else names
+    return tuple(str(as_name(name)) for name in listed)
+
+
+def _as_landmark(given: Any) -> float | None:
     if given is None:
         return None
     if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < inf:
         raise InputError(f"{flag('landmark')} must be a time of zero or more, in the visits' unit, got {given!r}.")
     return float(given)
+
+
+_CLEANERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("response", "id", "time", "weights", "group", "event", "origin"), as_name),
+    **dict.fromkeys(("sheet", "responses_sheet"), as_name),
+    **dict.fromkeys(("value", "covariates", "categorical", "missing"), _as_names),
+    "delimiter": lambda mark: DELIMITERS.get(str(mark), mark),
+    "decimal": lambda mark: {"comma": ",", "point": "."}.get(str(mark), mark),
+    "landmark": _as_landmark,
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +78,11 @@ class ReadOptions:
     group: str | None = None
     event: str | None = None
     landmark: float | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """From the keywords as a user writes them, with one name in place of a list, or a word for a mark."""
+        return cls(**{key: _CLEANERS[key](value) if key in _CLEANERS else value for key, value in given.items()})
 
     def __post_init__(self) -> None:
         for name, allowed in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy", "ymd"))):

@@ -1,7 +1,7 @@
 """`read_table`, the one way in for data files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from sofreg._tables.formats.folders import is_folder
 from sofreg._tables.formats.opening import is_workbook, read_bytes, read_grid, source_name
 from sofreg._tables.formats.samples import read_samples
 from sofreg._tables.names import is_id, key
-from sofreg._tables.options import DELIMITERS, ReadOptions, as_landmark, flag
+from sofreg._tables.options import Names, ReadOptions, as_name, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.assembly import assemble
 from sofreg._tables.sheets.curve_names import Source
@@ -20,8 +20,6 @@ from sofreg._tables.sheets.follow_up import check_roles
 from sofreg._tables.sheets.framing import frame_table, transpose
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.table import Table
-
-Names = str | Sequence[str] | None
 
 
 def read_table(
@@ -111,43 +109,34 @@ def read_table(
     (['007'], [22.5], [850.0, 852.0])
     """
     layout = like._layout if isinstance(like, Table) else None if like is None else expected_layout(like)
-    options = ReadOptions(
-        response=_name(response),
-        id=_name(id),
-        time=_name(time),
-        value=_names(value),
-        covariates=_names(covariates),
-        categorical=_names(categorical),
-        weights=_name(weights),
-        origin=_name(origin),
+    options = ReadOptions.of(
+        response=response,
+        id=id,
+        time=time,
+        value=value,
+        covariates=covariates,
+        categorical=categorical,
+        weights=weights,
+        origin=origin,
         transpose=transpose,
-        sheet=_name(sheet),
-        responses_sheet=_name(responses_sheet),
+        sheet=sheet,
+        responses_sheet=responses_sheet,
         header_row=header_row,
         encoding=encoding,
-        delimiter=DELIMITERS.get(str(delimiter), delimiter),
-        decimal={"comma": ",", "point": "."}.get(str(decimal), decimal),
+        delimiter=delimiter,
+        decimal=decimal,
         date_order=date_order,
-        missing=_names(missing),
-        group=_name(group),
-        event=_name(event),
-        landmark=as_landmark(landmark),
+        missing=missing,
+        group=group,
+        event=event,
+        landmark=landmark,
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
 
-def _name(name: Any) -> str | None:
-    return None if name is None else str(name).encode(errors="replace").decode()
-
-
-def _names(names: Any) -> tuple[str, ...]:
-    listed = [] if names is None else [names] if isinstance(names, str | int | float) else names
-    return tuple(str(_name(name)) for name in listed)
-
-
 def _listed(source: Any) -> list[tuple[str | None, Any]]:
     if isinstance(source, Mapping):
-        files = [(_name(name), file) for name, file in source.items()]
+        files = [(as_name(name), file) for name, file in source.items()]
     else:
         files = [(None, file) for file in (source if isinstance(source, list | tuple) else [source])]
     if not files:
@@ -186,12 +175,12 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     for name, file in files:
         if is_folder(file):
             sheet = frame_table(read_samples(file, responses, reading), reading, expected, None)
-            sources.append(Source(sheet, name, _name(Path(file).resolve().name) or ""))
+            sources.append(Source(sheet, name, as_name(Path(file).resolve().name) or ""))
             continue
         data, where = read_bytes(file), source_name(file)
         sheet = frame_table(read_grid(data, where, reading), reading, expected, options.header_row)
         stem = Path(file).name.split(".")[0] if isinstance(file, str | os.PathLike) and file != "-" else ""
-        sources.append(Source(transpose(sheet) if _is_transposed(sheet) else sheet, name, _name(stem) or ""))
+        sources.append(Source(transpose(sheet) if _is_transposed(sheet) else sheet, name, as_name(stem) or ""))
         wants_sheet = options.responses_sheet is not None or _lacks_covariates(sheet)
         if responses is None and subject_sheet is None and wants_sheet and is_workbook(data):
             subject_sheet = frame_table(read_grid(data, where, reading, "responses_sheet"), reading, expected, None)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from sofreg._data.arrays import Floats, Ints
+from sofreg._display.drawing import Z_95
 
 _RIDGE = 0.01  # keeps the coefficient of a category without events finite
 
@@ -27,7 +28,7 @@ class KaplanMeier(NamedTuple):
         share = float(self.survival[step])
         if not 0 < share < 1:
             return share, share
-        stretch = np.exp(1.959964 * np.sqrt(self.variance[step]) / -np.log(share))
+        stretch = np.exp(Z_95 * np.sqrt(self.variance[step]) / -np.log(share))
         return share**stretch, share ** (1 / stretch)
 
 

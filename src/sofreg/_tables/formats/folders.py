@@ -2,12 +2,13 @@
 
 import os
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from sofreg._data.errors import InputError
 
-PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _CLUTTER = ("thumbs.db", "desktop.ini")
 
 
@@ -32,13 +33,20 @@ def holds_samples(folder: str | os.PathLike[str], responses: Any = None) -> bool
     below = (Path(root, name) for path in paths for root, _, names in os.walk(path) for name in names)
     files = [path for path in paths if path.is_file()]
     found = any(not path.name.startswith("_") for path in files)  # writers of Parquet leave markers such as _SUCCESS
-    return found and not any(map(_is_parquet, files)) and not any(map(_is_parquet, below))
+    return found and not any(map(_shows_parquet, chain(files, below)))
 
 
-def _is_parquet(path: Path) -> bool:
-    if path.suffix.lower() in PARQUET_SUFFIXES:
+def is_parquet(path: Path) -> bool:
+    """By its name, or else by its first bytes. A file that cannot be opened for those raises `OSError`."""
+    if path.suffix.lower() in _PARQUET_SUFFIXES:
         return True
-    if path.is_file():
-        with suppress(OSError), open(path, "rb") as stream:
-            return stream.read(4) == b"PAR1"
+    if not path.is_file():  # opening a pipe would wait for ever
+        return False
+    with open(path, "rb") as stream:
+        return stream.read(4) == b"PAR1"
+
+
+def _shows_parquet(path: Path) -> bool:
+    with suppress(OSError):  # whichever reader gets the folder will name the file that it cannot open
+        return is_parquet(path)
     return False
