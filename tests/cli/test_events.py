@@ -43,3 +43,9 @@ def test_the_report(run, options, rival):
     page = Path("page.html").read_text()
     for part in (rival, "Brier score at", "Survival by risk group", "Calibration", "hazards proportional?"):
         assert part in page
+
+
+def test_a_plan_does_not_ask_for_a_curve_of_a_pilot_that_it_will_refuse(run, histories):
+    histories.with_columns(other=histories["marker"].reverse()).write_csv("visits.csv")
+    run("fit", DATA, "--value other --landmark 2 --out m")
+    assert "do not allow for censoring" in run("plan m --budget 1000", status=2).stderr

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -164,3 +165,45 @@ def test_a_study_is_planned_with_its_times(pilot):
 def test_bad_requests_are_explained(pilot, options, message):
     with pytest.raises(InputError, match=message):
         best_times(pilot, **{"m": 2, **options})
+
+
+@pytest.fixture(scope="module")
+def irregular():
+    """Its domain falls a little short of [0, 1], and its outcome is the noisy curve's last value."""
+    rng = np.random.default_rng(0)
+    times, (level, trend) = rng.uniform(0.01, 0.99, (150, 5)), rng.standard_normal((2, 150, 1))
+    curves = Curves.from_lists(times, level + 3 * trend * times + rng.standard_normal(times.shape))
+    return FunctionalRegressor().fit(curves, (level + 3 * trend)[:, 0] + rng.normal(0, 0.1, 150))
+
+
+def test_round_times_just_outside_a_pilots_domain_are_read_as_its_edges(irregular):
+    assert best_times(irregular, 3, [0.5, 1], fixed=[0]).times.tolist() == [0, 0.5, 1]
+    at_edges = expected_error(irregular, 100, times=irregular.domain_)
+    assert expected_error(irregular, 100, times=[0, 1]) == pytest.approx(at_edges)
+    with pytest.raises(InputError, match="outside the domain"):
+        best_times(irregular, 3, fixed=[1.1])
+
+
+@pytest.mark.parametrize("domain", [(0.000248468686, 0.9995661), (1100.123, 2500.77), (19723.3, 19730.9), (-3e7, 1e9)])
+def test_default_candidates_are_short_numbers_within_the_domain(irregular, domain):
+    chooser = chooser_for(irregular, "error")
+    times = replace(chooser, axis=replace(chooser.axis, start=domain[0], end=domain[1])).allowed(3).times
+    assert len(times) == 201
+    assert domain[0] <= times[0] < times[-1] <= domain[1]
+    assert times == pytest.approx(np.linspace(*domain, 201), abs=(domain[1] - domain[0]) / 2000)
+    assert max(len(f"{time:.10g}".replace(".", "").strip("-0")) for time in times) <= 8
+
+
+def test_times_that_nearly_coincide_get_a_note_whose_remedy_works(irregular):
+    assert any("min_gap" in note for note in best_times(irregular, 3).notes)
+    assert not best_times(irregular, 3, min_gap=0.1).notes
+
+
+def test_replicates_in_a_pilot_do_not_count_as_subjects():
+    (values, y), rows = sample(30, 0), np.repeat(np.arange(30), 3)
+    scans = values[rows] + np.random.default_rng(1).normal(0, 0.1, (90, len(DAYS)))
+    pilot = FunctionalRegressor().fit(Curves.from_grid(scans, DAYS), y[rows], groups=rows)
+    best = best_times(pilot, 2)
+    assert best.n == 30
+    for result in (best, plan_study(pilot, 300, max_points=3)):
+        assert any("90 rows lie in 30 groups" in note for note in result.notes)

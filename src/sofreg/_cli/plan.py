@@ -97,6 +97,9 @@ def plan(
     if pilot is None:
         tell(f"Assuming {source}")
     elif curve is None and len(names := getattr(source, "curve_names_", ())) > 1:
+        from sofreg._planning.scenario import check_pilot
+
+        check_pilot(source)  # naming a curve is no remedy for a pilot of the wrong kind
         raise InputError(f"The pilot has the curves {list(names)}. Name one with --curve.")
     if has_visits:
         visits = {"m": points, "design": (design or Design.independent).value, "name": curve}

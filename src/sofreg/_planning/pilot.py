@@ -76,6 +76,11 @@ def pilot_notes(state: LatentState, index: int, m: int, design: str) -> list[str
             )
     if state.evidence[index].test().pvalue > 0.05:
         notes.append("The pilot shows no clear effect of this curve, so the plan is for one too small to see in it.")
+    if state.groups:
+        notes.append(
+            f"The pilot's {state.n_subjects:,} rows lie in {state.groups.count:,} groups. "
+            "The plan is for independent subjects with one row each."
+        )
     if len(state.predictors.curves) > 1:
         notes.append(f"Only the sampling of {curve.axis.name!r} varies; the other curves stay as in the pilot.")
     if not isinstance(state.outcome.law, Gaussian):

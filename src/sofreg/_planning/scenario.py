@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sofreg._curves.axis import TOLERATED
 from sofreg._curves.curve_model import CurveModel
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Bools, Floats
 from sofreg._data.errors import InputError
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import psd_root, quadratic_forms
@@ -17,6 +18,7 @@ from sofreg._simulation.power_law import PowerLawModel
 PILOT_SLOPES = 40
 _DESIGN_ROWS = 4096  # points over which a random design is averaged
 _LEAST_NOISE = 0.05
+_ROUNDING = 1e-3  # of the domain's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,11 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
         eigenvalues, theta = (np.pad(a, (0, size - len(a))) for a in (source.eigenvalues, source.coefficients))
         noises = source.measurement_noise**2, np.array([source.response_noise**2])
         return Scenario(Basis(size, True), np.diag(eigenvalues), noises[0], theta[None], noises[1])
+    check_pilot(source)
+    return _from_pilot(source.state_, source.state_.predictors.index(name))
+
+
+def check_pilot(source: Any) -> None:
     if not isinstance(getattr(source, "state_", None), LatentState):
         raise InputError(
             "A plan starts from a PowerLawModel, or from a FunctionalRegressor or FunctionalClassifier "
@@ -76,7 +83,14 @@ def as_scenario(source: Any, name: str | None) -> Scenario:
         raise InputError(
             "A plan is for one slope, and this pilot has one for each class. Fit two classes, or one against the rest."
         )
-    return _from_pilot(source.state_, source.state_.predictors.index(name))
+
+
+def within_reach(unit_times: Floats, periodic: bool) -> Bools:
+    """Which times a plan may use. One just outside the domain is read as its edge, as in a prediction.
+
+    A pilot's domain runs from its first visit to its last, and so falls a little short of round times such as 0.
+    """
+    return np.asarray(np.abs(unit_times - 0.5) <= 0.5 + (_ROUNDING if periodic else TOLERATED))
 
 
 def _from_pilot(state: LatentState, index: int) -> Scenario:

@@ -10,10 +10,9 @@ from scipy.special import ndtri
 from sofreg._data.arrays import Floats, as_floats
 from sofreg._data.errors import InputError
 from sofreg._data.options import DESIGNS, number, one_of, whole_number
-from sofreg._planning.scenario import Scenario
+from sofreg._planning.scenario import Scenario, within_reach
 
 _VISITS = 8192  # over which the departures are averaged
-_ROUNDING = 1e-3  # of the domain's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +74,7 @@ def _unit_times(scenario: Scenario, times: ArrayLike) -> Floats:
     if given.ndim != 1 or not given.size or not np.isfinite(given).all():
         raise InputError("times must be one list of finite numbers. Give the time of each planned visit.")
     unit = (np.sort(given) - start) / (end - start)
-    if unit[0] < -_ROUNDING or unit[-1] > 1 + _ROUNDING:
+    if not within_reach(unit, scenario.basis.periodic).all():
         raise InputError(
             f"times run from {given.min():g} to {given.max():g}, but the curves are known only on "
             f"[{start:g}, {end:g}]. Give times within that, in its units."

@@ -10,6 +10,7 @@ from sofreg._curves.axis import Axis
 from sofreg._data.arrays import Bools, Floats, as_floats
 from sofreg._data.errors import InputError, some
 from sofreg._data.options import number
+from sofreg._planning.scenario import within_reach
 
 _ROUNDING = 1e-9  # of the domain's length
 
@@ -85,7 +86,7 @@ def _checked(given: ArrayLike, what: str, axis: Axis) -> Floats:
     times = np.atleast_1d(as_floats(given, what))
     if times.ndim != 1 or not np.isfinite(times).all():
         raise InputError(f"The {what} must be one flat list of finite numbers. Flatten it, and drop what is missing.")
-    outside = np.abs(times - (axis.start + axis.end) / 2) > (0.5 + _ROUNDING) * axis.length
+    outside = ~within_reach((times - axis.start) / axis.length, axis.periodic)
     if outside.any():
         raise InputError(
             f"The {what} {some(times[outside].tolist())} lie outside the domain [{axis.start:g}, {axis.end:g}], "

@@ -16,6 +16,7 @@ from sofreg._planning.times.result import STAGGERED, BestTimes
 from sofreg._planning.times.windows import slip_windows
 
 _ASSUMED_SUBJECTS = 200
+_CLOSE = 0.011  # of the domain's length: two steps between the default candidates
 
 
 def best_times(
@@ -42,7 +43,7 @@ def best_times(
         The times on offer, in the pilot's units. By default the pilot's grid if that has m times or more,
         and otherwise 200 even steps over the domain.
     n : int, optional
-        The subjects in the new study: by default as many as in the pilot, or 200 without one.
+        The subjects in the new study: by default as many as the pilot has (or its groups), or 200 without one.
     objective : {"error", "risk"}, default="error"
         Minimise `expected_error` to predict from these times, or `expected_risk` to learn the slope.
     fixed : array of times
@@ -72,9 +73,9 @@ def best_times(
     objective, state = one_of("objective", objective, ("risk", "error")), getattr(source, "state_", None)
     with stage("Choosing times"), serial_blas():
         scenario = as_scenario(source, name)
-        if n is None:
-            n = _ASSUMED_SUBJECTS if state is None else max(state.n_subjects, FEWEST_SUBJECTS)
-        n = whole_number("n", n, max(FEWEST_SUBJECTS, groups))
+        if n is None and state is not None:
+            n = max(state.groups.count if state.groups else state.n_subjects, FEWEST_SUBJECTS)
+        n = whole_number("n", _ASSUMED_SUBJECTS if n is None else n, max(FEWEST_SUBJECTS, groups))
         chooser = Chooser.of(source, name, scenario, objective)
         allowed = chooser.allowed(m, candidates, fixed, min_gap)
         best = chooser.choose(allowed, n, m, groups)
@@ -82,6 +83,12 @@ def best_times(
         if objective == "risk" and groups == 1:
             staggered = chooser.forecast(allowed.positions[np.array(chooser.choose(allowed, n, m, STAGGERED))], n)
         chosen = allowed.times[np.array(best)]
+        notes = [] if state is None else pilot_notes(state, state.predictors.index(name), m, "common")
+        if not allowed.gap and (np.diff(chosen) < _CLOSE * chooser.axis.length).any() and chooser.grid is None:
+            notes.append(
+                "Some times nearly coincide, which amounts to measuring twice at one visit. "
+                "To keep them apart, give a least gap: min_gap=..., or --min-gap."
+            )
         return BestTimes(
             times=np.unique(chosen),
             schedules=chosen,
@@ -93,7 +100,7 @@ def best_times(
             even=chooser.forecast(scenario.times(m, "common"), n),
             random=chooser.forecast(scenario.times(m, "independent"), n),
             staggered=staggered,
-            notes=() if state is None else tuple(pilot_notes(state, state.predictors.index(name), m, "common")),
+            notes=tuple(notes),
             _chooser=chooser,
             _allowed=allowed,
         )

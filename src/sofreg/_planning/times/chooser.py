@@ -49,8 +49,7 @@ class Chooser:
             if grid is not None and len(Allowed.of(axis, grid).packed(m)) == m:
                 candidates = grid
             else:
-                even = np.linspace(axis.start, axis.end, _STEPS * (1 + m // _STEPS) + 1)
-                candidates = even[: -1 if axis.periodic else None].round(12 - int(np.log10(axis.length)))
+                candidates = _even_candidates(axis, _STEPS * (1 + m // _STEPS))
         allowed = Allowed.of(self.axis, candidates, fixed, gap)
         allowed.check_room(m)
         return allowed
@@ -80,3 +79,11 @@ class Chooser:
         schedules = np.abs(wanted[..., None] - allowed.positions).argmin(axis=-1).tolist()
         lawful = all(allowed.keeps_gap(own) and set(allowed.fixed) <= set(own) for own in schedules)
         return [schedules] if lawful else []
+
+
+def _even_candidates(axis: Axis, steps: int) -> Floats:
+    """Rounded to a tenth of a step or less, so that they can be written in a protocol; the ends round inward."""
+    scale = 10.0 ** (1 - np.floor(np.log10(axis.length / steps)))
+    first, last = np.ceil(round(axis.start * scale, 6)), np.floor(round(axis.end * scale, 6))
+    rounded = np.clip(np.round(np.linspace(axis.start, axis.end, steps + 1) * scale), first, last) / scale
+    return np.asarray(rounded[: -1 if axis.periodic else None])
