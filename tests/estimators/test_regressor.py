@@ -220,3 +220,10 @@ def test_rough_curves_on_a_grid_are_not_taken_for_noise(m, periodic):
     truth = PowerLawModel(0.6, 0.1)
     fits = [FunctionalRegressor((0, 1), periodic).fit(*truth.sample(2000, m, "common", seed)) for seed in range(3)]
     assert np.mean([truth.prediction_risk(fit) for fit in fits]) < 1.5 * expected_risk(truth, 2000, m, "common")
+
+
+def test_the_summary_gives_stretches_of_a_long_axis_to_whole_units():
+    curves, y = PowerLawModel().sample(300, 8, random_state=0)
+    model = FunctionalRegressor().fit(Curves(1103 + 1400 * curves.times, curves.values, curves.offsets), y)
+    region = model.effect_regions()[0]
+    assert f"{region.start:.0f} to {region.end:.0f}" in str(model.summary())

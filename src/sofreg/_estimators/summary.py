@@ -43,7 +43,7 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.insert(2, ("Events", f"{follow_up.events:,}"))
         if follow_up.cause is not None:
             rows.insert(1, ("Cause-specific hazard", f"of event {follow_up.cause}; other events count as censored"))
-        rows.append(("Proportional hazards, p", _pvalue(follow_up.pvalues[0])))
+        rows.append(("Proportional hazards, p", pvalue_text(follow_up.pvalues[0])))
     else:
         rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
     if outcome.family == "student":
@@ -54,7 +54,7 @@ def _overview(name: str, state: LatentState) -> Section:
     if logged := state.predictors.transform.logged:
         rows.append(("Logarithms taken of", ", ".join(logged)))
     if state.visits_pvalue is not None:
-        rows.append(("Number of visits, p (no effect)", _pvalue(state.visits_pvalue)))
+        rows.append(("Number of visits, p (no effect)", pvalue_text(state.visits_pvalue)))
     return Section(name, (), tuple(rows))
 
 
@@ -69,7 +69,7 @@ def _curves(state: LatentState) -> Section:
                 f"{curve.mean_points:.4g}",
                 "irregular" if curve.grid is None else "shared",
                 f"{axis.scale * np.sqrt(curve.noise_variance):.3g}",
-                _pvalue(any_of([one.evidence[i].test() for one in states]).pvalue),
+                pvalue_text(any_of([one.evidence[i].test() for one in states]).pvalue),
                 *(_contribution(states, i) if several else ()),
             )
         )
@@ -93,7 +93,7 @@ def _stretches(state: LatentState, of_class: str) -> Section:
     rows = []
     for i, curve in enumerate(state.predictors.curves):
         slope, axis = slope_of(state, i), curve.axis
-        digits = 2 - int(np.floor(np.log10(axis.length)))
+        digits = max(0, 2 - int(np.floor(np.log10(axis.length))))
         whole = stretches.effect(slope, axis.start, axis.end, 0.95)
         rows.append((f"{axis.name}, throughout", *_figures(state, whole)))
         for region in stretches.sure_regions(slope, 0.95):
@@ -120,8 +120,8 @@ def _header(state: LatentState, estimate: str) -> tuple[str, ...]:
 def _figures(state: LatentState, effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
     if state.follow_up:
         ratios = np.exp(np.minimum([effect.estimate, effect.lower, effect.upper], 700))
-        return *(f"{number:.4g}" for number in (*effect[:2], *ratios)), _pvalue(effect.pvalue)
-    return *(f"{number:.4g}" for number in effect[:4]), _pvalue(effect.pvalue)
+        return *(f"{number:.4g}" for number in (*effect[:2], *ratios)), pvalue_text(effect.pvalue)
+    return *(f"{number:.4g}" for number in effect[:4]), pvalue_text(effect.pvalue)
 
 
 def _coefficients(state: LatentState, of_class: str) -> Section:
@@ -131,5 +131,5 @@ def _coefficients(state: LatentState, of_class: str) -> Section:
     return Section("Coefficients", (f"{of_class}: term" if of_class else "Term", *_header(state, "estimate")), rows)
 
 
-def _pvalue(value: float) -> str:
+def pvalue_text(value: float) -> str:
     return "<0.0001" if value < 1e-4 else f"{value:.2g}"

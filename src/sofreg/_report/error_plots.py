@@ -56,7 +56,7 @@ def plot_residuals(
     label: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw out-of-fold residuals against the predictions, with their mean in up to ten groups of subjects.
+    """Draw out-of-fold residuals against the predictions, with their mean in up to ten bins of subjects.
 
     A bend in the means suggests that the outcome is not linear in the curves. A count's residual
     is divided by the root of its prediction, and classes show the means alone. The arguments are
@@ -77,7 +77,7 @@ def draw_predictions(held: HeldOut, ax: Axes) -> Axes:
 
 
 def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
-    entries = _each_class(held, _draw_shares, BLUE, "Group of subjects, 95% interval", ax)
+    entries = _each_class(held, _draw_shares, BLUE, "Similar predictions, 95% interval", ax)
     line = ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)  # also keeps zero in view, for a rare class
     legend(ax, [*entries, (line, "Perfect calibration")], columns=1 + len(entries) // 6)
     label_axes(ax, _probability_label(held), "Observed share", _with_groups(held, ""))
@@ -85,13 +85,13 @@ def _draw_calibration(held: HeldOut, ax: Axes) -> Axes:
 
 
 def _draw_shares(held: HeldOut, colour: Any, ax: Axes) -> Any:
-    groups = _group(held, held.observed)
-    # Wilson's interval, which keeps its width in a group that is all of one class.
-    share, pull = groups.mean, Z_95**2 / groups.size
+    bins = _in_bins(held, held.observed)
+    # Wilson's interval, which keeps its width in a bin that is all of one class.
+    share, pull = bins.mean, Z_95**2 / bins.size
     centre = (share + pull / 2) / (1 + pull)
     half = np.sqrt(pull * np.maximum(share * (1 - share), 0) + pull**2 / 4) / (1 + pull)
-    (dots,) = ax.plot(groups.predicted, share, "o", color=colour)
-    ax.vlines(groups.predicted, centre - half, centre + half, color=colour, linewidth=1)
+    (dots,) = ax.plot(bins.predicted, share, "o", color=colour)
+    ax.vlines(bins.predicted, centre - half, centre + half, color=colour, linewidth=1)
     return dots
 
 
@@ -99,7 +99,7 @@ def draw_residuals(held: HeldOut, ax: Axes) -> Axes:
     x = _probability_label(held) if held.of_classes else "Predicted"
     y = "Pearson residual" if held.family == "poisson" else "Observed minus predicted"
     note = "" if held.of_classes else _draw_subjects(held.predicted, _residuals(held), ax)
-    entries = _each_class(held, _draw_mean_residuals, ORANGE, "Group mean ± 2 standard errors", ax)
+    entries = _each_class(held, _draw_mean_residuals, ORANGE, "Local mean ± 2 standard errors", ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
     legend(ax, entries, columns=1 + len(entries) // 4)
     label_axes(ax, x, y, _with_groups(held, note))
@@ -112,11 +112,11 @@ def _residuals(held: HeldOut) -> Floats:
 
 
 def _draw_mean_residuals(held: HeldOut, colour: Any, ax: Axes) -> Any:
-    groups = _group(held, _residuals(held))
-    variance = groups.predicted * (1 - groups.predicted) if held.of_classes else groups.variance
-    reach = 2 * np.sqrt(np.maximum(variance, 0) / groups.size)
-    (dots,) = ax.plot(groups.predicted, groups.mean, "o", color=colour, markersize=5)
-    ax.vlines(groups.predicted, groups.mean - reach, groups.mean + reach, color=colour, linewidth=1.2)
+    bins = _in_bins(held, _residuals(held))
+    variance = bins.predicted * (1 - bins.predicted) if held.of_classes else bins.variance
+    reach = 2 * np.sqrt(np.maximum(variance, 0) / bins.size)
+    (dots,) = ax.plot(bins.predicted, bins.mean, "o", color=colour, markersize=5)
+    ax.vlines(bins.predicted, bins.mean - reach, bins.mean + reach, color=colour, linewidth=1.2)
     return dots
 
 
@@ -151,26 +151,26 @@ def _draw_subjects(x: Floats, y: Floats, ax: Axes) -> str:
     return f"{len(x):,} subjects; darker cells hold more"
 
 
-class _Groups(NamedTuple):
+class _Bins(NamedTuple):
     predicted: Floats
     mean: Floats
     variance: Floats
     size: Floats  # Kish's effective number of subjects
 
 
-def _group(held: HeldOut, values: Floats) -> _Groups:
-    """Weighted moments of `values` among subjects with similar predictions. Ties stay in one group."""
+def _in_bins(held: HeldOut, values: Floats) -> _Bins:
+    """Weighted moments of `values` among subjects with similar predictions. Ties stay in one bin."""
     count = int(np.clip(len(values) // 20, 3, 10))  # three are the fewest that can show a bend
     cuts = np.quantile(held.predicted, np.arange(1, count) / count)
-    group = np.unique(np.searchsorted(cuts, held.predicted), return_inverse=True)[1]
-    total = np.bincount(group, held.weights)
+    bins = np.unique(np.searchsorted(cuts, held.predicted), return_inverse=True)[1]
+    total = np.bincount(bins, held.weights)
 
     def average(column: Floats) -> Floats:
-        return np.asarray(np.bincount(group, held.weights * column) / total)
+        return np.asarray(np.bincount(bins, held.weights * column) / total)
 
     mean = average(values)
     units = held.weights
     if held.groups is not None:  # subjects that belong together count as one, with their joint weight
-        cell = np.unique(held.groups * count + group, return_inverse=True)[1]
+        cell = np.unique(held.groups * count + bins, return_inverse=True)[1]
         units = np.asarray(np.bincount(cell, held.weights), dtype=float)[cell]
-    return _Groups(average(held.predicted), mean, average((values - mean[group]) ** 2), total / average(units))
+    return _Bins(average(held.predicted), mean, average((values - mean[bins]) ** 2), total / average(units))

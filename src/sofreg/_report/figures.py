@@ -110,7 +110,7 @@ def error_pictures(held: HeldOut) -> list[Picture]:
         *(_picture(heading, caption, partial(draw_predictions, part)) for heading, part in parts),
         _picture(
             "Residuals",
-            "A bend or a trend in the group means is a pattern that the model misses.",
+            "A bend or a trend in the local means is a pattern that the model misses.",
             partial(draw_residuals, held),
         ),
     ]

@@ -54,6 +54,7 @@ def render_page(
     return _template().render(
         version=VERSION,
         response=layout.response,
+        aim=layout.response if layout.event is None else f"the time to {layout.event}",
         predictors=[*predictors.curves, *predictors.covariates],
         subjects=f"{len(table):,}",
         groups=None if table.groups is None else f"{len(np.unique(table.groups)):,}",

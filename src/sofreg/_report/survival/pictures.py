@@ -66,5 +66,5 @@ def _draw_calibration(held: HeldOutSurvival, ax: Axes) -> None:
         (dot,) = ax.plot(mean, curve.at(np.array([time])), "o", color=BLUE)
         ax.vlines(mean, *curve.interval(time), color=BLUE, linewidth=1)
     line = ax.axline((1, 1), slope=1, color=GREY, linewidth=0.8)
-    legend(ax, [(dot, "Group of subjects, 95% interval"), (line, "Perfect calibration")])
+    legend(ax, [(dot, "Similar predictions, 95% interval"), (line, "Perfect calibration")])
     label(ax, f"Predicted survival at {time:g}", "Observed survival")
