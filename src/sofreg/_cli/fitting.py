@@ -29,8 +29,6 @@ def fit_table(model: Any, table: Table) -> Any:
     """Fit `model`, and have it remember how the table was read."""
     extra = {"sample_weight": table.weights, "groups": table.groups}
     model.fit(inputs_for(model, table), response_for(model, table), **{k: v for k, v in extra.items() if v is not None})
-    if table._cause is not None:
-        model._name_cause(table._cause)
     attach_layout(model, table._layout)
     return model
 
@@ -49,7 +47,7 @@ def groups_for(model: Any, table: Table, named: bool) -> NDArray[Any] | None:
         return table.groups
     if model.state_.groups.from_ids and table._layout.curves[0].id:  # row numbers are nobody's id
         return table.ids
-    if layout_of(model) is None:
+    if (layout := layout_of(model)) is None or layout.group is None:
         warn("The model has intercepts for the groups that it saw. To use them, name their column with --group.")
     return np.full(len(table), "")
 

@@ -166,6 +166,11 @@ def per_subject(data: Any, subjects: Any, what: str = "y") -> NDArray[Any]:
         raise InputError("This estimator requires y to be passed, but the target y is None.")
     rows = subject_rows(data, subjects._ids, what)
     array = np.asarray(data) if rows is None else np.asarray(data)[rows]
+    if array.dtype.names and len(array.dtype.names) > 1:
+        raise InputError(
+            f"{what} has the fields {some(array.dtype.names)}, where one value for each subject is needed. "
+            "For a time to an event use FunctionalSurvival; otherwise pass one field."
+        )
     if array.ndim == 2 and array.shape[1] == 1:
         from sklearn.utils.validation import column_or_1d
 

@@ -1,10 +1,13 @@
 """What a model remembers of its training file, so that new files are read the same way."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sofreg._data.errors import InputError
-from sofreg._data.predictors import LONE_CURVE
+from sofreg._data.predictors import LONE_CURVE, Predictors
 
 TimeKind = Literal["number", "date", "clock"]
 TimeUnit = Literal["second", "minute", "hour", "day", "week", "month", "year"]
@@ -59,6 +62,34 @@ class Layout:
         if files == len(self.curves):
             return [self.curves[file]]
         return [curve for curve in self.curves if curve.file == file]
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """How subjects with an event or a landmark were read. It travels with their `Predictors` to a fit in Python.
+
+    Other tables have none, since a layout refuses new files with other column names, which their models accept.
+    """
+
+    layout: Layout
+    y: NDArray[Any] | None
+    cause: str | None  # the event, if other kinds were counted as censored
+
+    def at(self, rows: Any) -> Self:
+        return self if self.y is None else replace(self, y=self.y[rows])
+
+
+def cohort_of(predictors: Predictors, y: Any) -> Cohort | None:
+    """What is still true of the reading in a fit to `y`. The caller may have changed the columns or the outcome."""
+    cohort: Cohort | None = predictors._cohort
+    if cohort is None:
+        return None
+    layout, own = cohort.layout, cohort.y
+    if [*predictors.curves, *predictors.covariates] != [*(curve.name for curve in layout.curves), *layout.covariates]:
+        return None
+    if own is not None and isinstance(y, np.ndarray) and y.dtype == own.dtype and np.array_equal(y, own):
+        return cohort
+    return Cohort(replace(layout, response=None, event=None), None, None)
 
 
 def attach_layout(model: Any, layout: Layout | None) -> None:

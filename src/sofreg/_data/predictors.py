@@ -43,6 +43,8 @@ class Predictors:
     [0, 1, 1]
     """
 
+    _cohort: Any = None  # a `layout.Cohort`, if `read_table` was given an event or a landmark
+
     def __init__(self, curves: Mapping[str, CurvesLike] | CurvesLike, covariates: Any = None) -> None:
         named = curves if isinstance(curves, Mapping) and not hasattr(curves, "nnz") else {LONE_CURVE: curves}
         if not named:
@@ -107,12 +109,14 @@ class Predictors:
         part = object.__new__(type(self))
         part.curves = {name: curves[rows] for name, curves in self.curves.items()}
         part.covariates = {name: column[rows] for name, column in self.covariates.items()}
+        part._cohort = None if self._cohort is None else self._cohort.at(rows)
         return part
 
     def _numbered(self) -> Self:
         """The same subjects with their positions as ids if they had none, so that parts can still name them."""
         twin, ids = copy(self), self.ids
         twin.curves = {name: curves._with_ids(ids) for name, curves in self.curves.items()}
+        twin._cohort = None  # batches have no use for it
         return twin
 
     def __repr__(self) -> str:

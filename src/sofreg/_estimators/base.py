@@ -14,6 +14,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
+from sofreg._data.layout import attach_layout, cohort_of
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
 from sofreg._data.subjects import InMemory, Subjects
@@ -211,10 +212,19 @@ class LatentEstimator(CurveEstimator[LatentState]):
             self.state_ = replace(self.state_, column_times=column_times)
         if self.state_.groups and groups is None:
             self.state_ = replace(self.state_, groups=replace(self.state_.groups, from_ids=True))
+        if cohort := cohort_of(predictors, y):
+            if cohort.cause is not None:
+                self._name_cause(cohort.cause)
+            attach_layout(self, cohort.layout)
         return self
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         raise NotImplementedError
+
+    def _name_cause(self, cause: str) -> Self:
+        """Record that other kinds of event were counted as censored."""
+        assert self._state.follow_up is not None
+        return self._keep(replace(self._state, follow_up=replace(self._state.follow_up, cause=cause)))
 
     def _keep(self, state: LatentState) -> Self:
         self.state_ = state

@@ -19,6 +19,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption
+from sofreg._data.layout import attach_layout, cohort_of
 from sofreg._data.options import whole_number
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
@@ -146,6 +147,8 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
         if twice := [name for name, count in Counter(_column_names(state)).items() if count > 1]:
             raise InputError(f"Two columns would be named {some(twice)}. Rename the covariate.")
         self.state_ = state
+        if cohort := cohort_of(predictors, None):
+            attach_layout(self, cohort.layout)
         return predictors
 
     def _columns(self, predictors: Predictors) -> Floats:

@@ -1,6 +1,5 @@
 """The default estimator for a time to an event."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self, overload
 
@@ -93,10 +92,6 @@ class FunctionalSurvival(LatentEstimator):
     def _fit_subjects(self, subjects: Subjects) -> Self:
         """Their outcomes are `signed_times`."""
         return self._keep(fit_survival(subjects, self._options))
-
-    def _name_cause(self, cause: str) -> Self:
-        """Record that other kinds of event were counted as censored."""
-        return self._keep(replace(self._state, follow_up=replace(self._follow_up, cause=cause)))
 
     def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
         """Each subject's risk score: its log hazard over that of an average subject. Higher means sooner."""

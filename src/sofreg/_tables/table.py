@@ -36,7 +36,6 @@ class Table:
     description: str
     _layout: Layout
     groups: NDArray[Any] | None = None
-    _cause: str | None = None  # the event, if other kinds were counted as censored
 
     @property
     def curves(self) -> Curves:

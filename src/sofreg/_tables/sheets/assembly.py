@@ -9,7 +9,7 @@ import polars as pl
 from sofreg._data.arrays import Bools
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.layout import CurveLayout, Layout
+from sofreg._data.layout import Cohort, CurveLayout, Layout
 from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._tables.names import is_index, key
 from sofreg._tables.options import flag
@@ -91,14 +91,17 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
         if c not in used and not (is_index(name) and c == 0)
     ]
     clauses = describe(sources, roles, layouts, measured, curves, subject_sheet, reading, groups, group)
+    predictors = Predictors(curves, covariates)
+    whole_layout = _layout(layouts, covariates, sheets[0].transposed, group, reading)
+    if event is not None or options.landmark is not None:
+        predictors._cohort = Cohort(whole_layout, y, cause)
     return Table(
-        Predictors(curves, covariates),
+        predictors,
         y,
         None if options.weights is None else arrays[options.weights],
         "; ".join([*clauses, *reading.notes, *([f"not used: {some(dict.fromkeys(unused))}"] if unused else [])]),
-        _layout(layouts, covariates, sheets[0].transposed, group, reading),
+        whole_layout,
         groups,
-        cause,
     )
 
 
