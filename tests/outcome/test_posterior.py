@@ -13,9 +13,9 @@ from sofreg._outcome.priors.sets import PairSet, PriorSet
 
 
 def fit(columns, weights, sets_by_slope, fixed, unit_scale, sweeps=1):
-    sizes = [len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[1] for sets in sets_by_slope]
+    sizes = [len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[2] for sets in sets_by_slope]
     terms = [
-        Term(np.eye(size), 2 * np.eye(size), SlopePriors((), tuple(sets), ()), np.empty((size, 0)))
+        Term(np.eye(size), 2.0, SlopePriors((), tuple(sets), ()), np.empty((size, 0)))
         for size, sets in zip(sizes, sets_by_slope, strict=True)
     ]
     averaging = Averaging(terms, np.zeros(fixed), unit_scale)
@@ -42,14 +42,16 @@ def dense_components(known, features, y, root, calibration, unit_scale):
             yield log, np.linalg.solve(precision, design.T @ y), np.linalg.inv(precision) * dispersion
 
 
+@pytest.mark.parametrize("seen", [5, 3], ids=["all directions seen", "fewer rows than directions"])
 @pytest.mark.parametrize("unit_scale", [False, True])
-def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_scale):
+def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_scale, seen):
     rng = np.random.default_rng(0)
     n, size = 30, 5
     known, features = np.column_stack([np.ones(n), rng.normal(size=n)]), rng.normal(size=(n, size))
+    features[:, seen:] = features[:, : size - seen]
     y, weights = features[:, 0] + known[:, 1] + rng.normal(size=n), rng.uniform(0.5, 2, n)
     roots = [np.eye(size), rng.normal(size=(size, size)), np.diag(rng.uniform(0.5, 1, size))]
-    sets = [PriorSet.of(roots[:2], 0.8), PriorSet.of(roots[2:], 0.2, calibration=True)]
+    sets = [PriorSet.of(roots[:2], 0.8).measured(np.eye(size)), PriorSet.of(roots[2:], 0.2, calibration=True)]
     posterior = fit(np.column_stack([known, features, y]), weights, [sets], 2, unit_scale)
 
     scaled = known * np.sqrt(weights)[:, None], features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
@@ -63,9 +65,14 @@ def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_sca
     mean = shares @ means
     assert_allclose(posterior.mean, mean, atol=1e-6)
     covariance = np.tensordot(shares, covariances, 1) + (means - mean).T * shares @ (means - mean)
-    assert_allclose(posterior.covariance, covariance, atol=1e-6)
-    draws = posterior.deviations(0, 40_000, 0.01 * np.eye(size))
-    assert_allclose(draws.T @ draws / len(draws), covariance[2:, 2:] + 0.01 * np.eye(size), atol=0.003)
+    # What the data do not see keeps a prior variance that can be huge, so the units grow with that.
+    spreads = np.sqrt(np.diag(covariance)).clip(1)
+    units = np.outer(spreads, spreads)
+    assert_allclose(posterior.covariance / units, covariance / units, atol=1e-6)
+    fitted = np.eye(size) if seen == size else np.eye(seen)[:, np.arange(size) % seen]
+    draws = posterior.deviations(0, 40_000, 0.01 * np.eye(size)) @ fitted.T
+    expected = fitted @ (covariance[2:, 2:] + 0.01 * np.eye(size)) @ fitted.T
+    assert_allclose(draws.T @ draws / len(draws), expected, atol=0.003)
 
 
 def test_a_sample_of_the_pairs_stands_for_all_of_them():
@@ -73,8 +80,9 @@ def test_a_sample_of_the_pairs_stands_for_all_of_them():
     shapes, features = rng.normal(size=(12, 80)), rng.normal(size=(100, 12))
     y = features @ (shapes[:, 3] - shapes[:, 40]) / 12 + rng.normal(size=100)
     columns = np.column_stack([np.ones(100), features, y])
-    every = PriorSet.of([shapes[:, [i, j]] for i in range(80) for j in range(i)], 1.0)
-    sampled, exact = (fit(columns, np.ones(100), [[s]], 1, False) for s in (PairSet(shapes, np.ones(80), 1.0), every))
+    every = PriorSet.of([shapes[:, [i, j]] for i in range(80) for j in range(i)], 1.0).measured(np.eye(12))
+    pairs = PairSet(shapes, np.ones(80), (shapes**2).sum(axis=0), 1.0)
+    sampled, exact = (fit(columns, np.ones(100), [[s]], 1, False) for s in (pairs, every))
     assert (abs(sampled.mean - exact.mean) < 0.25 * np.sqrt(np.diag(exact.covariance))).all()
 
 
@@ -84,7 +92,7 @@ def test_well_measured_slopes_taken_in_turn_give_least_squares(unit_scale):
     features = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
     design = np.column_stack([np.ones(3000), features])
     y = design @ [1, 1, -1, 0.5, 2, 0, 1] + rng.normal(size=3000)
-    white = [PriorSet.of([np.eye(2)], 1.0)]
+    white = [PriorSet.of([np.eye(2)], 1.0).measured(np.eye(2))]
     posterior = fit(np.column_stack([design, y]), np.ones(3000), [white] * 3, 1, unit_scale, sweeps=3)
     assert_allclose(posterior.mean, np.linalg.lstsq(design, y)[0], atol=0.003)
     assert_allclose(np.diag(posterior.covariance), np.diag(np.linalg.inv(design.T @ design)), rtol=0.08)

@@ -10,6 +10,7 @@ from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.details import DetailedBasis, Details
 from sofreg._numerics.linalg import psd_root
+from sofreg._numerics.roots import pivoted_cholesky
 
 _KNOWN_COMPONENTS = 10
 
@@ -64,8 +65,8 @@ class CurveModel:
     @cached_property
     def known_directions(self) -> Floats:
         """The residual covariance's leading components that stand above the noise, each times its deviation, (K, q)."""
-        root = psd_root(self.residual_covariance)
-        variances, directions = np.linalg.eigh(root @ self.basis.gram @ root)
+        root = pivoted_cholesky(self.residual_covariance)[0].T
+        variances, directions = np.linalg.eigh(root.T @ self.basis.gram @ root)
         clear = np.count_nonzero(variances > 10 * self.noise_variance / self.mean_points)
         count = int(np.clip(clear, 1, _KNOWN_COMPONENTS + self.basis.size - self.basis.waves.size))
         return np.asarray(root @ directions[:, -count:])

@@ -34,11 +34,10 @@ def finish(
     states = []
     for k, posterior in regression.posteriors.items():
         error = curve_model_error(prepared, posterior, weights[k])
-        slopes = enumerate(map(model.coefficients, range(len(model.curves))))
         state = LatentState(
             model,
             regression.outcomes[k],
-            covariance=posterior.covariance + error,
+            covariance=posterior.expanded(posterior.reduced_covariance + error),
             prediction_covariance=posterior.covariance,
             evidence=evidence[k],
             n_subjects=n,
@@ -46,7 +45,7 @@ def finish(
             working_variance=float(1 / regression.fitted.working(k)[1].mean()),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
             slope_deviations=tuple(
-                posterior.deviations(i, DRAWS, error[c, c], k).astype(np.float32) for i, c in slopes
+                posterior.deviations(i, DRAWS, posterior.on_slope(i, error), k) for i in range(len(model.curves))
             ),
             groups=_with_intercepts(subjects, model, regression, k, summaries.weights.mean),
             inclusions=regression.inclusions(k),

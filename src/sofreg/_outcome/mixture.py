@@ -1,4 +1,7 @@
-"""One slope's posterior: a mixture of Gaussian laws, one for each prior and scale."""
+"""One slope's posterior: a mixture of Gaussian laws, one for each prior and scale.
+
+The shapes are those of `paths`.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,12 +9,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sofreg._data.arrays import Floats, Ints
+from sofreg._numerics.roots import pivoted_cholesky
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
 from sofreg._outcome.priors.sets import Priors, PriorSet
 
-_NEGLIGIBLE = 1e-12  # posterior probability of a whole set
+_NEGLIGIBLE = 1e-12  # posterior probability of a prior
 
 
 @dataclass(frozen=True)
@@ -26,96 +31,149 @@ class Problem:
     total: float  # the whole sum of squares, with what no slope can reach
     count: int  # its degrees of freedom
     unit_scale: bool
+    scores: Floats  # (rows, scores) the design before the functionals
 
     @classmethod
     def of(cls, products: Floats, functionals: Floats, count: int, unit_scale: bool) -> Self:
         """From the cross-products of (scores, response); slope b has the fitted values ``scores @ functionals @ b``."""
-        variances, directions = np.linalg.eigh(products[:-1, :-1])
+        scores, response = np.empty((0, len(functionals))), np.empty(0)
         # Variation between subjects below a millionth of the curves' own scale is rounding error.
-        seen = (variances > 1e-14 * variances[-1]) & (variances[-1] > 1e-12 * count)
-        deviations, directions = np.sqrt(variances[seen]), directions[:, seen]
-        response = products[-1, :-1] @ directions / deviations
+        if products[:-1, :-1].trace() > 1e-12 * count:
+            scores, pivots = pivoted_cholesky(products[:-1, :-1], 1e-14)
+            response = lapack.dtrtrs(scores[:, pivots], products[-1, pivots], trans=1)[0]
         total = max(products[-1, -1], response @ response, 1e-24 * count)
-        return cls((directions * deviations).T @ functionals, response, float(total), count, unit_scale)
+        return cls(scores @ functionals, response, float(total), count, unit_scale, scores)
 
-    @property
+    @cached_property
     def least_variance(self) -> float:
         """A rough estimate of the noise's variance, from a fit on the best-measured directions."""
         if self.unit_scale:
             return 1.0
-        leading = self.response[::-1][: self.count // 3]
+        leading, most = self.response, self.count // 3
+        if len(leading) > most:
+            directions = np.linalg.eigh(self.scores @ self.scores.T)[1]
+            leading = (leading @ directions)[::-1][:most]
         return max(self.total - float(leading @ leading), 1e-12 * self.total) / (self.count - len(leading))
 
 
 class Mixture:
-    """The posterior of slope b, averaged over sets of priors; ``b' norm b`` is one for a slope of natural size."""
+    """The posterior of slope b, averaged over sets of priors."""
 
-    def __init__(self, problem: Problem, priors: Iterable[Priors], norm: Floats, odds_off: float = 0.0) -> None:
-        """`odds_off` are the prior odds that the slope is zero."""
-        self._problem, self._size = problem, len(norm)
-        paths = []
+    def __init__(self, problem: Problem, priors: Iterable[Priors], curve_size: float, odds_off: float = 0.0) -> None:
+        """`curve_size` is the curves' variance, averaged over time. `odds_off` are the prior odds of a zero slope."""
+        self.problem, self._size = problem, problem.design.shape[1]
         if odds_off:
             # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
-            priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
-        for candidates in priors:
-            chosen = candidates.given(problem.design, problem.response, problem.least_variance)
-            directions = Directions.of(chosen, problem.design, norm)
-            total = np.array([problem.total])
-            paths.append(Paths(directions, problem.response[None], total, problem.count, problem.unit_scale))
-        weights = posterior_weights(paths)
+            priors = [*priors, PriorSet.of([np.zeros((1, 1))], odds_off / 3)]
+
+        def solve(candidates: Priors) -> Paths:
+            if not isinstance(candidates, PriorSet):
+                candidates = candidates.given(problem.design, problem.response, problem.least_variance)
+            directions, totals = Directions.of(candidates, problem.design), np.array([problem.total])
+            return Paths.of(directions, problem.response[None], totals, problem.count, problem.unit_scale, curve_size)
+
+        paths = [solve(candidates) for candidates in priors]
+        paths, weights = _without_negligible(paths, posterior_weights(paths))
         self.mean = posterior_means(paths, weights, self._size)[0]
-        self._sets = [(p, w[:, 0]) for p, w in zip(paths, weights, strict=True) if w.sum() > _NEGLIGIBLE]
+        self._sets = [(path, weight[:, 0]) for path, weight in zip(paths, weights, strict=True)]
         # The probability that the slope is large enough for the data to show.
-        self.inclusion = float(sum(weight[path.freedom > 0.5].sum() for path, weight in self._sets))
-        self.dispersion = float(sum(np.vdot(weight, path.dispersions[:, 0]) for path, weight in self._sets))
+        self.inclusion = float(sum(np.vdot(weight, path.freedom > 0.5) for path, weight in self._sets))
+        self.dispersion = float(sum(np.vdot(weight, path.dispersions) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))
 
     @cached_property
     def covariance(self) -> Floats:
-        """Within each prior and scale, plus between the scales of a prior, plus between priors."""
+        """Within each prior, plus between priors: (K, K)."""
         covariance = np.zeros((self._size, self._size))
         for path, weights in self._sets:
-            slopes, shares = path.directions.slopes, weights.sum(axis=1)
-            means = path.variances * path.projections  # (P, S, r)
-            prior_means = (weights[:, None] @ means) / np.maximum(shares, 1e-300)[:, None, None]
-            inner = ((means - prior_means) * weights[..., None]).mT @ (means - prior_means)
-            diagonal = np.arange(inner.shape[1])
-            inner[:, diagonal, diagonal] += ((weights * path.dispersions[:, 0])[:, None] @ path.variances)[:, 0]
-            size = slopes.shape[1]
-            covariance[:size, :size] += np.tensordot(slopes @ inner, slopes, axes=([0, 2], [0, 2]))
-            offsets = np.tile(-self.mean, (len(shares), 1))
-            offsets[:, :size] += (prior_means @ slopes.mT)[:, 0]
-            covariance += (offsets.T * shares) @ offsets
+            means, within = _moments_by_prior(path, weights)
+            size = len(within)
+            covariance[:size, :size] += within
+            offsets = np.tile(-self.mean, (len(means), 1))
+            offsets[:, :size] += means
+            covariance += (offsets.T * weights.sum(axis=1)) @ offsets
         return covariance
 
-    def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """An even number of slopes from the mixture, (count, K): components by their quota, in antithetic pairs."""
-        pairs, problem = count // 2, self._problem
+    def draws(self, noise: Floats) -> tuple[Floats, Floats]:
+        """For each row of white `noise`, (draws, K), a component's mean and a deviation from it, both (draws, K).
+
+        Components are taken by their quota.
+        """
         cumulative = np.cumsum(np.concatenate([weights.ravel() for _, weights in self._sets]))
-        components = np.searchsorted(cumulative, (np.arange(pairs) + 0.5) / pairs * cumulative[-1])
-        noise = rng.standard_normal((pairs, self._size))
-        if not problem.unit_scale:  # Student's law, since the noise's variance is not known
-            noise *= np.sqrt(max(problem.count - 2, 1) / rng.chisquare(problem.count, (pairs, 1)))
-        centres, deviations, start = np.zeros(noise.shape), np.zeros(noise.shape), 0
+        components = np.searchsorted(cumulative, (np.arange(len(noise)) + 0.5) / len(noise) * cumulative[-1])
+        centres, deviations = np.zeros((2, len(noise), self._size))
+        start = 0
         for path, weights in self._sets:
-            rows = np.flatnonzero((start <= components) & (components < start + weights.size))
-            if len(rows):
+            rows = slice(*np.searchsorted(components, [start, start + weights.size]))
+            if rows.stop > rows.start:
                 centre, deviation = _draw(path, components[rows] - start, noise[rows])
                 centres[rows, : centre.shape[1]], deviations[rows, : centre.shape[1]] = centre, deviation
             start += weights.size
-        return np.concatenate([centres + deviations, centres - deviations])
+        return centres, deviations
 
 
-def _draw(path: Paths, components: Ints, noise: Floats) -> tuple[Floats, Floats]:
-    """The mean of each of these components, and a deviation from it."""
-    priors, scales = np.divmod(components, path.variances.shape[1])
-    directions, variances = path.directions, path.variances[priors, scales]
-    centres, deviations = np.empty((2, len(priors), directions.slopes.shape[1]))
-    spreads = np.sqrt(variances * path.dispersions[priors, 0, scales][:, None])
-    for rows in np.split(np.arange(len(priors)), np.flatnonzero(np.diff(priors)) + 1):
-        prior = priors[rows[0]]
-        # Drawn in the prior's own coordinates, where rounding cannot flip or turn a direction.
-        turned = noise[rows, : variances.shape[1]] @ directions.rotations[prior]
-        centres[rows] = variances[rows] * path.projections[prior] @ directions.slopes[prior].T
-        deviations[rows] = spreads[rows] * turned @ directions.slopes[prior].T
-    return centres, deviations
+def _without_negligible(paths: list[Paths], weights: list[Floats]) -> tuple[list[Paths], list[Floats]]:
+    """The same lists, with only the priors that have any weight."""
+    kept_paths, kept_weights = [], []
+    for path, weight in zip(paths, weights, strict=True):
+        kept = np.flatnonzero(weight.sum(axis=(1, 2)) > _NEGLIGIBLE)
+        if len(kept):
+            kept_paths.append(path if len(kept) == len(weight) else path[kept])
+            kept_weights.append(weight[kept])
+    return kept_paths, kept_weights
+
+
+def _moments_by_prior(path: Paths, weights: Floats) -> tuple[Floats, Floats]:
+    """Each prior's mean slope, (P, K), and the sum of their covariances, (K, K), for these `weights`, (P, S)."""
+    rotations, roots = path.directions.rotations, path.directions.priors.roots
+    count, rank, size = roots.shape
+    projections = path.projections.mT  # (P, q, 1)
+
+    # A direction's mean is its projection times its variance, so it varies between scales as that does.
+    mean_variances = path.variances @ (weights / weights.sum(axis=1, keepdims=True))[..., None]  # (P, q, 1)
+    changes = path.variances - mean_variances
+    changes *= np.sqrt(weights)[:, None]
+    along = changes @ changes.mT * (projections * projections.mT)  # (P, q, q)
+
+    # Within a scale every direction has the prior's variance, less what the data take from those that they see.
+    dispersed = weights * path.dispersions[:, 0]
+    unseen = np.vecdot(dispersed, path.scales)[:, None]
+    _diagonals(along)[:] += (path.variances @ dispersed[..., None])[..., 0] - unseen
+    own = rotations @ along @ rotations.mT  # (P, r, r)
+    _diagonals(own)[:] += unseen
+
+    means = (rotations @ (mean_variances * projections)).mT @ roots
+    return means[:, 0], roots.reshape(count * rank, size).T @ (own @ roots).reshape(count * rank, size)
+
+
+def _diagonals(matrices: Floats) -> Floats:
+    """A view that can be written to."""
+    return np.asarray(np.einsum("pii->pi", matrices))
+
+
+def _draw(path: Paths, components: Ints, noise: Floats) -> Floats:
+    """The mean of each of these components, which are sorted, and a deviation from it: (2, draws, K)."""
+    priors, scales = np.divmod(components, path.scales.shape[1])
+    rotations, roots = path.directions.rotations, path.directions.priors.roots
+    variances = path.variances[priors, :, scales]
+    unseen_spreads = np.sqrt(path.scales[priors, scales])[:, None]
+    # The noise is given in the prior's own coordinates, where rounding cannot flip or turn a direction.
+    white = noise[:, : roots.shape[1]] * np.sqrt(path.dispersions[priors, 0, scales])[:, None]
+    turned = _times_own(white[:, None], rotations, priors)[:, 0]
+    along = np.stack([variances * path.projections[priors, 0], (np.sqrt(variances) - unseen_spreads) * turned], axis=1)
+    own = _times_own(along, rotations.mT, priors)
+    own[:, 1] += unseen_spreads * white
+    return _times_own(own, roots, priors).swapaxes(0, 1)
+
+
+def _times_own(rows: Floats, matrices: Floats, owners: Ints) -> Floats:
+    """``rows @ matrices[owners]`` for sorted `owners`: (n, a, b) and (P, b, c) to (n, a, c)."""
+    starts = np.flatnonzero(np.diff(owners, prepend=-1)).tolist()
+    # Copying a matrix for each row is the quicker way until an owner's copies hold a few thousand numbers.
+    if len(rows) * matrices[0].size < 4000 * len(starts):
+        return np.asarray(rows @ matrices[owners])
+    products = np.empty((*rows.shape[:2], matrices.shape[2]))
+    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
+        block = rows[start:stop].reshape((stop - start) * rows.shape[1], rows.shape[2]) @ matrices[owners[start]]
+        products[start:stop] = block.reshape(stop - start, *products.shape[1:])
+    return products

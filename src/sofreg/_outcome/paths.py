@@ -7,18 +7,24 @@ variance v_j and the response's projection z_j,
     posterior variance = v_j / (1 + v_j lambda_j),    posterior mean = z_j * posterior variance,
     -2 log evidence    = sum of log(1 + v_j lambda_j) + the penalised sum of squares (or count times its log).
 
-Shapes: P priors, S scales, r directions, K coefficients, and T responses that are solved side by side.
+The data see no more directions than the design has rows, and all others keep their prior variance, the scale.
+
+Shapes: P priors of rank r, q = min(r, rows) directions, S scales, K coefficients, and T responses that are solved
+side by side.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Ints
 from sofreg._outcome.priors.sets import PriorSet
 
 _LOG_SIGNALS = np.arange(-5.0, 25.0)  # the prior's signal-to-noise ratio, summed over all subjects
+_SIGNALS = np.exp(_LOG_SIGNALS)
+_LOG_SCALE_PRIOR = 0.5 * np.minimum(_LOG_SIGNALS, 0)  # log-uniform once the data can see the slope
 # A Beta prior on the share of the degrees of freedom spent: the evidence alone cannot reject interpolation.
 _THRIFT = 4.0
 _NATURAL_SIZE = 2.0  # standard deviations of the outcome for one of the curves
@@ -29,83 +35,113 @@ _CEILINGS = np.array([np.inf, 4, 1, 0.25])
 
 @dataclass(frozen=True)
 class Directions:
-    """A set's directions for one design."""
+    """A set's directions for one design: the singular vectors of `images`, found from its shorter side."""
 
     priors: PriorSet
-    rotations: Floats  # (P, r, r) from the priors' own coordinates
-    slopes: Floats  # (P, K, r) each direction as a slope
-    strengths: Floats  # (P, r) the information about each, rising; zero for those that the design cannot see
-    sizes: Floats  # (P, r) each direction's squared norm
-    columns: Floats  # (P, rows, r) what the design makes of each
+    images: Floats  # (P, r, rows) what the design makes of each row of the roots
+    vectors: Floats  # (P, q, q) as columns, the singular vectors on the shorter side
+    strengths: Floats  # (P, q) the information about each direction, rising; zero where the design cannot see it
 
     @classmethod
-    def of(cls, priors: PriorSet, design: Floats, norm: Floats) -> Self:
-        """`design` is (rows, K), and ``b' norm b`` is the squared norm of slope b."""
-        size = priors.roots.shape[1]
-        columns = design[:, :size] @ priors.roots
-        strengths, rotations = np.linalg.eigh(columns.mT @ columns)
+    def of(cls, priors: PriorSet, design: Floats) -> Self:
+        """`design` is (rows, K)."""
+        count, rank, size = priors.roots.shape
+        images = (priors.roots.reshape(-1, size) @ design[:, :size].T).reshape(count, rank, len(design))
+        strengths, vectors = np.linalg.eigh(images @ images.mT if rank <= len(design) else images.mT @ images)
         seen = strengths > 1e-13 * strengths[:, -1:] + 1e-200
-        slopes = priors.roots @ rotations
-        sizes = (slopes * (norm[:size, :size] @ slopes)).sum(axis=1).clip(0)
-        return cls(priors, rotations, slopes, strengths * seen, sizes, columns @ rotations * seen[:, None])
+        return cls(priors, images, vectors, strengths * seen)
 
-    def scaled(self, subjects: int, norm: float) -> Self:
-        """For this many copies of the design, and a norm that is multiplied by `norm`."""
-        columns = np.sqrt(subjects) * self.columns
-        return replace(self, strengths=subjects * self.strengths, sizes=norm * self.sizes, columns=columns)
+    @property
+    def _in_own_coordinates(self) -> bool:
+        return bool(self.images.shape[1] <= self.images.shape[2])
+
+    @cached_property
+    def rotations(self) -> Floats:
+        """Each direction in its prior's own coordinates, (P, r, q). One that is not seen may be zero."""
+        if self._in_own_coordinates:
+            return self.vectors
+        lengths = np.sqrt(np.where(self.strengths > 0, self.strengths, np.inf))
+        return np.asarray(self.images @ (self.vectors / lengths[:, None]))
+
+    def projections(self, responses: Floats) -> Floats:
+        """The z_j: (T, rows) to (P, T, q)."""
+        if self._in_own_coordinates:
+            return np.asarray(responses @ self.images.mT @ self.vectors * (self.strengths > 0)[:, None])
+        return np.asarray(responses @ self.vectors * np.sqrt(self.strengths)[:, None])
+
+    def scaled(self, subjects: int) -> Self:
+        """For this many copies of the design."""
+        return replace(self, images=np.sqrt(subjects) * self.images, strengths=subjects * self.strengths)
+
+    def __getitem__(self, kept: Ints) -> Self:
+        return type(self)(self.priors[kept], self.images[kept], self.vectors[kept], self.strengths[kept])
 
 
+@dataclass(frozen=True)
 class Paths:
-    """Fits to `count` subjects.
+    """The fits of every prior at every scale. Variances are in units of the dispersion."""
 
-    Attributes
-    ----------
-    projections : (P, T, r)
-    variances : (P, S, r) posterior variances, in units of the dispersion
-    freedom : (P, S) effective numbers of parameters
-    dispersions, log_weights : (P, T, S)
-    """
+    directions: Directions
+    projections: Floats  # (P, T, q)
+    scales: Floats  # (P, S)
+    variances: Floats  # (P, q, S) after the data
+    freedom: Floats  # (P, S) effective numbers of parameters
+    dispersions: Floats  # (P, T, S)
+    log_weights: Floats  # (P, T, S)
 
-    def __init__(self, directions: Directions, responses: Floats, totals: Floats, count: int, unit_scale: bool) -> None:
-        """`responses` is (T, rows) and `totals` their whole sums of squares; see `Problem` for `unit_scale`."""
-        self.directions = directions
-        self.projections = responses @ directions.columns
-        strengths = directions.strengths[:, None]
-        prior_variances, log_prior = _scale_grid(directions, count)
-        signals = prior_variances * strengths
-        self.variances = prior_variances / (1 + signals)
-        self.freedom = (self.variances * strengths).sum(axis=2)
+    @classmethod
+    def of(
+        cls, directions: Directions, responses: Floats, totals: Floats, count: int, unit_scale: bool, curve_size: float
+    ) -> Self:
+        """Fit `responses`, (T, rows), whose whole sums of squares are `totals`.
 
-        totals = totals[:, None]
-        squares = np.maximum(totals - self.projections**2 @ self.variances.mT, 1e-12 * totals)
-        self.dispersions = np.ones(squares.shape) if unit_scale else squares / max(count - 2, 1)
-        log_evidence = -0.5 * (
-            np.log1p(signals).sum(axis=2)[:, None] + (squares if unit_scale else count * np.log(squares))
-        )
+        See `Problem` for `count` and `unit_scale`. `curve_size` is the curves' variance, averaged over time.
+        """
+        priors, strengths = directions.priors, directions.strengths
+        scales, prior_variances, log_prior = _scale_grid(directions, count)
+        gains = prior_variances * strengths[..., None]
+        gains += 1
+        variances = prior_variances / gains
+        log_determinants = np.ones(strengths.shape[1]) @ np.log(gains, out=gains)
+        freedom = (strengths[:, None] @ variances)[:, 0]
 
-        log_prior = log_prior + _THRIFT * np.log(np.maximum(1 - self.freedom / count, 1e-9))
-        self.log_weights = log_evidence + log_prior[:, None]
-        if not directions.priors.calibration:  # past the natural size, ten times as large is a tenth as likely
-            expected_sizes = prior_variances[..., 0] * directions.sizes.sum(axis=1, keepdims=True)
-            self.log_weights -= 0.5 * np.log1p(expected_sizes[:, None] * self.dispersions / _NATURAL_SIZE**2)
+        projections, totals = directions.projections(responses), totals[:, None]
+        squares = np.maximum(totals - projections**2 @ variances, 1e-12 * totals)
+        dispersions = np.ones(squares.shape) if unit_scale else squares / max(count - 2, 1)
+        misfits = squares if unit_scale else count * np.log(squares)
+        if not priors.calibration:  # past the natural size, ten times as large is a tenth as likely
+            expected_sizes = scales * (priors.sizes[:, None] * (curve_size / _NATURAL_SIZE**2))
+            misfits += np.log(1 + expected_sizes[:, None] * dispersions)
+
+        log_prior += _THRIFT * np.log(np.maximum(1 - freedom / count, 1e-9))
+        log_weights = (log_prior - 0.5 * log_determinants)[:, None] - 0.5 * misfits
+        return cls(directions, projections, scales, variances, freedom, dispersions, log_weights)
+
+    def __getitem__(self, kept: Ints) -> Self:
+        """Of some of the priors."""
+        return type(self)(**{name: values[kept] for name, values in vars(self).items()})
 
 
-def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats]:
-    """Prior variances, (P, S, r or 1), and their log probabilities, (P, S): log-uniform once data can see them."""
-    strengths = directions.strengths[:, None]
-    information = strengths.sum(axis=2, keepdims=True)
-    scales = np.exp(_LOG_SIGNALS)[:, None] / np.where(information > 0, information, np.inf)
-    log_prior = directions.priors.log_weights[:, None] + 0.5 * np.minimum(_LOG_SIGNALS, 0)
-    if not (directions.priors.calibration and directions.priors.ceilings):
-        return scales, log_prior
-    variances = np.hstack([scales / (1 + scales * strengths / (ceiling * count)) for ceiling in _CEILINGS])
-    return variances, np.tile(log_prior - np.log(len(_CEILINGS)), len(_CEILINGS))
+def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats, Floats]:
+    """The scales, (P, S), the directions' prior variances, (P, q or 1, S), and their log probabilities, (P, S)."""
+    priors, strengths = directions.priors, directions.strengths
+    information = strengths.sum(axis=1, keepdims=True)
+    scales = _SIGNALS / np.where(information > 0, information, np.inf)
+    log_prior = priors.log_weights[:, None] + _LOG_SCALE_PRIOR
+    if not (priors.calibration and priors.ceilings):
+        return scales, scales[:, None], log_prior
+    scales, ceilings = np.tile(scales, len(_CEILINGS)), np.repeat(_CEILINGS, len(_SIGNALS))
+    excess = strengths[..., None] * (scales / (ceilings * count))[:, None]
+    excess += 1
+    variances = np.divide(scales[:, None], excess, out=excess)
+    return scales, variances, np.tile(log_prior - np.log(len(_CEILINGS)), len(_CEILINGS))
 
 
 def posterior_weights(paths: list[Paths]) -> list[Floats]:
     """For each set, the posterior probability of each prior and scale, (P, T, S)."""
     top = np.max([path.log_weights.max(axis=(0, 2)) for path in paths], axis=0)[:, None]
-    weights = [np.exp(path.log_weights - top) for path in paths]
+    # The floor is far below any weight that counts, and keeps clear of denormal numbers, which are slow.
+    weights = [np.exp(np.maximum(path.log_weights - top, -200)) for path in paths]
     mass = np.sum([weight.sum(axis=(0, 2)) for weight in weights], axis=0)[:, None]
     return [weight / mass for weight in weights]
 
@@ -114,6 +150,9 @@ def posterior_means(paths: list[Paths], weights: list[Floats], size: int) -> Flo
     """The averaged slope for each response, (T, size)."""
     means = np.zeros((weights[0].shape[1], size))
     for path, weight in zip(paths, weights, strict=True):
-        coordinates, slopes = weight @ path.variances * path.projections, path.directions.slopes
-        means[:, : slopes.shape[1]] += np.tensordot(coordinates, slopes, axes=([0, 2], [0, 2]))
+        along_directions = weight @ path.variances.mT * path.projections  # (P, T, q)
+        coordinates = along_directions @ path.directions.rotations.mT  # (P, T, r)
+        roots = path.directions.priors.roots
+        flat_roots = roots.reshape(-1, roots.shape[2])
+        means[:, : roots.shape[2]] += coordinates.swapaxes(0, 1).reshape(len(means), -1) @ flat_roots
     return means

@@ -5,16 +5,16 @@ give it the mean and covariance of its own mixture (expectation propagation). Wi
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Singles
 from sofreg._numerics.linalg import psd_root
 from sofreg._outcome.mixture import Mixture, Problem
 from sofreg._outcome.moments import Moments
+from sofreg._outcome.others import GaussianPart, Others, Piece
 from sofreg._outcome.priors.catalogue import SlopePriors
 
 # Bounds on a direction's posterior variance over its least squares variance: below the first it is left out of the
@@ -27,9 +27,13 @@ class Term:
     """One slope b in the regression. It adds ``scores @ functionals @ b`` to the linear predictor."""
 
     functionals: Floats  # (scores, coefficients)
-    norm: Floats  # b' norm b is one for a slope of natural size
+    curve_size: float  # the curves' variance, averaged over time
     priors: SlopePriors
     unshrunk: Floats  # (coefficients, q) slopes that are added with standard normal coefficients
+
+    @property
+    def size(self) -> int:
+        return int(self.functionals.shape[1])
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class _StandIn:
     squares: float = 0.0
 
     @classmethod
-    def of(cls, mixture: Mixture, problem: Problem) -> "_StandIn":
+    def of(cls, mixture: Mixture) -> "_StandIn":
+        problem = mixture.problem
         cross = mixture.covariance @ problem.design.T / mixture.dispersion
         shares, directions = np.linalg.eigh(problem.design @ cross)
         shares, directions = shares[shares > _DETERMINED[0]], directions[:, shares > _DETERMINED[0]]
@@ -63,22 +68,22 @@ class Averaging:
         edges = np.cumsum([len(known_precision), *(len(term.functionals) for term in terms)])
         self.columns = [slice(*pair) for pair in pairwise(edges.tolist())]
         self.inclusions = np.full(len(terms), 0.5)  # the probability that each curve has any effect
-        self._stand_ins = [_StandIn(np.zeros(len(term.norm)), np.zeros((len(term.norm), 0))) for term in terms]
+        self.stand_ins = [_StandIn(np.zeros(term.size), np.zeros((term.size, 0))) for term in terms]
 
     def sweep(self, moments: Moments, pilot: bool) -> "Posterior":
         """Give each slope one turn, over its pilot priors or all of them."""
-        turns, sums = [], [self._sums(moments, i) for i in range(len(self.terms))]
+        turns, joint = [], _Joint(self, moments)
         for i, term in enumerate(self.terms):
-            others = _Others(self, moments, i, sums, self._stand_ins)
-            mixture = Mixture(
-                others.problem, term.priors.pilot if pilot else term.priors.full, term.norm, self._odds_off(i)
-            )
+            others, problem = joint.given(i)
+            priors = term.priors.pilot if pilot else term.priors.full
+            mixture = Mixture(problem, priors, term.curve_size, self._odds_off(i))
             self.inclusions[i] = mixture.inclusion
             turns.append((others, mixture))
             if len(self.terms) > 1:
-                self._stand_ins[i] = _StandIn.of(mixture, others.problem)
-                sums[i] = self._sums(moments, i)
-        return Posterior(turns)
+                self.stand_ins[i] = _StandIn.of(mixture)
+                joint.update(i)
+        prior_means = [np.zeros(len(self.known_precision)), *(stand_in.mean for stand_in in self.stand_ins[:-1])]
+        return Posterior(turns, prior_means)
 
     def _odds_off(self, i: int) -> float:
         """Among several curves, each is expected to matter as often as the others do (Laplace's rule)."""
@@ -90,95 +95,156 @@ class Averaging:
         if not any(term.unshrunk.size for term in self.terms):
             return tuple(self.inclusions.tolist())
         pairs = enumerate(zip(self.problems(moments), self.terms, strict=True))
-        return tuple(Mixture(p, term.priors.pilot, term.norm, self._odds_off(i)).inclusion for i, (p, term) in pairs)
+        return tuple(
+            Mixture(problem, term.priors.pilot, term.curve_size, self._odds_off(i)).inclusion
+            for i, (problem, term) in pairs
+        )
 
     def problems(self, moments: Moments) -> list[Problem]:
         """What the data say of each slope if it may be zero, so that none of it is unshrunk."""
-        sums = [self._sums(moments, i) for i in range(len(self.terms))]
-        return [_Others(self, moments, i, sums, self._stand_ins, False).problem for i in range(len(self.terms))]
-
-    def _sums(self, moments: Moments, i: int) -> tuple[Floats, Floats]:
-        """Slope i's Gaussian directions, unshrunk ones first, and their cross-products with every column."""
-        term = self.terms[i]
-        root = np.column_stack([term.unshrunk, self._stand_ins[i].root])
-        return root, moments.products[:, self.columns[i]] @ (term.functionals @ root)
+        joint = _Joint(self, moments)
+        return [joint.given(i, unshrunk=False)[1] for i in range(len(self.terms))]
 
 
-class _Others:
-    """Everything but slope i, integrated out. Its coefficients are ``means + roots @ u``, with u Gaussian."""
+class _Joint:
+    """One least squares problem, with every slope under its stand-in prior."""
 
-    def __init__(
-        self,
-        averaging: Averaging,
-        moments: Moments,
-        i: int,
-        sums: list[tuple[Floats, Floats]],
-        stand_ins: list[_StandIn],
-        unshrunk: bool = True,
-    ) -> None:
-        terms, columns, fixed = averaging.terms, averaging.columns, len(averaging.known_precision)
-        kept = terms[i].unshrunk.shape[1] * unshrunk
-        sums = [(root[:, :kept], cross[:, :kept]) if j == i else (root, cross) for j, (root, cross) in enumerate(sums)]
-        self.index, self.roots = i, [np.eye(fixed), *(root for root, _ in sums)]
-        self.means = [np.zeros(fixed), *(stand_in.mean * (j != i) for j, stand_in in enumerate(stand_ins))]
-        cross = np.column_stack([moments.products[:, :fixed], *(cross for _, cross in sums)])
-        information = np.vstack(
-            [
-                cross[:fixed],
-                *((t.functionals @ r).T @ cross[c] for t, (r, _), c in zip(terms, sums, columns, strict=True)),
-            ]
-        )
-        precision = np.append(averaging.known_precision, np.ones(len(information) - fixed))
-        self.covariance = np.linalg.inv(information + np.diag(precision))  # of u given slope i, per unit of dispersion
-        self.freedom = float(np.vdot(self.covariance, information))
+    def __init__(self, averaging: Averaging, moments: Moments) -> None:
+        self._averaging, self._moments = averaging, moments
+        self._unshrunk = [self._piece(i, term.unshrunk) for i, term in enumerate(averaging.terms)]
+        self._shrunk = [self._piece(i, stand_in.root) for i, stand_in in enumerate(averaging.stand_ins)]
+        known = Piece.of_known(moments.products, averaging.known_precision)
+        self._part = GaussianPart.of([known, *self._unshrunk, *self._shrunk])
+        # The weights that the stand-ins' means put on the columns, and each one's cross-products with every column.
+        self._offsets = np.zeros(len(moments.products))
+        self._offset_products = np.empty((len(averaging.terms), len(moments.products)))
+        for i in range(len(averaging.terms)):
+            self._set_offset(i)
 
-        # The response less the others' prior means, as a combination of all columns.
-        offsets = (-term.functionals @ mean for term, mean in zip(terms, self.means[1:], strict=True))
-        response = np.concatenate([np.zeros(fixed), *offsets, [1.0]])
-        with_response, own = moments.products @ response, columns[i]
-        products = np.block(
-            [[moments.products[own, own], with_response[own, None]], [with_response[own], response @ with_response]]
-        )
-        products[-1, -1] += sum(stand_in.squares for j, stand_in in enumerate(stand_ins) if j != i)
-        with_others = np.vstack([cross[own], response @ cross])
-        regression = self.covariance @ with_others.T
-        self.intercept, self.gain = regression[:, -1], -regression[:, :-1] @ terms[i].functionals  # of u on slope i
-        products -= with_others @ regression
-        self.problem = Problem.of(products, terms[i].functionals, moments.count - fixed, averaging.unit_scale)
+    def update(self, i: int) -> None:
+        """Take in slope i's new stand-in."""
+        old, self._shrunk[i] = self._shrunk[i], self._piece(i, self._averaging.stand_ins[i].root)
+        self._part = self._part.without([old]).plus(self._shrunk[i])
+        self._set_offset(i)
 
-    def coefficients(self, u: Floats) -> list[Floats]:
-        """``roots @ u``, for the known columns and then each slope."""
-        edges = np.cumsum([root.shape[1] for root in self.roots])[:-1]
-        return [root @ part for root, part in zip(self.roots, np.split(u, edges), strict=True)]
+    def given(self, i: int, unshrunk: bool = True) -> tuple[Others, Problem]:
+        """Everything but slope i integrated out, with or without its own unshrunk directions."""
+        averaging, products = self._averaging, self._moments.products
+        own, functionals = averaging.columns[i], averaging.terms[i].functionals
+
+        # The response less the other slopes' prior means, as a combination of all columns.
+        response = -self._offsets
+        response[own], response[-1] = 0, 1
+        with_response = products[-1] - (np.arange(len(averaging.terms)) != i) @ self._offset_products
+        before = np.empty((len(functionals) + 1,) * 2)
+        before[:-1, :-1] = products[own, own]
+        before[-1, :-1] = before[:-1, -1] = with_response[own]
+        before[-1, -1] = response @ with_response
+        before[-1, -1] += sum(stand_in.squares for j, stand_in in enumerate(averaging.stand_ins) if j != i)
+
+        part = self._part.without([self._shrunk[i]] if unshrunk else [self._shrunk[i], self._unshrunk[i]])
+        others = Others(part, own, functionals, before, with_response)
+        count = self._moments.count - len(averaging.known_precision)
+        return others, Problem.of(others.products, functionals, count, averaging.unit_scale)
+
+    def _piece(self, i: int, root: Floats) -> Piece:
+        columns, term = self._averaging.columns[i], self._averaging.terms[i]
+        return Piece.of_slope(self._moments.products, i, columns, term.functionals, root)
+
+    def _set_offset(self, i: int) -> None:
+        own = self._averaging.columns[i]
+        self._offsets[own] = self._averaging.terms[i].functionals @ self._averaging.stand_ins[i].mean
+        self._offset_products[i] = self._offsets[own] @ self._moments.products[own]
 
 
 class Posterior:
-    """The coefficients (known regressors first, then each slope), in the units of the working response."""
+    """The coefficients (known regressors first, then each slope), in the units of the working response.
 
-    def __init__(self, turns: list[tuple[_Others, Mixture]]) -> None:
+    They vary in far fewer directions than there are coefficients: the last slope's, and those of the Gaussian part at
+    its turn. So covariances are worked out in those D coordinates, and `expanded` only at the end.
+
+    Attributes
+    ----------
+    roots : for the known columns and then each slope, (its coefficients, its coordinates)
+    """
+
+    def __init__(self, turns: list[tuple[Others, Mixture]], prior_means: list[Floats]) -> None:
+        """`prior_means` are those of the known columns and of all slopes but the last."""
         self._turns = turns
         others, mixture = turns[-1]
-        given = others.coefficients(others.intercept + others.gain @ mixture.mean)
-        self.mean = np.concatenate(others.means) + np.concatenate(given)
-        self.mean[-len(mixture.mean) :] += mixture.mean
+        means = [*prior_means, mixture.mean]
+        self.roots = [others.root(owner, len(mean)) for owner, mean in enumerate(means)]
+        u = others.intercept + others.gain @ mixture.mean
+        self.mean = np.concatenate([mean + self.roots[j] @ u[others.owners == j] for j, mean in enumerate(means)])
+        self.roots[-1] = np.hstack([self.roots[-1], np.eye(len(mixture.mean))])
+        edges = np.cumsum([0, *(root.shape[1] for root in self.roots)]).tolist()
+        self._coordinates = [slice(*pair) for pair in pairwise(edges)]
         self.dispersion = mixture.dispersion
         self.freedom = mixture.freedom + others.freedom  # the effective number of coefficients
 
     @cached_property
-    def covariance(self) -> Floats:
+    def reduced_covariance(self) -> Floats:
+        """Of the coordinates, (D, D)."""
         others, mixture = self._turns[-1]
-        roots, lift = block_diag(*others.roots), np.vstack(others.coefficients(others.gain))
-        lift[-len(mixture.mean) :] += np.eye(len(mixture.mean))
-        return np.asarray(lift @ mixture.covariance @ lift.T + self.dispersion * roots @ others.covariance @ roots.T)
+        order = np.argsort(others.owners, kind="stable")
+        gain = others.gain[order]
+        cross = gain @ mixture.covariance
+        own = cross @ gain.T + self.dispersion * others.covariance[np.ix_(order, order)]
+        return np.block([[own, cross], [cross.T, mixture.covariance]])
 
-    def deviations(self, i: int, count: int, extra_covariance: Floats, seed: int = 0) -> Floats:
-        """Draws of slope i less its mean, (count, K), with independent Gaussian error of `extra_covariance` added."""
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.expanded(self.reduced_covariance)
+
+    def expanded(self, reduced: Floats) -> Floats:
+        """From a covariance of the coordinates to that of the coefficients."""
+        blocks = list(zip(self.roots, self._coordinates, strict=True))
+        half = np.vstack([root @ reduced[own] for root, own in blocks])
+        covariance, start = np.empty((len(half), len(half))), 0
+        for root, own in blocks:
+            np.matmul(root, half[:, own].T, out=covariance[start : start + len(root)])
+            start += len(root)
+        return covariance
+
+    def on_slope(self, i: int, reduced: Floats) -> Floats:
+        """Slope i's block of ``expanded(reduced)``."""
+        root, own = self.roots[1 + i], self._coordinates[1 + i]
+        return np.asarray(root @ reduced[own, own] @ root.T)
+
+    def deviations(self, i: int, count: int, extra_covariance: Floats, seed: int = 0) -> Singles:
+        """Draws of slope i less its mean, (count, K), with independent Gaussian error of `extra_covariance` added.
+
+        They come in antithetic pairs, so `count` is even.
+        """
         (others, mixture), rng = self._turns[i], np.random.default_rng([seed, i])
-        deviations = mixture.draws(count, rng) - mixture.mean
-        unshrunk = others.roots[1 + i]
-        start = sum(root.shape[1] for root in others.roots[: 1 + i])
-        rows = slice(start, start + unshrunk.shape[1])
-        deviations += deviations @ others.gain[rows].T @ unshrunk.T
-        gaussian = extra_covariance + mixture.dispersion * unshrunk @ others.covariance[rows, rows] @ unshrunk.T
-        noise = rng.standard_normal((count // 2, len(gaussian))) @ psd_root(gaussian)
-        return np.asarray(deviations + np.concatenate([noise, -noise]))
+        pairs, size, problem = count // 2, len(mixture.mean), mixture.problem
+        # Every slope has the same normal numbers, each in an order of its own, which makes their draws independent.
+        noise, extra_noise = _normal_numbers(pairs, size)
+        order = rng.permutation(pairs)
+        noise = noise[order]
+        if not problem.unit_scale:  # Student's law, since the noise's variance is not known
+            noise *= np.sqrt(max(problem.count - 2, 1) / rng.chisquare(problem.count, (pairs, 1)))
+        centres, deviations = mixture.draws(noise)
+        centres -= mixture.mean
+
+        unshrunk, own = others.root(1 + i, size), others.owners == 1 + i
+        if unshrunk.size:
+            centres += centres @ others.gain[own].T @ unshrunk.T
+            deviations += deviations @ others.gain[own].T @ unshrunk.T
+            given_the_rest = mixture.dispersion * others.covariance[np.ix_(own, own)]
+            extra_covariance = extra_covariance + unshrunk @ given_the_rest @ unshrunk.T
+        if extra_covariance.any():
+            deviations += extra_noise[order] @ psd_root(extra_covariance)
+
+        draws = np.empty((count, size), dtype=np.float32)
+        np.add(centres, deviations, out=draws[:pairs])
+        np.subtract(centres, deviations, out=draws[pairs:])
+        return draws
+
+
+@lru_cache(maxsize=2)
+def _normal_numbers(count: int, size: int) -> Floats:
+    """(2, count, size). Shared between callers, so read-only."""
+    numbers = np.random.default_rng(0).standard_normal((2, count, size))
+    numbers.flags.writeable = False
+    return numbers

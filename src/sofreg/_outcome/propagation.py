@@ -11,14 +11,16 @@ _LEADING = 4  # components of the curves that stand for them in the error of a f
 
 
 def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats) -> Floats:
-    """The covariance to add to the posterior's.
+    """The covariance to add to the posterior's `reduced_covariance`, (D, D).
 
     A change in the curve model moves each fitted value by some d_i, and the regression answers by
     moving its coefficients by ``-covariance @ sum(weight_i column_i d_i)``. `weights` are those of
     the sample's subjects, scaled up to stand for everyone.
     """
     model, scores = prepared.model, prepared.scores
-    columns = scores.columns * (weights / posterior.dispersion)[:, None]
+    if not (scores.filling or any(prepared.errors)):
+        return np.zeros(posterior.reduced_covariance.shape)
+    columns = _reduced_columns(prepared, posterior) * (weights / posterior.dispersion)[:, None]
     unseen = scores.unseen(model.on_columns(posterior.mean)[model.fixed :])
     through_factors = np.column_stack(unseen) @ np.concatenate([curve.loadings for curve in model.curves])
     regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
@@ -42,8 +44,17 @@ def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats)
             add((gradients @ direction)[:, None] * missed + (missed @ direction)[:, None] * gradients, covariance)
     if scores.filling:
         add(*_filling_error(prepared, posterior))
-    gain = model.on_columns(posterior.covariance).T
-    return np.asarray(gain @ spread @ gain.T)
+    return np.asarray(posterior.reduced_covariance @ spread @ posterior.reduced_covariance)
+
+
+def _reduced_columns(prepared: Prepared, posterior: Posterior) -> Floats:
+    """What each of the posterior's coordinates adds to each subject's fitted value, (n, D)."""
+    model, columns = prepared.model, prepared.scores.columns
+    of_slopes = (
+        columns[:, model.columns(i)] @ (curve.basis.functionals @ posterior.roots[1 + i])
+        for i, curve in enumerate(model.curves)
+    )
+    return np.hstack([prepared.scores.known @ posterior.roots[0], *of_slopes])
 
 
 def _filling_error(prepared: Prepared, posterior: Posterior) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from sofreg._outcome.fitted import Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.posterior import Averaging, Posterior, Term
-from sofreg._outcome.priors.catalogue import Sampling, power_law, slope_norm, slope_priors, usual_gap
+from sofreg._outcome.priors.catalogue import Sampling, curve_size, power_law, slope_priors, usual_gap
 from sofreg._outcome.priors.confounding import confounded_slopes
 from sofreg._outcome.state import Outcome
 
@@ -67,7 +67,7 @@ class Regression:
         )
         return Term(
             curve.basis.functionals,
-            slope_norm(curve.basis, curve.covariance),
+            curve_size(curve.basis, curve.covariance),
             priors,
             confounded_slopes(curve, units),
         )

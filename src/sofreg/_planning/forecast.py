@@ -17,7 +17,7 @@ from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.catalogue import Sampling, slope_norm, slope_priors
+from sofreg._outcome.priors.catalogue import Sampling, curve_size, slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
 from sofreg._planning.schedule import Schedule
 
@@ -67,9 +67,10 @@ class Forecaster:
         covariance, sampling = scenario.covariance[:size, :size], _sampling(times, scenario.measurement_variance)
         # The single shapes are too many to solve for hundreds of studies, and move the risk little.
         self.directions = [
-            Directions.of(priors, self.root.T @ self.gram, slope_norm(basis, covariance))
+            Directions.of(priors, self.root.T @ self.gram)
             for priors in slope_priors(basis, covariance, sampling).processes
         ]
+        self.curve_size = curve_size(basis, covariance)
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
         # The same draws serve every design, so that differences between designs are not Monte Carlo noise.
         draws = np.random.default_rng(0).standard_normal((studies // 2, truth.size))
@@ -84,7 +85,10 @@ class Forecaster:
         totals = np.vecdot(responses, responses) + n  # with a known variance, any that is large enough will do
         # The estimator judges a slope's size against the response's whole variance, not the noise's.
         noise_share = float(np.mean(variance / (variance + quadratic_forms(thetas, self.seen))))
-        paths = [Paths(own.scaled(n, noise_share), responses, totals, n, unit_scale=True) for own in self.directions]
+        paths = [
+            Paths.of(own.scaled(n), responses, totals, n, True, noise_share * self.curve_size)
+            for own in self.directions
+        ]
         fits = posterior_means(paths, posterior_weights(paths), self.gram.shape[1])
         errors = deviation * fits @ self.gram.T - thetas
         risk = quadratic_forms(errors, scenario.covariance)

@@ -9,9 +9,10 @@ from scipy.linalg import block_diag
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import END_EFFECTS, MARGIN, Basis
 from sofreg._numerics.details import DetailedBasis, windows
-from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._numerics.linalg import quadratic_forms
+from sofreg._numerics.roots import pivoted_cholesky, principal_rows
 from sofreg._outcome.priors import shapes
-from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet
+from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet, regrouped
 
 # Rough slopes predict well but have no bound at a point, so they must earn their place in a band.
 _ROUGH = 0.002
@@ -20,6 +21,7 @@ _FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 
 END_ODDS = 0.25  # of an effect at the last time, against all slopes
 _END_SIZES = np.array([5.0, 5.0, 1500.0, 1500.0])  # the squared norms of slopes that would mimic the end effects
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
+_FAINT = 1e-9
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not
 
 
@@ -52,7 +54,7 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling, end_odds:
     finest = next((width for width in shapes.BUMP_WIDTHS if width >= 0.6 * sampling.gap), shapes.BUMP_WIDTHS[-1])
     usual, waves = _usual_priors(basis.waves, finest), basis.waves
     odds = min((steepness(basis, covariance, sampling.noise_variance / sampling.points) / _STEEP) ** 3, _CALIBRATION[1])
-    ends = _end_priors(basis.size, end_odds) if _has_ends(basis, covariance) else ()
+    ends = _end_priors(basis.size, end_odds) if _has_ends(basis, covariance) else ((), ())
     sets: list[PriorSet] = []
     components: tuple[Priors, ...] = ()
     if isinstance(basis, DetailedBasis):  # narrow lines are a sign of spectra too
@@ -69,7 +71,7 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling, end_odds:
         identity, weight = np.eye(basis.size), 0.15 * odds
         sets[:0] = [PriorSet.of([root], weight, calibration=True) for root in (identity, identity[:, waves.size :])]
     return SlopePriors(
-        (*usual.pilot, *ends[:1], *sets[:1]), (*usual.processes, *ends, *sets), usual.shapes + components
+        (*usual.pilot, *ends[0], *sets[:1]), (*usual.processes, *ends[1], *sets), usual.shapes + components
     )
 
 
@@ -83,12 +85,12 @@ def _has_ends(basis: Basis, covariance: Floats) -> bool:
     return bool(across >= 0.7 * min(halfway))
 
 
-def slope_norm(basis: Basis, covariance: Floats) -> Floats:
-    """The N for which ``b' N b`` is the squared effect of slope b on a curve of usual size that had its shape."""
-    ends = np.diag(_END_SIZES[: basis.end_effects])
-    return np.asarray(block_diag(basis.gram, ends) if len(ends) else basis.gram) * float(
-        np.vdot(covariance, basis.gram)
-    )
+def curve_size(basis: Basis, covariance: Floats) -> float:
+    """The curves' variance, averaged over time.
+
+    Times a slope's squared norm, it is the slope's squared effect on a curve of usual size that had its shape.
+    """
+    return float(np.vdot(covariance, basis.gram))
 
 
 def usual_gap(times: Floats) -> float:
@@ -102,18 +104,21 @@ def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
     Clinical curves stay under a thousand. Spectra pass ten thousand: a few nuisance directions dwarf faint ones that
     are still measured well, and the outcome often lies in those.
     """
-    root = psd_root(basis.gram)
-    variances = np.linalg.eigvalsh(root @ covariance @ root)
+    root = pivoted_cholesky(covariance)[0]
+    variances = np.append(np.zeros(10), np.linalg.eigvalsh(root @ basis.gram @ root.T))
     return float(variances[-1] / max(variances[-10] + noise, 1e-300))
 
 
 @lru_cache(maxsize=4)
-def _end_priors(size: int, odds: float) -> tuple[PriorSet, ...]:
-    """The curve's value at an end, alone or with its trend there, its value at the other end, or a smooth slope."""
+def _end_priors(size: int, odds: float) -> tuple[tuple[PriorSet, ...], tuple[PriorSet, ...]]:
+    """The curve's value at an end, alone or with its trend there, its value at the other end, or a smooth slope.
+
+    Returns the pilot's priors, which are those of the last time, and then all.
+    """
     start, end, start_trend, end_trend = np.eye(size + len(END_EFFECTS))[size:, :, None]
-    smooth = _projection(Basis.for_points(1, False), shapes.TIMES) @ _leading(
-        shapes.squared_exponential(0.5, False), 1e-3
-    )
+    smallest = Basis.for_points(1, False)
+    norm = block_diag(smallest.gram, np.zeros((size - smallest.size,) * 2), np.diag(_END_SIZES))
+    smooth = _projection(smallest, shapes.TIMES) @ _leading(shapes.squared_exponential(0.5, False), 1e-3)
     smooth = np.pad(smooth, ((0, len(start) - len(smooth)), (0, 0)))
     sets = []
     # An outcome follows the present far more often than the beginning.
@@ -125,8 +130,8 @@ def _end_priors(size: int, odds: float) -> tuple[PriorSet, ...]:
             np.hstack([value, 0.5 * other]),
             np.hstack([value, smooth]),
         ]
-        sets.append(PriorSet.of(roots, weight))
-    return tuple(sets)
+        sets.append(PriorSet.of(roots, weight).measured(norm))
+    return (sets[0],), regrouped(sets)
 
 
 @lru_cache(maxsize=4)
@@ -145,11 +150,23 @@ def _window_priors(basis: Basis) -> tuple[PriorSet, ...]:
     values = basis(times)
     to_coefficients = np.linalg.inv(values.T @ values + 1e-6 * len(times) * np.eye(basis.size))
 
-    def in_each(heights: Floats) -> PriorSet:
-        roots = [_leading((values * height[:, None])[height > 0].T, 1e-2) for height in heights.T]
-        return PriorSet.of([to_coefficients @ root for root in roots], 0.125, calibration=True)
+    def root(height: Floats) -> Floats:
+        inside = height > 0
+        return np.asarray(to_coefficients @ _strong_rows(values[inside] * height[inside, None]).T)
 
-    return in_each(windows(times)), in_each(windows(times, 4))
+    narrow, wide = ([root(height) for height in heights.T] for heights in (windows(times), windows(times, 4)))
+    return regrouped(PriorSet.of(roots, 0.125, calibration=True) for roots in (narrow, wide))
+
+
+def _strong_rows(rows: Floats) -> Floats:
+    """Orthogonal rows with the same cross-products, less those with under a hundredth of the largest variance."""
+    # A window has far fewer directions than points or functions, so a cheap factorisation first sheds the faintest.
+    if len(rows) > rows.shape[1]:
+        rows = pivoted_cholesky(rows.T @ rows, _FAINT)[0]
+    variances, strong = principal_rows(rows)
+    strong = strong[variances > 1e-2 * variances[-1]]
+    peaks = strong[range(len(strong)), np.abs(strong).argmax(axis=1)]
+    return np.asarray(strong * np.sign(peaks)[:, None])  # so that rounding cannot flip one
 
 
 @lru_cache(maxsize=4)
@@ -167,8 +184,12 @@ def _usual_priors(basis: Basis, finest: float) -> SlopePriors:
     continuous = PriorSet.of([power_law(basis, 1), power_law(basis, 2)], 0.01)
     white = PriorSet.of([power_law(basis, 0)], _ROUGH / 2)
     local = PriorSet.of(_rough_in_one_stretch(basis), _ROUGH / 2)
-    pilot = (*smooth.pilot, PriorSet.of([power_law(basis, 1)], 0.02), white)
-    return SlopePriors(pilot, (*smooth.processes, continuous, white, local), smooth.shapes)
+    pilot = (PriorSet.of([power_law(basis, 1)], 0.02), white)
+    return SlopePriors(
+        regrouped([*smooth.pilot, *(priors.measured(basis.gram) for priors in pilot)]),
+        regrouped([*smooth.processes, *(priors.measured(basis.gram) for priors in (continuous, white, local))]),
+        smooth.shapes,
+    )
 
 
 def power_law(basis: Basis, decay: float) -> Floats:
@@ -215,17 +236,20 @@ def _smooth_priors(periodic: bool, finest: float) -> SlopePriors:
 
     def on_background(height: float, length: float, weight: float) -> PriorSet:
         background = height * to_coefficients @ _leading(shapes.squared_exponential(length, periodic), 1e-3)
-        roots = np.stack([np.column_stack([shape, background]) for shape in simple.T])
-        return PriorSet(roots, np.log(weight * probabilities))
+        return PriorSet.of([np.column_stack([shape, background]) for shape in simple.T], weight * probabilities)
 
     single = (
-        PriorSet(simple.T[:, :, None], np.log(0.1 * probabilities)),
+        PriorSet.of(list(simple.T[:, :, None]), 0.1 * probabilities),
         on_background(0.15, 0.25, 0.12),  # a real slope is only roughly of a simple shape
         on_background(0.6, 0.4, 0.05),
-        PairSet(simple, probabilities, 0.15),
         PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows(finest)], 0.03),
     )
-    return SlopePriors((processes(smooth[::2], 0.9),), classes, single)
+    pairs = PairSet(simple, probabilities, quadratic_forms(simple.T, basis.gram), 0.15)
+    return SlopePriors(
+        (processes(smooth[::2], 0.9).measured(basis.gram),),
+        tuple(priors.measured(basis.gram) for priors in classes),
+        (*regrouped(priors.measured(basis.gram) for priors in single), pairs),
+    )
 
 
 def _projection(basis: Basis, times: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """Gaussian priors for one slope, in sets that are solved together."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,33 +13,67 @@ from sofreg._data.arrays import Floats, Ints
 _PAIRS_KEPT = 256
 _SUBSETS_KEPT = 48
 _MOST_COMPONENTS = 20
+_SET_COST = 1500  # of solving one more set, where a prior costs the square of its rank
 
 
 @dataclass(frozen=True, eq=False)
 class PriorSet:
-    """Under prior p the slope's leading coefficients are ``scale * roots[p] @ white noise``, for an unknown scale.
+    """Under prior p the slope's leading coefficients are ``scale * white noise @ roots[p]``, for an unknown scale.
 
     Slopes of the usual kinds are expected to be of natural size: one standard deviation of the curves moves the
     outcome by about one of its own. A `calibration` slope cancels large variation to read a faint one, so it may be
     of any size, and it has a ceiling on what any one direction of the curves may add to the outcome.
     """
 
-    roots: Floats  # (priors, coefficients, rank)
+    roots: Floats  # (priors, rank, coefficients)
     log_weights: Floats  # (priors,) their prior probabilities
+    sizes: Floats  # (priors,) the expected squared norm of a slope of unit scale; see `measured`
     calibration: bool = False
     ceilings: bool = True  # for a calibration; not needed where the directions have equal effects already
 
     @classmethod
-    def of(cls, roots: list[Floats], weight: float, calibration: bool = False) -> "PriorSet":
-        """Equally likely priors, whose roots are padded to one rank."""
-        stack = np.zeros((len(roots), len(roots[0]), max(root.shape[1] for root in roots)))
+    def of(cls, roots: list[Floats], weight: float | Floats, calibration: bool = False) -> Self:
+        """From roots of shape (coefficients, any rank), which share one `weight` equally or have one each."""
+        stack = np.zeros((len(roots), max(root.shape[1] for root in roots), len(roots[0])))
         for padded, root in zip(stack, roots, strict=True):
-            padded[:, : root.shape[1]] = root
-        return cls(stack, np.full(len(roots), np.log(weight / len(roots))), calibration)
+            padded[: root.shape[1]] = root.T
+        weights = weight if isinstance(weight, np.ndarray) else np.full(len(roots), weight / len(roots))
+        return cls(stack, np.log(weights), np.zeros(len(roots)), calibration)
 
-    def given(self, design: Floats, response: Floats, variance: float) -> "PriorSet":
-        """The priors worth solving for these data: all of them."""
-        return self
+    def measured(self, norm: Floats) -> Self:
+        """With its `sizes`, where slope b has the squared norm ``b' norm b``."""
+        size = self.roots.shape[2]
+        return replace(self, sizes=(self.roots @ norm[:size, :size] * self.roots).sum(axis=(1, 2)))
+
+    def __getitem__(self, kept: Ints) -> Self:
+        return replace(self, roots=self.roots[kept], log_weights=self.log_weights[kept], sizes=self.sizes[kept])
+
+
+def regrouped(sets: Iterable[PriorSet]) -> tuple[PriorSet, ...]:
+    """The same priors, in the sets that are quickest to solve: few, and each of nearly one rank."""
+    # By kind and then by rank: each prior's root without its padding, its log weight and its size.
+    kinds: dict[tuple[int, bool, bool], dict[int, list[tuple[Floats, float, float]]]] = {}
+    for priors in sets:
+        by_rank = kinds.setdefault((priors.roots.shape[2], priors.calibration, priors.ceilings), {})
+        for root, log_weight, size in zip(priors.roots, priors.log_weights, priors.sizes, strict=True):
+            rank = 1 + int(np.flatnonzero(root.any(axis=1)).max(initial=0))
+            by_rank.setdefault(rank, []).append((root[:rank].T, log_weight, size))
+
+    result = []
+    for (_, calibration, ceilings), by_rank in kinds.items():
+        groups: list[list[tuple[Floats, float, float]]] = []
+        padded_rank, waste = 0, 0
+        for rank, members in sorted(by_rank.items(), reverse=True):
+            waste += len(members) * (padded_rank**2 - rank**2)
+            if not groups or waste > _SET_COST:
+                groups.append([])
+                padded_rank, waste = rank, 0
+            groups[-1] += members
+        for group in groups:
+            roots, log_weights, sizes = zip(*group, strict=True)
+            stack = PriorSet.of(list(roots), 1.0).roots
+            result.append(PriorSet(stack, np.array(log_weights), np.array(sizes), calibration, ceilings))
+    return tuple(result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +82,7 @@ class PairSet:
 
     shapes: Floats  # (coefficients, shapes)
     probabilities: Floats  # (shapes,)
+    sizes: Floats  # (shapes,) their squared norms
     weight: float
 
     @cached_property
@@ -67,8 +104,10 @@ class PairSet:
         proposal = np.exp(log_proposal - log_proposal.max())
         inclusion = np.minimum(_PAIRS_KEPT * proposal / proposal.sum(), 1)
         kept = np.flatnonzero(np.diff(np.floor(np.cumsum(inclusion) + 0.5), prepend=0))
-        roots = np.stack([self.shapes.T[first[kept]], self.shapes.T[second[kept]]], axis=2)
-        return PriorSet(roots, log_weights[kept] - np.log(inclusion[kept]))
+        pairs = np.column_stack([first[kept], second[kept]])
+        return PriorSet(
+            self.shapes.T[pairs], log_weights[kept] - np.log(inclusion[kept]), self.sizes[pairs].sum(axis=1)
+        )
 
 
 @dataclass(frozen=True)
@@ -82,23 +121,33 @@ class ComponentSet:
     size: int  # of the basis
 
     def given(self, design: Floats, response: Floats, variance: float) -> PriorSet:
-        left, singular, right = np.linalg.svd(design[:, : self.size], full_matrices=False)
-        count = min(_MOST_COMPONENTS, int(np.count_nonzero(singular > 1e-6 * singular.max(initial=0))))
+        design = design[:, : self.size]
+        strengths, directions = np.linalg.eigh(design @ design.T)
+        count = min(_MOST_COMPONENTS, int(np.count_nonzero(strengths > 1e-12 * strengths.max(initial=0))))
         if not count:
-            return PriorSet(np.zeros((1, design.shape[1], 1)), np.array([-np.inf]))
-        squares = (response @ left[:, :count]) ** 2 / variance
+            return PriorSet(np.zeros((1, 1, 1)), np.array([-np.inf]), np.zeros(1))
+        strengths, directions = strengths[::-1][:count], directions[:, ::-1][:, :count]
+        projections = response @ directions
+        squares = projections**2 / variance
         chances = 0.8 / (1 + (np.arange(count) / 10) ** 4)
         signal = max(float(np.sort(squares)[-5:].mean()), 1.0)
         proposal = expit(logit(chances) + (squares * signal / (1 + signal) - np.log1p(signal)) / 2).clip(0.02, 0.98)
-        rng = np.random.default_rng(0)
-        quotas = rng.permuted(np.tile(np.arange(_SUBSETS_KEPT) + 0.5, (count, 1)), axis=1).T / _SUBSETS_KEPT
-        chosen = quotas < proposal  # (subsets, components)
+        chosen = _quotas(count) < proposal  # (subsets, components)
         log_ratios = np.log(np.where(chosen, chances / proposal, (1 - chances) / (1 - proposal))).sum(axis=1)
-        signs = np.sign(response @ left[:, :count]) + (squares == 0)  # so that rounding cannot flip a component
+        signs = np.sign(projections) + (squares == 0)  # so that rounding cannot flip a component
         # A sample's components are mixtures of the true ones, so one that is out keeps a small effect.
         heights = np.maximum(chosen, 0.3 * np.sqrt(chances / chances[0]))
-        roots = right[:count].T * (signs / singular[:count]) * heights[:, None]
-        return PriorSet(roots, np.log(self.weight / _SUBSETS_KEPT) + log_ratios, calibration=True, ceilings=False)
+        unit_effects = (directions * (signs / strengths)).T @ design  # the slopes that the design takes to each
+        log_weights = np.log(self.weight / _SUBSETS_KEPT) + log_ratios
+        sizes = np.zeros(_SUBSETS_KEPT)
+        return PriorSet(heights[..., None] * unit_effects, log_weights, sizes, calibration=True, ceilings=False)
+
+
+@lru_cache(maxsize=_MOST_COMPONENTS)
+def _quotas(count: int) -> Floats:
+    """Uniform numbers, (subsets, count), with each column spread evenly."""
+    evenly = np.tile(np.arange(_SUBSETS_KEPT) + 0.5, (count, 1)) / _SUBSETS_KEPT
+    return np.random.default_rng(0).permuted(evenly, axis=1).T
 
 
 Priors = PriorSet | PairSet | ComponentSet
