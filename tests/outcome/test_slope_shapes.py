@@ -37,8 +37,8 @@ def test_the_size_prior_keeps_huge_slopes_that_the_data_cannot_see_out_of_the_ba
         return np.mean(upper - lower)
 
     sample = simulate(np.ones_like, np.tile([0.0, 0.1, 0.2], (100, 1)), response_noise=0.5)
-    with_prior, directions_of = width(), paths.Directions.of
-    monkeypatch.setattr(paths.Directions, "of", lambda priors, design, norm: directions_of(priors, design, 0 * norm))
+    with_prior = width()
+    monkeypatch.setattr(paths, "_NATURAL_SIZE", np.inf)
     assert with_prior < 0.7 * width()
 
 

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from sofreg._data.arrays import Floats
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
+
+_NODES_AT_ONCE = 600  # their values then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,10 @@ class Details:
 
         return make_interp_spline(self.times, self.values)
 
+    @cached_property
+    def _antiderivative(self) -> Any:
+        return self.spline.antiderivative()
+
     def __call__(self, t: Floats) -> Floats:
         """Values of shape ``t.shape + (functions,)``; beyond the table they stay as at its edge."""
         return np.asarray(self.spline(np.clip(t, self.times[0], self.times[-1])))
@@ -39,7 +46,7 @@ class Details:
     def _integrals(self, t: Floats) -> Floats:
         def from_first(t: Floats) -> Floats:
             inside = np.clip(t, self.times[0], self.times[-1])
-            return np.asarray(self.spline.antiderivative()(inside) + (t - inside)[..., None] * self(t))
+            return np.asarray(self._antiderivative(inside) + (t - inside)[..., None] * self(t))
 
         return from_first(t) - from_first(np.array(0.0))
 
@@ -79,11 +86,17 @@ class DetailedBasis(Basis):
         edges = np.concatenate([[0], self.details.times, [1]])
         pieces = np.ceil(np.diff(edges) * 2 * self.waves.size).astype(int)
         widths = np.repeat(np.diff(edges) / np.maximum(pieces, 1), pieces)
-        gram = np.zeros((self.size, self.size))
-        for node, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
-            rows = self(np.cumsum(widths) + widths * (node - 1) / 2) * np.sqrt(widths * weight / 2)[:, None]
-            gram += rows.T @ rows
-        return gram
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        times = np.ravel(np.cumsum(widths)[:, None] + np.outer(widths, nodes - 1) / 2)
+        heights = np.sqrt(np.outer(widths, weights / 2)).reshape(-1, 1)
+        on_details = self.details(times) * heights
+
+        def part(start: int) -> Floats:
+            own = slice(start, start + _NODES_AT_ONCE)
+            rows = np.hstack([self.waves(times[own]) * heights[own], on_details[own]])
+            return np.asarray(rows.T @ rows)
+
+        return np.asarray(sum(in_parallel(part, range(0, len(times), _NODES_AT_ONCE))))
 
 
 def windows(times: Floats, count: int | None = None) -> Floats:

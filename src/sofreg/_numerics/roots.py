@@ -13,12 +13,22 @@ def pivoted_cholesky(matrix: Floats, tolerance: float = 1e-16) -> tuple[Floats, 
     must depend on R only through ``R' R``.
     """
     factor, order, rank, _ = lapack.dpstrf(matrix, tol=tolerance * max(matrix.trace(), 0))
-    rows = np.empty((rank, len(matrix)))
-    rows[:, order - 1] = np.triu(factor[:rank])
-    return rows, order[:rank].astype(np.int64) - 1
+    order -= 1
+    return np.triu(factor[:rank])[:, np.argsort(order)], order[:rank].astype(np.int64)
 
 
-def principal_rows(rows: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues of ``rows' rows``, rising, (q,), and orthogonal rows with the same cross-products, (q, K)."""
-    variances, directions = np.linalg.eigh(rows @ rows.T)
-    return variances, directions.T @ rows
+def strong_rows(rows: Floats, share: float) -> Floats:
+    """The principal components of ``rows' rows`` with more than this `share` of the largest variance, rising.
+
+    They are orthogonal rows, (q, K), each as long as its deviation, and with a sign that rounding cannot flip.
+    """
+    wide = len(rows) < rows.shape[1]
+    # Shedding the directions that are far too faint to matter leaves a much smaller eigenproblem.
+    root = pivoted_cholesky(rows @ rows.T if wide else rows.T @ rows, max(1e-5 * share, 1e-16))[0]
+    variances, directions = np.linalg.eigh(root @ root.T)
+    kept = variances > share * variances.max(initial=0)
+    strong = directions[:, kept].T @ root
+    if wide:
+        strong = strong / np.sqrt(variances[kept])[:, None] @ rows
+    peaks = strong[range(len(strong)), np.abs(strong).argmax(axis=1)]
+    return np.asarray(strong * np.sign(peaks)[:, None])

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sofreg._data.arrays import Floats, Ints
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.roots import pivoted_cholesky
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
 from sofreg._outcome.priors.sets import Priors, PriorSet
@@ -64,7 +65,7 @@ class Mixture:
         self.problem, self._size = problem, problem.design.shape[1]
         if odds_off:
             # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
-            priors = [*priors, PriorSet.of([np.zeros((1, 1))], odds_off / 3)]
+            priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
 
         def solve(candidates: Priors) -> Paths:
             if not isinstance(candidates, PriorSet):
@@ -72,7 +73,7 @@ class Mixture:
             directions, totals = Directions.of(candidates, problem.design), np.array([problem.total])
             return Paths.of(directions, problem.response[None], totals, problem.count, problem.unit_scale, curve_size)
 
-        paths = [solve(candidates) for candidates in priors]
+        paths = in_parallel(solve, priors)
         paths, weights = _without_negligible(paths, posterior_weights(paths))
         self.mean = posterior_means(paths, weights, self._size)[0]
         self._sets = [(path, weight[:, 0]) for path, weight in zip(paths, weights, strict=True)]
@@ -168,7 +169,7 @@ def _draw(path: Paths, components: Ints, noise: Floats) -> Floats:
 
 def _times_own(rows: Floats, matrices: Floats, owners: Ints) -> Floats:
     """``rows @ matrices[owners]`` for sorted `owners`: (n, a, b) and (P, b, c) to (n, a, c)."""
-    starts = np.flatnonzero(np.diff(owners, prepend=-1)).tolist()
+    starts = [0, *(1 + np.flatnonzero(owners[1:] != owners[:-1])).tolist()]
     # Copying a matrix for each row is the quicker way until an owner's copies hold a few thousand numbers.
     if len(rows) * matrices[0].size < 4000 * len(starts):
         return np.asarray(rows @ matrices[owners])

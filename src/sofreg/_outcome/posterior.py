@@ -216,14 +216,9 @@ class Posterior:
 
         They come in antithetic pairs, so `count` is even.
         """
-        (others, mixture), rng = self._turns[i], np.random.default_rng([seed, i])
+        others, mixture = self._turns[i]
         pairs, size, problem = count // 2, len(mixture.mean), mixture.problem
-        # Every slope has the same normal numbers, each in an order of its own, which makes their draws independent.
-        noise, extra_noise = _normal_numbers(pairs, size)
-        order = rng.permutation(pairs)
-        noise = noise[order]
-        if not problem.unit_scale:  # Student's law, since the noise's variance is not known
-            noise *= np.sqrt(max(problem.count - 2, 1) / rng.chisquare(problem.count, (pairs, 1)))
+        noise, extra_noise = _noise((seed, i), (pairs, size), None if problem.unit_scale else problem.count)
         centres, deviations = mixture.draws(noise)
         centres -= mixture.mean
 
@@ -234,7 +229,7 @@ class Posterior:
             given_the_rest = mixture.dispersion * others.covariance[np.ix_(own, own)]
             extra_covariance = extra_covariance + unshrunk @ given_the_rest @ unshrunk.T
         if extra_covariance.any():
-            deviations += extra_noise[order] @ psd_root(extra_covariance)
+            deviations += extra_noise @ psd_root(extra_covariance)
 
         draws = np.empty((count, size), dtype=np.float32)
         np.add(centres, deviations, out=draws[:pairs])
@@ -242,9 +237,16 @@ class Posterior:
         return draws
 
 
-@lru_cache(maxsize=2)
-def _normal_numbers(count: int, size: int) -> Floats:
-    """(2, count, size). Shared between callers, so read-only."""
-    numbers = np.random.default_rng(0).standard_normal((2, count, size))
-    numbers.flags.writeable = False
-    return numbers
+@lru_cache(maxsize=8)
+def _noise(seed: tuple[int, int], shape: tuple[int, int], freedom: int | None) -> tuple[Floats, Floats]:
+    """Two arrays of white noise. Shared between callers, so read-only.
+
+    The rows of the first have Student's law if the noise's variance has only so many degrees of `freedom`.
+    """
+    rng = np.random.default_rng(seed)
+    first = rng.standard_normal(shape)
+    if freedom is not None:
+        first *= np.sqrt(max(freedom - 2, 1) / rng.chisquare(freedom, (shape[0], 1)))
+    second = rng.standard_normal(shape)
+    first.flags.writeable = second.flags.writeable = False
+    return first, second

@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.curves import Curves, distinct_times, shared_times
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.details import Details, windows
 
@@ -22,6 +23,25 @@ _FAINTEST_WAVE = 1e-4  # mean square; fainter combinations of waves lie outside 
 _FILLING_ROUNDS = 20
 
 
+class _Span:
+    """The span of some columns, (p, K), by the principal components of their cross-products."""
+
+    def __init__(self, columns: Floats) -> None:
+        squares, directions = np.linalg.eigh(columns.T @ columns)
+        self.columns, self._squares, self._directions = columns, squares[::-1], directions[:, ::-1]
+
+    def basis(self, least: float) -> Floats:
+        """Orthonormal columns, strongest first, less those whose sum of squares is under `least`."""
+        kept = self._squares > max(least, 1e-14 * self._squares.max(initial=0))
+        return np.asarray(self.columns @ (self._directions[:, kept] / np.sqrt(self._squares[kept])))
+
+    def coefficients(self, rows: Floats, share: float) -> Floats:
+        """Least squares fits, (n, p) to (n, K), on the components with more than this `share` of the largest."""
+        kept = self._squares > share * self._squares[0]
+        directions = self._directions[:, kept]
+        return np.asarray(rows @ self.columns @ (directions / self._squares[kept]) @ directions.T)
+
+
 @dataclass(frozen=True)
 class FineDetail:
     """The added functions, and some subjects' curves on them and on the waves."""
@@ -30,6 +50,7 @@ class FineDetail:
     scores: Floats  # (n, R) on the details
     smooth: Floats  # (n, p) the curves less their details
     noise_variance: float
+    waves: _Span  # of their values at the details' times
 
     def added_to(self, model: CurveModel) -> CurveModel:
         """A line has a slow part too, so the covariance becomes that of these subjects' whole coefficients.
@@ -37,9 +58,9 @@ class FineDetail:
         The learned covariance stays in it, with the weight of one subject, for the directions that they lack.
         """
         noise, n = min(self.noise_variance, model.noise_variance), len(self.scores)
-        design, mean = model.basis(self.details.times), model.effects[:, 0]
+        design, mean = self.waves.columns, model.effects[:, 0]
         floor = 10 * noise / len(design)  # keeps new subjects from being drawn into the span of these
-        waves = (self.smooth - design @ mean) @ np.linalg.pinv(design, rcond=np.sqrt(_FAINTEST_WAVE) / 4).T
+        waves = self.waves.coefficients(self.smooth - design @ mean, _FAINTEST_WAVE / 16)
         coefficients = np.column_stack([mean + waves, self.scores])
         learned = block_diag(model.predictive_covariance, np.diag(self.scores.var(axis=0)))
         effects = np.zeros((len(learned), model.effects.shape[1]))
@@ -65,21 +86,23 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     if times is None:
         return None
     table = _fill_gaps(times, *_tabulate(curves, times))
-    waves = _span(basis(times), _FAINTEST_WAVE * len(times))
+    span = _Span(basis(times))
+    waves = span.basis(_FAINTEST_WAVE * len(times))
     residuals = table - table @ waves @ waves.T
-    overall, noise = _components(residuals, len(times) - waves.shape[1])
-    if not overall.shape[1]:
+    variances = np.asarray(np.linalg.eigvalsh(residuals @ residuals.T)[::-1], dtype=float)
+    overall, noise = _count_components(variances, len(table), len(times) - waves.shape[1])
+    if not overall:
         return None
     lines = _lines(table, times, basis, noise)
-    lines = _span(lines - waves @ (waves.T @ lines), noise * len(table))[:, :_MOST_LINES]
+    lines = _orthonormal(lines - waves @ (waves.T @ lines), noise * len(table))[:, :_MOST_LINES]
     rest = residuals - residuals @ lines @ lines.T
-    spread_out = rest.T @ _components(rest, len(times) - waves.shape[1] - lines.shape[1], noise)[0]
-    values = np.column_stack([lines, _span(spread_out, 0.0)]) * np.sqrt(len(times))
+    spread_out = rest.T @ _components(rest, len(times) - waves.shape[1] - lines.shape[1], noise)
+    values = np.column_stack([lines, _orthonormal(spread_out, 0.0)]) * np.sqrt(len(times))
     if not values.shape[1]:
         return None
     scores = residuals @ values / len(times)
-    noise /= 1 - overall.shape[1] / len(table)  # a new subject fits the details less well than these do
-    return FineDetail(Details(times, values), scores, table - scores @ values.T, noise)
+    noise /= 1 - overall / len(table)  # a new subject fits the details less well than these do
+    return FineDetail(Details(times, values), scores, table - scores @ values.T, noise, span)
 
 
 def _common_axis(curves: Curves) -> Floats | None:
@@ -131,20 +154,27 @@ def _fill_gaps(times: Floats, table: Floats, seen: Bools) -> Floats:
     return table
 
 
-def _components(table: Floats, dimensions: int, noise: float | None = None) -> tuple[Floats, float]:
-    """The subjects' loadings on the components that noise cannot explain, (n, R), and the noise's variance.
+def _components(table: Floats, dimensions: int, noise: float) -> Floats:
+    """The subjects' loadings on the components that noise of this variance cannot explain, (n, R)."""
+    by_subject = len(table) <= table.shape[1]  # the shorter side gives the same components sooner
+    variances, directions = np.linalg.eigh(table @ table.T if by_subject else table.T @ table)
+    count = _count_components(variances[::-1], len(table), dimensions, noise)[0]
+    variances, directions = variances[::-1][:count], directions[:, ::-1][:, :count]
+    return np.asarray(directions if by_subject else table @ directions / np.sqrt(variances))
+
+
+def _count_components(variances: Floats, n: int, dimensions: int, noise: float | None = None) -> tuple[int, float]:
+    """How many of these falling sums of squares over n subjects noise cannot explain, and the noise's variance.
 
     Unless it is given, that is estimated from the other components.
     """
-    n, count = len(table), 0
-    variances, directions = np.linalg.eigh(table @ table.T)
-    variances, directions = variances[::-1].clip(0), directions[:, ::-1]
+    variances, count = variances.clip(0), 0
     while True:
         level = noise or max(float(variances[count:].sum()) / ((n - count) * max(dimensions - count, 1)), 1e-10)
         edge = _MARGIN * level * (np.sqrt(n) + np.sqrt(max(dimensions, 0))) ** 2  # Marchenko and Pastur's
         above = min(int(np.count_nonzero(variances > edge)), 3 * min(n, dimensions) // 4)
         if above <= count:
-            return directions[:, :count], level
+            return count, level
         count = above
 
 
@@ -160,16 +190,20 @@ def _lines(table: Floats, times: Floats, basis: Basis, noise: float) -> Floats:
     padding = int(4 * width) + 1
     fast = np.pad(table, ((0, 0), (padding, padding)), mode="reflect", reflect_type="odd")
     fast = (fast - gaussian_filter1d(fast, width))[:, padding:-padding]
-    lines = []
-    for window in windows(times).T:
+
+    def in_window(window: Floats) -> Floats:
         inside = np.flatnonzero(window)
-        loadings = _components(fast[:, inside] * np.sqrt(window[inside]), len(inside) // 2, noise)[0]
-        lines.append(window[:, None] * (fast.T @ loadings))
-    return np.hstack(lines)
+        loadings = _components(fast[:, inside] * np.sqrt(window[inside]), len(inside) // 2, noise)
+        lines = np.zeros((len(times), loadings.shape[1]))
+        lines[inside] = window[inside, None] * (fast[:, inside].T @ loadings)
+        return lines
+
+    return np.hstack(in_parallel(in_window, windows(times).T))
 
 
-def _span(columns: Floats, least: float) -> Floats:
-    """An orthonormal basis of the columns' span, strongest first, less those with a sum of squares under `least`."""
-    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    left = left[:, singular**2 > least]
-    return np.asarray(left * np.sign(left[np.abs(left).argmax(axis=0), range(left.shape[1])]))
+def _orthonormal(columns: Floats, least: float) -> Floats:
+    """`_Span.basis`, with signs that rounding cannot flip."""
+    basis = _Span(columns).basis(least)
+    # Cross-products lose digits of the faint components, and one step of Newton's method restores their right angles.
+    basis = basis @ (1.5 * np.eye(basis.shape[1]) - 0.5 * (basis.T @ basis))
+    return np.asarray(basis * np.sign(basis[np.abs(basis).argmax(axis=0), range(basis.shape[1])]))

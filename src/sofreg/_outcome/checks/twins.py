@@ -6,6 +6,7 @@ from scipy.special import bdtrc
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import some, warn
 from sofreg._data.subjects import Batch
+from sofreg._numerics.roots import strong_rows
 
 _ROWS = 400  # that are compared with each other
 
@@ -20,13 +21,16 @@ def warn_of_twins(sample: Batch, scores: Floats) -> None:
         return
     start = max(len(sample) - _ROWS, 0) // 2
     rows = np.argsort(scores[:, 0], kind="stable")[start : start + _ROWS]
-    left, deviations, _ = np.linalg.svd(scores[rows] - scores[rows].mean(axis=0), full_matrices=False)
+    components = strong_rows((scores[rows] - scores[rows].mean(axis=0)).T, 1e-14)
     # Half whitened, so that a baseline which differs from scan to scan does not hide the likeness.
-    points = left * np.sqrt(deviations)
+    points = components.T / np.sqrt(np.linalg.norm(components, axis=1))
     squares = np.vecdot(points, points)
     distances = np.maximum(squares[:, None] + squares - 2 * points @ points.T, 0) + 1e-12 * squares.max() + 1e-300
     np.fill_diagonal(distances, np.inf)
-    neighbours = np.argsort(distances, axis=1)[:, : min(len(rows) - 1, 12)]
+    count = min(len(rows) - 1, 12)
+    neighbours = np.argpartition(distances, count - 1, axis=1)[:, :count]
+    order = np.argsort(np.take_along_axis(distances, neighbours, axis=1), axis=1)
+    neighbours = np.take_along_axis(neighbours, order, axis=1)
     near = np.take_along_axis(distances, neighbours, axis=1)
     agree = outcomes[rows][neighbours] == outcomes[rows, None]
     beyond = np.diff(np.log(near), axis=1).argmax(axis=1) + 1  # the first neighbour past the widest gap

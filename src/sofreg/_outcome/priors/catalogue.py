@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sofreg._data.arrays import Floats
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import END_EFFECTS, MARGIN, Basis
 from sofreg._numerics.details import DetailedBasis, windows
 from sofreg._numerics.linalg import quadratic_forms
-from sofreg._numerics.roots import pivoted_cholesky, principal_rows
+from sofreg._numerics.roots import pivoted_cholesky, strong_rows
 from sofreg._outcome.priors import shapes
 from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet, regrouped
 
@@ -21,7 +22,6 @@ _FILTERS = ((0, 4), (0, 8), (1, 1), (1, 3), (1, 8), (2, 1), (2, 2), (2, 4), (2, 
 END_ODDS = 0.25  # of an effect at the last time, against all slopes
 _END_SIZES = np.array([5.0, 5.0, 1500.0, 1500.0])  # the squared norms of slopes that would mimic the end effects
 _DENSE = 50  # points; with fewer, neighbours are too far apart to be differenced
-_FAINT = 1e-9
 _STEEP = 3e4  # the steepness at which a calibration is as likely as not
 
 
@@ -146,27 +146,20 @@ def _calibration_priors(basis: Basis) -> tuple[PriorSet, ...]:
 @lru_cache(maxsize=2)
 def _window_priors(basis: Basis) -> tuple[PriorSet, ...]:
     """Ridge fits to one window of the curves, narrow or wide."""
-    times = basis.details.times if isinstance(basis, DetailedBasis) else np.linspace(0, 1, 4 * basis.size)
-    values = basis(times)
+    if isinstance(basis, DetailedBasis):
+        times, values = basis.details.times, np.hstack([basis.waves(basis.details.times), basis.details.values])
+    else:
+        times = np.linspace(0, 1, 4 * basis.size)
+        values = basis(times)
     to_coefficients = np.linalg.inv(values.T @ values + 1e-6 * len(times) * np.eye(basis.size))
 
     def root(height: Floats) -> Floats:
         inside = height > 0
-        return np.asarray(to_coefficients @ _strong_rows(values[inside] * height[inside, None]).T)
+        return np.asarray(to_coefficients @ strong_rows(values[inside] * height[inside, None], 1e-2).T)
 
-    narrow, wide = ([root(height) for height in heights.T] for heights in (windows(times), windows(times, 4)))
-    return regrouped(PriorSet.of(roots, 0.125, calibration=True) for roots in (narrow, wide))
-
-
-def _strong_rows(rows: Floats) -> Floats:
-    """Orthogonal rows with the same cross-products, less those with under a hundredth of the largest variance."""
-    # A window has far fewer directions than points or functions, so a cheap factorisation first sheds the faintest.
-    if len(rows) > rows.shape[1]:
-        rows = pivoted_cholesky(rows.T @ rows, _FAINT)[0]
-    variances, strong = principal_rows(rows)
-    strong = strong[variances > 1e-2 * variances[-1]]
-    peaks = strong[range(len(strong)), np.abs(strong).argmax(axis=1)]
-    return np.asarray(strong * np.sign(peaks)[:, None])  # so that rounding cannot flip one
+    wide, narrow = windows(times, 4).T, windows(times).T
+    roots = in_parallel(root, [*wide, *narrow])  # the longest jobs first
+    return regrouped(PriorSet.of(own, 0.125, calibration=True) for own in (roots[len(wide) :], roots[: len(wide)]))
 
 
 @lru_cache(maxsize=4)
@@ -236,20 +229,19 @@ def _smooth_priors(periodic: bool, finest: float) -> SlopePriors:
 
     def on_background(height: float, length: float, weight: float) -> PriorSet:
         background = height * to_coefficients @ _leading(shapes.squared_exponential(length, periodic), 1e-3)
-        return PriorSet.of([np.column_stack([shape, background]) for shape in simple.T], weight * probabilities)
+        roots = [np.column_stack([shape, background]) for shape in simple.T]
+        return PriorSet.of(roots, weight * probabilities).measured(basis.gram)
 
+    stretches = PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows(finest)], 0.03)
     single = (
-        PriorSet.of(list(simple.T[:, :, None]), 0.1 * probabilities),
+        PriorSet.of(list(simple.T[:, :, None]), 0.1 * probabilities).measured(basis.gram),
         on_background(0.15, 0.25, 0.12),  # a real slope is only roughly of a simple shape
         on_background(0.6, 0.4, 0.05),
-        PriorSet.of([to_coefficients @ window[:, None] for window in shapes.windows(finest)], 0.03),
+        PairSet(simple, probabilities, quadratic_forms(simple.T, basis.gram), 0.15),
+        stretches.measured(basis.gram),
     )
-    pairs = PairSet(simple, probabilities, quadratic_forms(simple.T, basis.gram), 0.15)
-    return SlopePriors(
-        (processes(smooth[::2], 0.9).measured(basis.gram),),
-        tuple(priors.measured(basis.gram) for priors in classes),
-        (*regrouped(priors.measured(basis.gram) for priors in single), pairs),
-    )
+    pilot = processes(smooth[::2], 0.9).measured(basis.gram)
+    return SlopePriors((pilot,), tuple(priors.measured(basis.gram) for priors in classes), single)
 
 
 def _projection(basis: Basis, times: Floats) -> Floats:

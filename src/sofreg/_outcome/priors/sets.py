@@ -13,7 +13,7 @@ from sofreg._data.arrays import Floats, Ints
 _PAIRS_KEPT = 256
 _SUBSETS_KEPT = 48
 _MOST_COMPONENTS = 20
-_SET_COST = 1500  # of solving one more set, where a prior costs the square of its rank
+_SET_COST = 2000  # of solving one more set, where a prior costs the square of its rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +50,36 @@ class PriorSet:
 
 
 def regrouped(sets: Iterable[PriorSet]) -> tuple[PriorSet, ...]:
-    """The same priors, in the sets that are quickest to solve: few, and each of nearly one rank."""
-    # By kind and then by rank: each prior's root without its padding, its log weight and its size.
-    kinds: dict[tuple[int, bool, bool], dict[int, list[tuple[Floats, float, float]]]] = {}
+    """The same priors in the same order, in the sets that are quickest to solve: few, and with little padding."""
+    groups: list[list[PriorSet]] = []
     for priors in sets:
-        by_rank = kinds.setdefault((priors.roots.shape[2], priors.calibration, priors.ceilings), {})
-        for root, log_weight, size in zip(priors.roots, priors.log_weights, priors.sizes, strict=True):
-            rank = 1 + int(np.flatnonzero(root.any(axis=1)).max(initial=0))
-            by_rank.setdefault(rank, []).append((root[:rank].T, log_weight, size))
+        # A prior's rank is that of its last row that is not padding.
+        ranks = priors.roots.shape[1] - priors.roots[:, ::-1].any(axis=2).argmax(axis=1)
+        for p, rank in enumerate(ranks.tolist()):
+            own = slice(p, p + 1)
+            one = replace(
+                priors, roots=priors.roots[own, :rank], log_weights=priors.log_weights[own], sizes=priors.sizes[own]
+            )
+            if groups and _worth_joining(groups[-1], one):
+                groups[-1].append(one)
+            else:
+                groups.append([one])
+    return tuple(
+        replace(
+            group[0],
+            roots=PriorSet.of([one.roots[0].T for one in group], 1.0).roots,
+            log_weights=np.concatenate([one.log_weights for one in group]),
+            sizes=np.concatenate([one.sizes for one in group]),
+        )
+        for group in groups
+    )
 
-    result = []
-    for (_, calibration, ceilings), by_rank in kinds.items():
-        groups: list[list[tuple[Floats, float, float]]] = []
-        padded_rank, waste = 0, 0
-        for rank, members in sorted(by_rank.items(), reverse=True):
-            waste += len(members) * (padded_rank**2 - rank**2)
-            if not groups or waste > _SET_COST:
-                groups.append([])
-                padded_rank, waste = rank, 0
-            groups[-1] += members
-        for group in groups:
-            roots, log_weights, sizes = zip(*group, strict=True)
-            stack = PriorSet.of(list(roots), 1.0).roots
-            result.append(PriorSet(stack, np.array(log_weights), np.array(sizes), calibration, ceilings))
-    return tuple(result)
+
+def _worth_joining(group: list[PriorSet], one: PriorSet) -> bool:
+    """Whether these single priors are of one kind, and padding them costs less than another set would."""
+    kinds = {(prior.roots.shape[2], prior.calibration, prior.ceilings) for prior in (group[0], one)}
+    costs = [prior.roots.shape[1] ** 2 for prior in (*group, one)]
+    return len(kinds) == 1 and len(costs) * max(costs) - sum(costs) <= _SET_COST
 
 
 @dataclass(frozen=True, eq=False)
