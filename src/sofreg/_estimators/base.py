@@ -159,12 +159,6 @@ class LatentEstimator(CurveEstimator[LatentState]):
         """
         save_model(self, path)
 
-    @property
-    def intercept_(self) -> Any:
-        """A number, or with more than two classes an array with one for each."""
-        intercepts = [inference.effects(state, 0.95)[0].estimate for state in self._states(None)]
-        return intercepts[0] if len(intercepts) == 1 else np.array(intercepts)
-
     def _states(self, label: Any) -> list[LatentState]:
         """The fit of each linear predictor, or only that of class `label`."""
         states, classes = self._state.by_predictor(), self._state.classes

@@ -20,6 +20,7 @@ from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
+from sofreg._outcome import inference
 from sofreg._outcome.families.classes import Binomial, Multinomial, flattening
 from sofreg._outcome.fitting import fit_latent
 
@@ -110,6 +111,12 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
     def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The share of correct predictions, with `y` matched to the subjects as in `fit`."""
         return float(super().score(X, *in_subject_order(X, y, sample_weight)))
+
+    @property
+    def intercept_(self) -> Any:
+        """A number, or with more than two classes an array with one for each."""
+        intercepts = [inference.effects(state, 0.95)[0].estimate for state in self._states(None)]
+        return intercepts[0] if len(intercepts) == 1 else np.array(intercepts)
 
     @property
     def classes_(self) -> NDArray[Any]:

@@ -141,6 +141,10 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         return float(super().score(X, *in_subject_order(X, y, sample_weight)))
 
     @property
+    def intercept_(self) -> float:
+        return inference.effects(self._state, 0.95)[0].estimate
+
+    @property
     def response_noise_(self) -> float:
         return float(np.sqrt(self._state.outcome.noise_variance)) * self._state.outcome.scale
 
