@@ -29,12 +29,21 @@ def visits(n, seed):
     return pl.DataFrame(columns | {"time": curves.times, "pulse": curves.values})
 
 
+def scans():
+    curves, fat = PowerLawModel().sample(20, 12, design="common", random_state=0)
+    sample = np.repeat(np.arange(20), 2)
+    values = curves.values.reshape(20, 12)[sample] + np.random.default_rng(0).normal(0, 0.1, (40, 12))
+    return pl.DataFrame({"sample": sample, "fat": fat[sample]} | {str(850 + 2 * k): values[:, k] for k in range(12)})
+
+
 @pytest.fixture
-def readers_files(tmp_path, monkeypatch):
+def readers_files(tmp_path, monkeypatch, histories):
     """Work in a folder with the files that the manual supposes its reader to have."""
     monkeypatch.chdir(tmp_path)
     training, new = visits(100, seed=0), visits(10, seed=1).drop("outcome")
     training.write_csv("visits.csv")
+    histories.write_csv("cohort.csv")
+    scans().write_csv("scans.csv")
     new.write_excel("new-visits.xlsx")
     for name, table in (("visits", training), ("new-visits", new)):
         Path(name).mkdir()
