@@ -29,35 +29,49 @@ class Fitted:
         scores: Scores,
         groups: Groups | None,
     ) -> None:
-        self.outcomes, self.scores = list(outcomes), scores
+        self._model, self.outcomes, self.scores = model, list(outcomes), scores
         self.y = (batch.y - outcomes[0].center) / outcomes[0].scale
         self.prior_weights = scores.outlier_weights**2 * batch.weights / mean_weight
         self.runs = None if batch.groups is None else Runs.of(batch.groups)
         self.eta, self.variance = linear_predictors(outcomes, model, scores)
+        self.hidden = np.array([own.hidden(variance) for own, variance in zip(outcomes, self.variance, strict=True)])
+        self._working: dict[int, tuple[Floats, Floats]] = {}
         self.intercepts = np.empty(0)  # of the groups, if they are part of `eta`
-        if groups and groups.frailty is not None and self.runs:
-            self._add_intercepts(self.runs, groups.frailty)
+        self._add_intercepts(groups)
 
-    def _add_intercepts(self, runs: Runs, variance: float) -> None:
-        """Newton's method for each group's posterior mode."""
+    def set_coefficients(self, k: int, outcome: Outcome, groups: Groups | None) -> None:
+        """Replace outcome k by one with other coefficients. The other predictors stay as they are."""
+        (self.eta[k],), (self.variance[k],) = linear_predictors([outcome], self._model, self.scores)
+        self.set_variances(k, outcome)
+        self._add_intercepts(groups)
+
+    def set_variances(self, k: int, outcome: Outcome) -> None:
+        """Replace outcome k by one with the same coefficients."""
+        self.outcomes[k] = outcome
+        self.hidden[k] = outcome.hidden(self.variance[k])
+        self._working.clear()
+
+    def _add_intercepts(self, groups: Groups | None) -> None:
+        """If the groups share a frailty, Newton's method for each one's posterior mode. There is one predictor then."""
+        if not (groups and groups.frailty is not None and self.runs):
+            return
+        runs, variance = self.runs, groups.frailty
         self.intercepts = np.zeros(len(runs.sizes))
         for _ in range(_NEWTON_STEPS):
             response, weights = self.working(0)
             gradient = runs.sums(weights * (response - self.eta[0])) - self.intercepts / variance
             step = np.clip(gradient / (runs.sums(weights) + 1 / variance), -1, 1)
             self.intercepts += step
-            self.eta = self.eta + runs.to_rows(step)
-
-    @property
-    def hidden(self) -> Floats:
-        return np.array(
-            [outcome.hidden(variance) for outcome, variance in zip(self.outcomes, self.variance, strict=True)]
-        )
+            self.eta += runs.to_rows(step)
+            self._working.clear()
 
     def working(self, k: int) -> tuple[Floats, Floats]:
-        outcome = self.outcomes[k]
-        response, weights = outcome.law.working_for(k, self.y, self.eta, self.hidden, outcome.noise_variance)
-        return response, weights * self.prior_weights
+        """The response and weights of predictor k's least squares problem. Shared between callers."""
+        if k not in self._working:
+            outcome = self.outcomes[k]
+            response, weights = outcome.law.working_for(k, self.y, self.eta, self.hidden, outcome.noise_variance)
+            self._working[k] = response, weights * self.prior_weights
+        return self._working[k]
 
     def residuals(self, k: int) -> Floats:
         """Standardised."""

@@ -1,6 +1,7 @@
 """The sums through which the subjects enter the regression."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,11 +24,15 @@ class Moments:
 
     def discounted(self, share: float) -> Self:
         """As from this share of the subjects."""
+        if share == 1:
+            return self
         return replace(self, products=share * self.products, count=round(share * self.count))
 
     def with_nuisance(self, extra: Floats) -> Self:
         """Mark J columns as the family's, and add `extra`, (J, J + 1), to their products with those and y."""
-        products, size = self.products.copy(), len(extra)
+        if not (size := len(extra)):
+            return self
+        products = self.products.copy()
         products[:size, :size] += extra[:, :-1]
         products[:size, -1] += extra[:, -1]
         products[-1, :size] += extra[:, -1]
@@ -38,19 +43,20 @@ class Moments:
         if not (size := self.nuisance):
             return self
         cross = self.products[:size, size:]
-        return type(self)(self.products[size:, size:] - cross.T @ self._nuisance_covariance() @ cross, self.count)
+        return type(self)(self.products[size:, size:] - cross.T @ self._nuisance_covariance @ cross, self.count)
 
     def nuisance_step(self, weights: Floats) -> Floats:
         """The family's coefficients, given these `weights` on the other columns."""
         return np.asarray(
-            self._nuisance_covariance() @ (self.products[: self.nuisance, self.nuisance :] @ np.append(-weights, 1))
+            self._nuisance_covariance @ (self.products[: self.nuisance, self.nuisance :] @ np.append(-weights, 1))
         )
 
     def nuisance_law(self) -> tuple[Floats, Floats]:
         """The covariance of the family's coefficients given the others, and how they move with the others."""
-        covariance = self._nuisance_covariance()
+        covariance = self._nuisance_covariance
         return covariance, -covariance @ self.products[: self.nuisance, self.nuisance : -1]
 
+    @cached_property
     def _nuisance_covariance(self) -> Floats:
         # The faint prior is for a column that a sample happens to say nothing about.
         return np.asarray(np.linalg.inv(self.products[: self.nuisance, : self.nuisance] + 1e-6 * np.eye(self.nuisance)))

@@ -1,7 +1,6 @@
 """Iteratively reweighted fits of the outcome on the subjects' scores."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -32,9 +31,6 @@ class Regression:
     def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None) -> None:
         self.model, self.scores, self.family = prepared.model, prepared.scores, outcome.law
         self._sees_everyone = len(prepared.sample) == summaries.y.count
-        self._refit = partial(
-            Fitted, self.model, mean_weight=summaries.weights.mean, batch=prepared.sample, scores=self.scores
-        )
         count = self.family.predictors(summaries.y)
         units = len(prepared.sample) * (groups.count / summaries.y.count if groups else 1)
         terms = [self._term(i, prepared.sample, units) for i in range(len(self.model.curves))]
@@ -45,7 +41,8 @@ class Regression:
         self.moments: dict[int, Moments] = {}
         start = np.zeros(self.model.width)
         start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
-        self.fitted = self._refit(outcomes=[replace(outcome, coefficients=start)] * count, groups=groups)
+        outcomes = [replace(outcome, coefficients=start)] * count
+        self.fitted = Fitted(self.model, outcomes, summaries.weights.mean, prepared.sample, self.scores, groups)
         self._fit_sample()
 
     @property
@@ -54,8 +51,8 @@ class Regression:
 
     def _term(self, i: int, sample: Batch, units: float) -> Term:
         curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
-        gram, seen = curve.basis.gram, np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
-        if np.vdot(seen, gram) < 1e-12:
+        seen = np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
+        if curve_size(curve.basis, seen) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
         times = curve.axis.standardise(sample.predictors.curves[curve.axis.name][:300]).times
         gap = usual_gap(times % 1 if curve.axis.periodic else times)
@@ -83,7 +80,7 @@ class Regression:
 
     def _round(self, pilot: bool) -> float:
         """Returns how far the fitted values moved, in standard deviations of one outcome."""
-        before = self.fitted.eta
+        before = self.fitted.eta.copy()
         for k, groups in enumerate(self.groups):
             self.step(k, self.fitted.moments(k, groups), pilot)
         return float(np.sqrt(np.mean(self.fitted.working(0)[1] * (self.fitted.eta - before) ** 2)))
@@ -92,11 +89,11 @@ class Regression:
         """Solve predictor k's weighted problem, then fit the variances to the sample's residuals."""
         self.moments[k] = moments
         posterior = self.posteriors[k] = self.averagings[k].sweep(moments.profiled(), pilot)
-        outcomes = [*self.outcomes]
-        law = outcomes[k].law.stepped(moments.nuisance_step(self.model.on_columns(posterior.mean)))
-        outcomes[k] = replace(outcomes[k], coefficients=posterior.mean, parameters=law.parameters)
-        fitted = self.fitted = self._refit(outcomes=outcomes, groups=self.groups[k])
-        fitted.outcomes[k] = self._with_variances(k, 1 - posterior.freedom / moments.count)
+        fitted, outcome = self.fitted, self.outcomes[k]
+        law = outcome.law.stepped(moments.nuisance_step(self.model.on_columns(posterior.mean)))
+        outcome = replace(outcome, coefficients=posterior.mean, parameters=law.parameters)
+        fitted.set_coefficients(k, outcome, self.groups[k])
+        fitted.set_variances(k, self._with_variances(k, 1 - posterior.freedom / moments.count))
         if (groups := self.groups[k]) and fitted.runs:
             if groups.frailty is None:
                 self.groups[k] = groups.with_correlation(fitted.residuals(k), fitted.runs, posterior.freedom)

@@ -87,7 +87,11 @@ def linear_predictors(outcomes: Sequence[Outcome], predictors: PredictorModel, s
     """Their values, and their variances given what was seen of each subject: both (outcomes, n)."""
     weights = predictors.on_columns(np.column_stack([outcome.coefficients for outcome in outcomes]))
     variances = scores.variance(weights[predictors.fixed :]) + predictors.filling_variance(scores, weights)
-    return np.array([outcome.value(predictors, scores) for outcome in outcomes]), variances.T
+    values = weights[: predictors.fixed].T @ scores.known.T + weights[predictors.fixed :].T @ scores.mean.T
+    for k, outcome in enumerate(outcomes):
+        if outcome.typical_signal is not None:  # only then is any signal restrained
+            values[k] = outcome.value(predictors, scores)
+    return values, variances.T
 
 
 @dataclass(frozen=True)

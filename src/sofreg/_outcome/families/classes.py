@@ -1,7 +1,7 @@
 """Outcomes that are classes."""
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit
 
 from sofreg._data.arrays import Floats
 from sofreg._data.summaries import NumberSummary
@@ -50,7 +50,11 @@ class Multinomial(Binomial):
 
     def working_for(self, k: int, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
         variance = 2 * hidden.mean(axis=0)
-        rivals = logsumexp(np.delete(self.scores(eta, hidden), k, axis=0), axis=0) / flattening(variance)
+        factor = flattening(variance)
+        # The other classes act as one, whose predictor is the log of their summed odds.
+        others = np.delete(eta, k, axis=0)
+        top = others.max(axis=0)
+        rivals = top + np.log(np.exp((others - top) * factor).sum(axis=0)) / factor
         response, weights = self.working((y == k).astype(float), eta[k] - rivals, variance, noise)
         return response + rivals, weights
 

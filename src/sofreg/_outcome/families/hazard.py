@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit
 
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError
@@ -17,6 +17,7 @@ from sofreg._outcome.families.base import Family
 
 _MOST_INTERVALS = 60
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+_LOG_NODE_WEIGHTS = np.log(_NODE_WEIGHTS)
 
 
 def signed_times(events: Bools, times: Floats) -> Floats:
@@ -72,17 +73,15 @@ class ProportionalHazards(Family):
         starts = np.append(0, self.ends[:-1])
         return np.asarray(np.clip(times[:, None] - starts, 0, self.ends - starts) * self.hazards)
 
-    def expected_events(self, y: Floats, eta: Floats, hidden: Floats) -> tuple[Floats, Floats]:
-        """Each subject's expected events in each interval given its outcome, (n, J), and its information about eta."""
+    def expected_events(self, y: Floats, eta: Floats, hidden: Floats) -> Floats:
+        """Each subject's expected events in each interval given its outcome, (n, J)."""
         exposures = self.exposures(self.exit_times(y))
-        frailties = np.sqrt(hidden)[:, None] * _NODES
-        risks = np.exp(np.clip(eta[:, None] + frailties, -40, 40))
-        counts = risks * exposures.sum(axis=1, keepdims=True)
-        chances = softmax(np.log(_NODE_WEIGHTS) + ~np.signbit(y)[:, None] * frailties - counts, axis=1)
-        mean = np.vecdot(chances, counts)
-        # Louis's identity: the information with v known, less the variance of the score over v.
-        information = np.maximum(mean - np.vecdot(chances, (counts - mean[:, None]) ** 2), 0.05 * mean)
-        return exposures * np.vecdot(chances, risks)[:, None], np.maximum(information, 1e-8)
+        return exposures * _risk_moments(y, eta, hidden, exposures.sum(axis=1))[0][:, None]
+
+    def _cumulative_hazards(self, times: Floats) -> Floats:
+        """The sums of the `exposures`."""
+        knots = np.append(0, self.ends)
+        return np.asarray(np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * self.hazards))))
 
     def survival(self, log_cumulative_hazard: Floats, hidden: Floats) -> Floats:
         """Averaged over v: (n, times) and (n,) to (n, times)."""
@@ -102,8 +101,12 @@ class ProportionalHazards(Family):
         return np.asarray(np.exp(eta + hidden / 2))
 
     def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        expected, information = self.expected_events(y, eta, hidden)
-        return eta + (~np.signbit(y) - expected.sum(axis=1)) / information, information
+        exposure = self._cumulative_hazards(self.exit_times(y))
+        mean, variance = _risk_moments(y, eta, hidden, exposure)
+        expected = exposure * mean
+        # Louis's identity: the information with v known, less the variance of the score over v.
+        information = np.maximum(expected - exposure**2 * variance, np.maximum(0.05 * expected, 1e-8))
+        return eta + (~np.signbit(y) - expected) / information, information
 
     def expected_weights(self, y: Floats, eta: Floats) -> Floats:
         """Roughly the chance of an observed event: a race of the hazard with a censoring rate that all share."""
@@ -115,7 +118,7 @@ class ProportionalHazards(Family):
 
         What is left of their information and score comes from when, within its follow-up, each subject's event fell.
         """
-        expected = self.expected_events(y, eta, hidden)[0]
+        expected = self.expected_events(y, eta, hidden)
         totals, events = expected.sum(axis=1), weights * ~np.signbit(y)
         shares = expected / np.maximum(totals, 1e-300)[:, None]
         shares[totals == 0, 0] = 1
@@ -130,3 +133,14 @@ class ProportionalHazards(Family):
 
     def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
         return np.pi**2 / 3  # a cap, as for classes
+
+
+def _risk_moments(y: Floats, eta: Floats, hidden: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of ``exp(eta + v)`` given each subject's outcome and its baseline's cumulative hazard."""
+    frailties = _NODES[:, None] * np.sqrt(hidden)  # (nodes, n)
+    risks = np.exp(np.clip(eta + frailties, -40, 40))
+    log_chances = _LOG_NODE_WEIGHTS[:, None] + ~np.signbit(y) * frailties - risks * exposure
+    chances = np.exp(log_chances - log_chances.max(axis=0))
+    chances /= chances.sum(axis=0)
+    mean = (chances * risks).sum(axis=0)
+    return mean, (chances * (risks - mean) ** 2).sum(axis=0)

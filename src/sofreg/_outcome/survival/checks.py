@@ -53,7 +53,7 @@ def proportionality(model: PredictorModel, fitted: Fitted) -> Floats:
     terms = np.column_stack([(scores.known @ np.linalg.inv(model.whitening))[:, 1:], *parts])
     terms = terms / np.maximum(terms.std(axis=0), 1e-100)
     row_weights = fitted.prior_weights / (1 if fitted.runs is None else fitted.runs.to_rows(fitted.runs.sizes))
-    expected = law.expected_events(y, fitted.eta[0], fitted.hidden[0])[0] * row_weights[:, None]
+    expected = law.expected_events(y, fitted.eta[0], fitted.hidden[0]) * row_weights[:, None]
     observed = (law.intervals(y)[:, None] == np.arange(len(law.ends))) * (row_weights * ~np.signbit(y))[:, None]
 
     totals = np.maximum(expected.sum(axis=0), 1e-300)
