@@ -8,9 +8,10 @@ from scipy.linalg import block_diag
 
 from sofreg import Curves
 from sofreg._curves.axis import Axis
-from sofreg._curves.blocks import make_blocks, pattern_leaders
+from sofreg._curves.blocks import Prior
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.scores import Scores
+from sofreg._curves.stacking import make_blocks, pattern_leaders
 
 
 def random_model(rng, size, periodic, rank):
@@ -61,7 +62,10 @@ def test_padding_and_compression_keep_the_log_determinant(seed):
     designs = [model.basis(one.times) for one in curves]
     dense = sum(np.linalg.slogdet(a @ model.residual_covariance @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
     assert_allclose(
-        sum(b.whiten(np.diag(model.residual_covariance), 0.2)[1] for b in make_blocks(curves, model.basis)),
+        sum(
+            b.given(Prior(np.diag(model.residual_covariance), 0.2)).log_determinant
+            for b in make_blocks(curves, model.basis)
+        ),
         dense,
         atol=1e-8,
     )

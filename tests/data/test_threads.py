@@ -26,14 +26,14 @@ def test_the_error_is_that_of_the_first_item_to_fail(failing, threads):
     assert caught.value.args == (min(failing),)
 
 
-def test_jobs_run_at_once_and_start_no_threads_of_their_own():
+def test_jobs_run_at_once_and_share_the_threads_with_their_own_jobs():
     meeting = Barrier(2, timeout=60)
 
     def job(_):
         meeting.wait()
-        return frozenset(in_parallel(lambda _: get_ident(), range(50))), thread_count(None)
+        return set(in_parallel(lambda _: get_ident(), range(50))), thread_count(None)
 
     with working_threads(2):
         (first, first_count), (second, second_count) = in_parallel(job, range(2))
-    assert len(first) == len(second) == first_count == second_count == 1
-    assert first != second
+    assert len(first | second) == 2
+    assert first_count == second_count == 1

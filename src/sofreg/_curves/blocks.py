@@ -1,118 +1,164 @@
-"""Subjects stacked by time pattern, so that each distinct pattern is factorised once."""
+"""Subjects stacked by time pattern, so that each distinct pattern is factorised once.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+A `Block` holds what was measured. Given the coefficients' covariance it becomes a `Conditioned` block, in which
+each subject is a generalised least squares problem for its coefficients.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves
-from sofreg._numerics.basis import Basis
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.linalg import whiten
 
-_BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
+T = TypeVar("T")
+
+_WORTH_A_THREAD = 150_000  # numbers in a block
 
 
 @dataclass(frozen=True)
-class Block:
-    """P time patterns with up to s subjects each, as d observations of K basis coefficients.
+class Prior:
+    """The law of the residual coefficients and of the measurement noise."""
 
-    d is at most K: longer curves are compressed without loss. Shorter ones are padded with zero
-    rows, and patterns with fewer subjects with the padding subject number n.
-    """
+    covariance: Floats  # (K, K), or its diagonal
+    noise: float
+
+    @cached_property
+    def precision_and_log_determinant(self) -> tuple[Floats, float]:
+        """The inverse of the covariance, in the same form, and the covariance's log determinant."""
+        if self.covariance.ndim == 1:
+            return 1 / self.covariance, float(np.log(self.covariance).sum())
+        # Variances span many orders of magnitude, so it is the correlations that are inverted.
+        deviations = np.sqrt(np.maximum(np.diag(self.covariance), 1e-100))
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(deviations, deviations))
+        values = np.maximum(values, 1e-13)
+        root = vectors / np.sqrt(values) / deviations[:, None]
+        return root @ root.T, float(np.log(values).sum() + 2 * np.log(deviations).sum())
+
+
+@dataclass(frozen=True)
+class Stack(ABC):
+    """P time patterns with up to s subjects each. Those with fewer are padded with the subject number n."""
 
     rows: Ints  # (P, s) subject numbers
     members: Ints  # (P,) real subjects
     points: Ints  # (P,) measurements per subject
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many numbers a pass over the conditioned block reads."""
+
+
+@dataclass(frozen=True)
+class Conditioned(Stack):
+    """Each subject as d `values`, which are ``design @ coefficients`` plus errors of a known precision."""
+
+    values: Floats  # (P, s, d)
+    leftover: Floats  # (P, s) the squared distance that is not in the values
+    log_determinant: float  # of the subjects' covariances V_i, summed
+
+    @abstractmethod
+    def times(self, coefficients: Floats) -> Floats:
+        """``design @ coefficients``: (K, q) to (P, d, q)."""
+
+    @abstractmethod
+    def times_each(self, coefficients: Floats) -> Floats:
+        """The same for each pattern's own coefficients: (P, q, K) to (P, q, d)."""
+
+    @abstractmethod
+    def weigh(self, errors: Floats) -> Floats:
+        """The precision times each of the `errors`, (P, q, d)."""
+
+    @abstractmethod
+    def back(self, weighed: Floats) -> Floats:
+        """The design's transpose times each row: (P, q, d) to (P, q, K)."""
+
+    @abstractmethod
+    def gram(self) -> Floats:
+        """The information ``B' inverse(V) B``, summed over the subjects, (K, K)."""
+
+    def back_total(self, weighed: Floats) -> Floats:
+        """`back`, summed over the patterns and transposed: (P, q, d) to (K, q)."""
+        return np.asarray(self.back(weighed).sum(axis=0).T)
+
+    def scaled(self, weights: Floats) -> Self:
+        """With each subject's values multiplied by its entry of `weights`, (n + 1,)."""
+        own = weights[self.rows]
+        return replace(self, values=self.values * own[..., None], leftover=self.leftover * own**2)
+
+
+@dataclass(frozen=True)
+class Block(Stack):
+    """The measurements of stacked subjects."""
+
+    @abstractmethod
+    def given(self, prior: Prior) -> Conditioned:
+        """With ``V_i = B_i covariance B_i' + noise I`` as the covariance of each subject's errors."""
+
+
+@dataclass(frozen=True)
+class DesignBlock(Block):
+    """d observations of K coefficients: longer curves are compressed to K, and shorter ones padded with zero rows."""
+
     design: Floats  # (P, d, K)
     values: Floats  # (P, s, d)
     leftover: Floats  # (P, s) sum of squares that is orthogonal to the basis
 
     @property
-    def flat_design(self) -> Floats:
+    def size(self) -> int:
+        return self.design.size + self.values.size
+
+    def given(self, prior: Prior) -> "Whitened":
+        design, values, log_determinants = whiten(self.design, prior.covariance, prior.noise, self.values)
+        total = self.members @ (log_determinants + (self.points - design.shape[1]) * np.log(prior.noise))
+        return Whitened(self.rows, self.members, self.points, values, self.leftover / prior.noise, float(total), design)
+
+
+@dataclass(frozen=True)
+class Whitened(Conditioned):
+    """With ``L L' = V``, design and values have been multiplied by the inverse of L, so the precision is one."""
+
+    design: Floats  # (P, d, K)
+
+    @property
+    def size(self) -> int:
+        return self.design.size + self.values.size
+
+    @property
+    def _flat_design(self) -> Floats:
         return self.design.reshape(-1, self.design.shape[-1])
 
     def times(self, coefficients: Floats) -> Floats:
-        """``design @ coefficients`` as one matrix product: (K, q) to (P, d, q)."""
-        return (self.flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
+        return (self._flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
+
+    def times_each(self, coefficients: Floats) -> Floats:
+        return coefficients @ self.design.mT
+
+    def weigh(self, errors: Floats) -> Floats:
+        return errors
+
+    def back(self, weighed: Floats) -> Floats:
+        return weighed @ self.design
+
+    def back_total(self, weighed: Floats) -> Floats:
+        return self._flat_design.T @ weighed.mT.reshape(-1, weighed.shape[1])
 
     def gram(self) -> Floats:
-        """``design' design``, summed over the subjects, (K, K)."""
         if self.rows.shape[1] == 1:
-            return self.flat_design.T @ self.flat_design
-        scaled = (self.design * np.sqrt(self.members)[:, None, None]).reshape(self.flat_design.shape)
+            return self._flat_design.T @ self._flat_design
+        scaled = (self.design * np.sqrt(self.members)[:, None, None]).reshape(self._flat_design.shape)
         return np.asarray(scaled.T @ scaled)
 
-    def whiten(self, covariance: Floats, noise: float, outlier_weights: Floats | None = None) -> tuple["Block", float]:
-        """Rescale so that coefficients of this covariance (or diagonal) plus noise look like unit white noise.
 
-        With ``L L' = design covariance design' + noise I``, design and values are multiplied by the inverse of L.
-        Also returns the sum of the subjects' ``log det L L'``. `outlier_weights`, (n + 1,), multiply their values.
-        """
-        design, values, log_determinants = whiten(self.design, covariance, noise, self.values)
-        leftover = self.leftover / noise
-        if outlier_weights is not None:
-            weights = outlier_weights[self.rows]
-            values = values * weights[..., None]
-            leftover = leftover * weights**2
-        log_determinant = self.members @ (log_determinants + (self.points - design.shape[1]) * np.log(noise))
-        return Block(self.rows, self.members, self.points, design, values, leftover), float(log_determinant)
-
-
-def pattern_leaders(curves: Curves) -> Ints:
-    """For each subject, the first subject that has exactly the same times."""
-    counts, leaders = curves.counts, np.arange(len(curves))
-    for count in np.unique(counts[counts > 0]):
-        rows = np.flatnonzero(counts == count)
-        times = (curves if len(rows) == len(curves) else curves[rows]).times.reshape(-1, count)
-        signature = (times * np.sin(np.arange(1.0, count + 1))).sum(axis=1)
-        _, first, group = np.unique(signature, return_index=True, return_inverse=True)
-        same = (times == times[first[group]]).all(axis=1)
-        leaders[rows[same]] = rows[first[group[same]]]
-    return leaders
-
-
-def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
-    """Stack the subjects that have any points. Times must lie in the unit interval."""
-    leaders = pattern_leaders(curves)
-    by_pattern = np.argsort(leaders, kind="stable")
-    first_subjects, starts, members = np.unique(leaders[by_pattern], return_index=True, return_counts=True)
-    points = curves.counts[first_subjects]
-    # Patterns of similar shape share a block; the padding costs less than many small calls.
-    length_class = np.ceil(np.log(np.maximum(points, 4)) / np.log(1.4))
-    member_class = np.ceil(np.log2(members) / 2)
-    kind = np.where(points > 0, 100 * length_class + member_class, -1)
-    for label in np.unique(kind[kind >= 0]):
-        patterns = np.flatnonzero(kind == label)
-        pieces = min(len(patterns), -(-int(points[patterns].sum()) // _BLOCK_ROWS))
-        for part in np.array_split(patterns, pieces):
-            slots = np.arange(members[part].max())
-            real = slots < members[part, None]
-            positions = np.where(real, starts[part, None] + slots, 0)
-            rows = np.where(real, by_pattern[positions], len(curves))
-            yield _stack(curves, basis, rows, members[part], points[part])
-
-
-def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints) -> Block:
-    steps = np.arange(points.max())
-    observed = steps < points[:, None]
-    where = curves.offsets[rows][..., None] + steps
-    design = basis(curves.times.take(where[:, 0], mode="clip"))
-    design[~observed] = 0
-    real = rows < len(curves)
-    values = curves.values.take(where, mode="clip") * (observed[:, None] & real[..., None])
-    leftover = np.zeros(rows.shape)
-    if len(steps) > basis.size:
-        design, values, leftover = _compress(design, values)
-    return Block(rows, members, points, design, values, leftover)
-
-
-def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rotate by QR so that only K values depend on the coefficients; also returns the others' sum of squares."""
-    if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
-        joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
-        return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2
-    span, design = np.linalg.qr(design)
-    inside = values @ span
-    outside = values - inside @ span.mT
-    return design, inside, np.vecdot(outside, outside)
+def each_block(job: Callable[..., T], blocks: Sequence[Stack], *beside: Sequence[Any]) -> list[T]:
+    """``map(job, blocks, *beside)``, on several threads if the blocks are large enough to gain by it."""
+    items = list(zip(blocks, *beside, strict=True))
+    if sum(block.size >= _WORTH_A_THREAD for block in blocks) < 2:
+        return [job(*item) for item in items]
+    return in_parallel(lambda item: job(*item), items)

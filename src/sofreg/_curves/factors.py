@@ -1,16 +1,18 @@
 """The posterior of the factors that a subject's curves share.
 
 A subject's coefficients on one curve are ``shapes @ (known, u) + residual``: `known` holds a one and
-the covariates, u is standard normal, and the residual is already absorbed in the whitened blocks.
+the covariates, u is standard normal, and the residual is already absorbed in the conditioned blocks.
 Per-subject arrays have a padding last row of zeros, which the blocks' padding points to.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import chdtri
 
-from sofreg._curves.blocks import Block
+from sofreg._curves.blocks import Conditioned
 from sofreg._data.arrays import Floats, Ints
 from sofreg._numerics.linalg import inverse_cholesky, log_determinants
 
@@ -26,35 +28,52 @@ class Factors:
     log_determinant: float  # of the precisions, summed
 
 
-class FactorEvidence:
-    """Accumulates the factors' normal equations over blocks and curves.
+@dataclass(frozen=True)
+class SeenShapes:
+    """What one block's subjects see of the shapes, and what that tells of their factors.
 
-    With W_i the whitened design times the loadings, and e_i the whitened values less the known effects::
+    With W_i the design times the loadings, Q_i the errors' precision, and e_i the values less the known effects::
 
-        precision_i = I + sum W_i' W_i,    gradient_i = sum W_i' e_i,    E[u_i] = inverse(precision_i) gradient_i
+        information_i = W_i' Q_i W_i,    gradient_i = W_i' Q_i e_i
     """
 
-    def __init__(self, known: Floats, rank: int) -> None:
-        self.known = known
-        self.precision = np.tile(np.eye(rank), (len(known), 1, 1))
-        self.gradient = np.zeros((len(known), rank))
+    shapes: Floats  # (P, d, J) the design times the shapes
+    weighed_loadings: Floats  # (P, r, d) W' Q
+    information: Floats  # (P, r, r)
+    gradient: Floats  # (P, s, r)
 
-    def add(self, block: Block, whitened_shapes: Floats, loading_variances: Floats | None = None) -> None:
-        """Add a whitened block, given its design times the shapes, (P, d, J).
+    @classmethod
+    def of(cls, block: Conditioned, coefficients: Floats, known: Floats) -> Self:
+        """The shapes' `coefficients` are (K, J), and `known` is (n + 1, fixed)."""
+        shapes, fixed = block.times(coefficients), known.shape[1]
+        if shapes.shape[2] == fixed:
+            return cls(shapes, shapes[..., fixed:].mT, np.empty((len(shapes), 0, 0)), np.empty((*block.rows.shape, 0)))
+        weighed = block.weigh(shapes[..., fixed:].mT)
+        products = weighed @ shapes
+        gradient = block.values @ weighed.mT - known[block.rows] @ products[..., :fixed].mT
+        return cls(shapes, weighed, products[..., fixed:], gradient)
 
-        `loading_variances`, (r,), are the loadings' posterior variances per whitened observation.
-        """
-        fixed = self.known.shape[1]
-        effects, loadings = whitened_shapes[..., :fixed], whitened_shapes[..., fixed:]
-        if not loadings.size:
-            return
-        information = loadings.mT @ loadings
-        if loading_variances is not None:
-            observations = np.minimum(block.points, block.design.shape[1])
-            information += observations[:, None, None] * np.diag(loading_variances)
-        residuals = block.values - self.known[block.rows] @ effects.mT
-        self.precision[block.rows] += information[:, None]
-        self.gradient[block.rows] += residuals @ loadings
+    def residuals(self, block: Conditioned, regressors: Floats) -> Floats:
+        """The values less the fitted shapes, (P, s, d); `regressors` is (n + 1, J)."""
+        return np.asarray(block.values - regressors[block.rows] @ self.shapes.mT)
+
+
+class FactorEvidence:
+    """Accumulates the factors' normal equations over blocks and curves::
+
+    precision_i = I + sum of information_i,    E[u_i] = inverse(precision_i) sum of gradient_i
+    """
+
+    def __init__(self, subjects: int, rank: int) -> None:
+        self.precision = np.zeros((subjects + 1, rank, rank))
+        self.diagonal = np.einsum("ijj->ij", self.precision)  # a view
+        self.diagonal += 1
+        self.gradient = np.zeros((subjects + 1, rank))
+
+    def add(self, block: Conditioned, seen: SeenShapes) -> None:
+        if self.gradient.size:
+            self.precision[block.rows] += seen.information[:, None]
+            self.gradient[block.rows] += seen.gradient
 
     def posterior(self) -> Factors:
         if not self.gradient.size:
@@ -76,11 +95,20 @@ class OutlierRule:
     """Compares squared Mahalanobis distances with their chi-squared laws, for subjects with these point counts."""
 
     def __init__(self, points: Ints) -> None:
-        counts, which = np.unique(np.maximum(points, 1), return_inverse=True)
-        self._median = chdtri(counts, 0.5)[which]
-        self._upper_decile = chdtri(counts, 0.1)[which]
+        self._points = np.maximum(points, 1)
         # Real curves have heavier tails than Gaussian ones, so only the far tail counts.
-        self.limit = 3 * chdtri(counts, 1e-4)[which]
+        self.limit = 3 * self.quantile(1e-4)
+
+    def quantile(self, upper_tail: float) -> Floats:
+        """Of each subject's chi-squared law."""
+        counts = np.flatnonzero(np.bincount(self._points))
+        table = np.zeros(counts.max(initial=0) + 1)
+        table[counts] = chdtri(counts, upper_tail)
+        return table[self._points]
+
+    @cached_property
+    def _decile_and_median(self) -> Floats:
+        return np.array([self.quantile(0.1), self.quantile(0.5)])
 
     def inflation(self, distances: Floats) -> float:
         """The factor by which the limit is widened; at least one.
@@ -88,9 +116,11 @@ class OutlierRule:
         It is that by which the distances' 90% point exceeds the Gaussian model's, times that by which their tail is
         longer: the same excess once more, over the median's.
         """
-        upper = np.sort(distances / self._upper_decile)[int(0.9 * (len(distances) - 1))]
-        middle = np.median(distances / self._median)
-        return max(1.0, float(upper * np.clip(upper / max(middle, 1e-300), 1, _LONGEST_TAIL)))
+        over_decile, over_median = np.sort(distances / self._decile_and_median, axis=1)
+        last = len(distances) - 1
+        upper = float(over_decile[int(0.9 * last)])
+        middle = float(over_median[last // 2] + over_median[(last + 1) // 2]) / 2
+        return max(1.0, upper * min(max(upper / max(middle, 1e-300), 1), _LONGEST_TAIL))
 
     def outlier_weights(self, distances: Floats, inflation: float) -> Floats:
         """``min(1, limit / distance)``, (n,), with the limit widened by `inflation`."""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.factors import OutlierRule
@@ -56,8 +55,8 @@ def without_wild_points(
 ) -> tuple[list[Curves], Ints]:
     """The standardised curves less the points that the subject's other points contradict, and how many each lost."""
     limit = float(OutlierRule(np.array([1])).limit[0]) * scores.inflation
-    counts, which = np.unique(np.maximum(scores.points, 1), return_inverse=True)
-    suspects = np.flatnonzero(scores.distances > np.maximum(limit, scores.inflation * chdtri(counts, 1e-4)[which]))
+    unusual = scores.inflation * OutlierRule(scores.points).quantile(1e-4)
+    suspects = np.flatnonzero(scores.distances > np.maximum(limit, unusual))
     lost, cleaned = np.zeros(len(scores.points), dtype=np.int64), []
     for model, curve in zip(models, curves, strict=True):
         wild: list[int] = []

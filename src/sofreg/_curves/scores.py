@@ -1,13 +1,15 @@
 """Each subject's basis coefficients given its points: the mu_i and S_i of the paper's Fisher bound."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from sofreg._curves.blocks import Block, make_blocks
+from sofreg._curves.blocks import Block, Conditioned, Prior, each_block
 from sofreg._curves.curve_model import CurveModel
-from sofreg._curves.factors import FactorEvidence, OutlierRule, with_padding_row
+from sofreg._curves.factors import FactorEvidence, OutlierRule, SeenShapes, with_padding_row
+from sofreg._curves.stacking import make_blocks
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 
@@ -24,7 +26,7 @@ class Scores:
         mu_i = covariates' effects + Sigma gradient_i
         S_i = Sigma - Sigma B_i' inverse(V_i) B_i Sigma
 
-    Sigma is a residual covariance per curve plus the shared factors. The blocks are whitened by the
+    Sigma is a residual covariance per curve plus the shared factors. The blocks are conditioned on the
     first, and the factors are then integrated out by the Woodbury identity.
 
     Attributes
@@ -54,8 +56,11 @@ class Scores:
             blocks = [make_blocks(curve, model.basis) for curve, model in zip(curves, models, strict=True)]
 
         padded = with_padding_row(known)
-        evidence = FactorEvidence(padded, models[0].loadings.shape[1])
-        self._whitened = [self._whiten(i, blocks[i], evidence) for i in range(len(models))]
+        self._blocks = [self._condition(i, list(blocks[i]), padded) for i in range(len(models))]
+        evidence = FactorEvidence(len(known), models[0].loadings.shape[1])
+        for block, seen in chain(*self._blocks):
+            evidence.add(block, seen)
+        self._averages: dict[int, tuple[Floats, Floats]] = {}
         self.factors = evidence.posterior()
 
         regressors = np.column_stack([padded, self.factors.mean])
@@ -75,27 +80,27 @@ class Scores:
         """The known columns, then the scores: (n, fixed + total K)."""
         return np.column_stack([self.known, self.mean])
 
-    def _whiten(self, i: int, blocks: Iterable[Block], evidence: FactorEvidence) -> list[tuple[Block, Floats]]:
-        """Curve i's whitened blocks, each with its design times the shapes, (P, d, J). Adds them to `evidence`."""
+    def _condition(self, i: int, blocks: list[Block], known: Floats) -> list[tuple[Conditioned, SeenShapes]]:
         model = self._models[i]
+        prior = Prior(self._covariances[i], model.noise_variance)
         shapes = np.column_stack([model.effects, model.loadings])
-        whitened = []
-        for raw in blocks:
-            block, _ = raw.whiten(self._covariances[i], model.noise_variance)
-            whitened_shapes = block.times(shapes)
-            evidence.add(block, whitened_shapes)
-            whitened.append((block, whitened_shapes))
-        return whitened
+
+        def condition(block: Block) -> tuple[Conditioned, SeenShapes]:
+            conditioned = block.given(prior)
+            return conditioned, SeenShapes.of(conditioned, shapes, known)
+
+        return each_block(condition, blocks)
 
     def _gradients_and_squares(self, regressors: Floats) -> tuple[list[Floats], Floats]:
-        """Each curve's gradients, (n, K), and the whitened residuals' sums of squares, (n + 1,)."""
+        """Each curve's gradients, (n, K), and the residuals' weighted sums of squares, (n + 1,)."""
         gradients = [np.zeros((len(regressors), model.basis.size)) for model in self._models]
         squares = np.zeros(len(regressors))
-        for whitened, curve_gradients in zip(self._whitened, gradients, strict=True):
-            for block, shapes in whitened:
-                residuals = block.values - regressors[block.rows] @ shapes.mT
-                curve_gradients[block.rows] = residuals @ block.design
-                squares[block.rows] += np.vecdot(residuals, residuals) + block.leftover
+        for blocks, curve_gradients in zip(self._blocks, gradients, strict=True):
+            for block, seen in blocks:
+                residuals = seen.residuals(block, regressors)
+                weighed = block.weigh(residuals)
+                curve_gradients[block.rows] = block.back(weighed)
+                squares[block.rows] += np.maximum(np.vecdot(weighed, residuals), 0) + block.leftover
         return [padded[:-1] for padded in gradients], squares
 
     def _mean(self, i: int) -> Floats:
@@ -118,41 +123,48 @@ class Scores:
 
     def information(self, directions: Floats) -> Floats:
         """``D' B_i' inverse(V_i) B_i D`` for shifts D of the mean: (total K, q) to (n, q, q)."""
-        (n, fixed), count = self.known.shape, directions.shape[1]
+        n, count = len(self.known), directions.shape[1]
         direct, with_factors = np.zeros((n + 1, count, count)), np.zeros((n + 1, self.factors.mean.shape[1], count))
-        for shifts, whitened in zip(np.split(directions, self._curve_starts), self._whitened, strict=True):
-            for block, shapes in whitened:
-                seen = block.times(shifts)
-                direct[block.rows] += (seen.mT @ seen)[:, None]
-                with_factors[block.rows] += (shapes[..., fixed:].mT @ seen)[:, None]
+        for shifts, blocks in zip(np.split(directions, self._curve_starts), self._blocks, strict=True):
+            for block, seen in blocks:
+                moves = block.times(shifts)
+                direct[block.rows] += (block.weigh(moves.mT) @ moves)[:, None]
+                with_factors[block.rows] += (seen.weighed_loadings @ moves)[:, None]
         return np.asarray(direct - with_factors.mT @ self.factors.covariance @ with_factors)[:-1]
 
     def unseen(self, direction: Floats) -> list[Floats]:
         """Per curve, ``inverse(Sigma) S_i direction``, (n, K): the part of a direction that subject i's points miss."""
-        fixed = self.known.shape[1]
         _, factor_slopes, _ = self._variance_parts(direction[:, None])
         factor_covariances = (self.factors.covariance @ factor_slopes)[..., 0]  # of u with direction' c, (n + 1, r)
         result = []
         for i, curve_direction in enumerate(np.split(direction, self._curve_starts)):
             missed = np.tile(curve_direction, (len(factor_covariances), 1))
-            for block, shapes in self._whitened[i]:
-                through_residual = block.times(self._covariances[i] @ curve_direction).mT
-                through_factors = factor_covariances[block.rows] @ shapes[..., fixed:].mT
-                missed[block.rows] -= (through_residual + through_factors) @ block.design
+            for block, seen in self._blocks[i]:
+                through_residual = block.weigh(block.times(self._covariances[i] @ curve_direction[:, None]).mT)
+                through_factors = factor_covariances[block.rows] @ seen.weighed_loadings
+                missed[block.rows] -= block.back(through_residual + through_factors)
             result.append(missed[:-1])
         return result
 
     def averages(self, i: int) -> tuple[Floats, Floats]:
         """For curve i, the subjects' average S and average information ``B' inverse(V) B``, both (K, K)."""
-        n, fixed = self.known.shape
+        if i not in self._averages:
+            self._averages[i] = self._average(i)
+        return self._averages[i]
+
+    def _average(self, i: int) -> tuple[Floats, Floats]:
         covariance, loadings = self._covariances[i], self._models[i].loadings
-        size = len(covariance)
-        information, cross = np.zeros((size, size)), np.zeros(loadings.shape)
-        for block, shapes in self._whitened[i]:
-            cross_information = shapes[..., fixed:].mT @ block.design  # of factors and coefficients, (P, r, K)
+        n, size = len(self.known), len(covariance)
+
+        def sums(block: Conditioned, seen: SeenShapes) -> tuple[Floats, Floats]:
+            cross_information = block.back(seen.weighed_loadings)  # of factors and coefficients, (P, r, K)
             weighted = self.factors.covariance[block.rows].sum(axis=1) @ cross_information
-            cross += weighted.sum(axis=0).T
-            information += block.gram() - cross_information.reshape(-1, size).T @ weighted.reshape(-1, size)
+            through_factors = cross_information.reshape(-1, size).T @ weighted.reshape(-1, size)
+            return block.gram() - through_factors, weighted.sum(axis=0).T
+
+        parts = each_block(sums, [block for block, _ in self._blocks[i]], [seen for _, seen in self._blocks[i]])
+        information = sum((part for part, _ in parts), np.zeros((size, size)))
+        cross = sum((part for _, part in parts), np.zeros(loadings.shape))
         cross_term = covariance @ cross @ loadings.T
         through_factors = loadings @ self.factors.covariance.sum(axis=0) @ loadings.T - cross_term - cross_term.T
         explained = covariance @ information @ covariance
@@ -167,7 +179,7 @@ class Scores:
         factor_slopes : (n + 1, r, q) the derivatives by the factors of the mean given both
         prior : (q,) the variance given neither
         """
-        fixed, rows = self.known.shape[1], len(self.known) + 1
+        rows = len(self.known) + 1
         by_curve = np.split(directions, self._curve_starts)
         cross_covariances = [covariance @ part for covariance, part in zip(self._covariances, by_curve, strict=True)]
         residual_variance = (directions * np.concatenate(cross_covariances)).sum(axis=0)
@@ -175,9 +187,9 @@ class Scores:
 
         given_factors = np.tile(residual_variance, (rows, 1))
         factor_slopes = np.tile(prior_slopes, (rows, 1, 1))
-        for cross_covariance, whitened in zip(cross_covariances, self._whitened, strict=True):
-            for block, shapes in whitened:
-                with_values = block.times(cross_covariance)  # covariance with the whitened values, (P, d, q)
-                given_factors[block.rows] -= (with_values**2).sum(axis=1)[:, None]
-                factor_slopes[block.rows] -= (shapes[..., fixed:].mT @ with_values)[:, None]
+        for cross_covariance, blocks in zip(cross_covariances, self._blocks, strict=True):
+            for block, seen in blocks:
+                with_values = block.times(cross_covariance)  # covariance with the values, (P, d, q)
+                given_factors[block.rows] -= np.vecdot(block.weigh(with_values.mT), with_values.mT)[:, None]
+                factor_slopes[block.rows] -= (seen.weighed_loadings @ with_values)[:, None]
         return given_factors, factor_slopes, residual_variance + (prior_slopes**2).sum(axis=0)

@@ -44,7 +44,7 @@ def working_threads(n_jobs: int | None) -> Iterator[None]:
 
 
 def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    """``[job(item) for item in items]`` on the `working_threads`, if there are any. A job itself gets no helpers.
+    """``[job(item) for item in items]`` on the `working_threads`, if there are any. Jobs may call it in turn.
 
     It pays for jobs of half a millisecond or more that spend it in NumPy or in a kernel. If several jobs fail, the
     error is that of the first item, as it would be on one thread.
@@ -56,7 +56,6 @@ def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     errors: dict[int, BaseException] = {}
 
     def work() -> None:
-        _HELPERS.set(None)
         _INSIDE_A_JOB.set(True)
         while not errors:
             try:
@@ -72,7 +71,7 @@ def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     futures = [pool.submit(copy_context().run, work) for _ in range(min(count, len(waiting) - 1))]
     copy_context().run(work)
     for future in futures:
-        if not future.cancel():
+        if not future.cancel():  # one that has not begun may be queued behind the job that is waiting here
             future.result()
     if errors:
         raise errors[min(errors)]

@@ -58,9 +58,13 @@ class Basis:
         k = np.arange(self.size, dtype=float)
         return (k + 1) // 2 if self.periodic else k / (2 + 4 * MARGIN)
 
+    def angles(self, t: Floats) -> Floats:
+        """The phase of the slowest wave; each other's is a whole multiple of it."""
+        return 2 * np.pi * (t if self.periodic else (t + MARGIN) / (2 + 4 * MARGIN))
+
     def __call__(self, t: Floats) -> Floats:
         """Values of shape ``t.shape + (size,)``."""
-        angle = 2 * np.pi * (t if self.periodic else (t + MARGIN) / (2 + 4 * MARGIN))
+        angle = self.angles(t)
         if t.ndim == 2 and len(t) > 1 and t.size >= _WORTH_COMPILING:
             values = np.empty((t.size, self.size))
             _fill_waves(np.ravel(angle), self.periodic, values)

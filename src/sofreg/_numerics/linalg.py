@@ -32,7 +32,7 @@ def whiten(design: Floats, covariance: Floats, noise: float, values: Floats) -> 
     count, order, size = design.shape
     dense = covariance.ndim == 2
     spread = (design.reshape(-1, size) @ covariance).reshape(design.shape) if dense else design
-    if order <= _SMALL and count * order >= _WORTH_COMPILING and values.shape[1] == 1:
+    if suits_a_kernel(*values.shape):
         white, values, logs = np.empty(design.shape), values.copy(), np.empty(count)
         _whiten_each(design, spread, np.ones(size) if dense else covariance, noise, white, values, logs)
         if not np.isfinite(logs).all():
@@ -42,6 +42,11 @@ def whiten(design: Floats, covariance: Floats, noise: float, values: Floats) -> 
     total.reshape(count, -1)[:, :: order + 1] += noise
     roots = inverse_cholesky(total)
     return roots @ design, values @ roots.mT, log_determinants(roots)
+
+
+def suits_a_kernel(patterns: int, subjects: int, order: int) -> bool:
+    """Whether a stack is of many small matrices with one vector each, for which NumPy's calls cost most."""
+    return order <= _SMALL and patterns * order >= _WORTH_COMPILING and subjects == 1
 
 
 def log_determinants(inverse_roots: Floats) -> Floats:

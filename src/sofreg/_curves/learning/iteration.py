@@ -9,15 +9,19 @@ where V_i is the covariance of subject i's measurements.
 
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from operator import methodcaller
 from typing import Self
 
 import numpy as np
 from scipy.linalg import eigh
 
-from sofreg._curves.blocks import Block, make_blocks
-from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, with_padding_row
+from sofreg._curves.blocks import Conditioned, each_block
+from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, SeenShapes, with_padding_row
+from sofreg._curves.learning.residual_sums import ResidualSums, residual_sums
 from sofreg._curves.learning.shapes import Shapes
-from sofreg._curves.learning.spectrum import Spectrum
+from sofreg._curves.learning.spectrum import KNOTS, Spectrum
+from sofreg._curves.stacking import make_blocks
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
@@ -44,13 +48,14 @@ class Sample:
         self.blocks = [list(make_blocks(curve, basis)) for curve, basis in pairs]
         self.points = [len(curve.times) for curve in curves]
         # Fewer than the points where a subject's are compressed to K.
-        self.observations = [int(np.minimum(curve.counts, basis.size).sum()) for curve, basis in pairs]
+        self.own_observations = [np.append(np.minimum(curve.counts, basis.size), 0) for curve, basis in pairs]
+        self.observations = [int(own.sum()) for own in self.own_observations]
         self.dense = all(np.median(curve.counts) > basis.size for curve, basis in pairs)
         self.outliers = OutlierRule(np.sum([curve.counts for curve in curves], axis=0))
         self.sums_of_squares = np.zeros(self.n + 1)
-        for blocks in self.blocks:
-            for block in blocks:
-                self.sums_of_squares[block.rows] += np.vecdot(block.values, block.values) + block.leftover
+        for curve in curves:
+            seen = np.flatnonzero(curve.counts)
+            self.sums_of_squares[seen] += np.add.reduceat(curve.values**2, curve.offsets[seen])
 
 
 @dataclass
@@ -68,11 +73,12 @@ class Learner:
         fixed = sample.known.shape[1]
         self.estimates = [CurveEstimate(Shapes(basis, fixed), Spectrum(basis)) for basis in sample.bases]
         self.rank = 0
-        self._grams: list[Floats] = []  # per curve, the whitened design's cross-products, (K, K)
+        self._grams: list[Floats] = []  # per curve, the information about the coefficients, (K, K)
         self._start_on(sample, sample.sums_of_squares)
 
     def _start_on(self, sample: Sample, distances: Floats) -> None:
         self.sample = sample
+        self._blocks: list[list[Conditioned]] | None = None  # for the present spectra
         self.deviance = np.inf
         self._spectrum_step_due = self._converged = False
         self._weigh_outliers(distances)
@@ -91,9 +97,9 @@ class Learner:
     def move_to(self, sample: Sample) -> None:
         """Continue from the present estimates on a larger sample."""
         self._start_on(sample, np.zeros(sample.n + 1))
-        whitened, _ = self._whiten()
-        distances, _ = self._collect_residuals(whitened, sample.known)
-        self._weigh_outliers(distances)
+        blocks = self._conditioned()
+        factors, seen = self._factor_posterior(blocks, sample.known)
+        self._weigh_outliers(self._collect_residuals(blocks, seen, factors, sample.known))
 
     def run(self, rounds: int) -> Self:
         """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
@@ -138,18 +144,20 @@ class Learner:
             self._step_spectra()
         weights = self._outlier_weights
         known = self.sample.known * weights[:, None]
-        whitened, deviance = self._whiten()
-        self._grams = [_total_gram(blocks, basis) for blocks, basis in zip(whitened, self.sample.bases, strict=True)]
+        blocks = [[block.scaled(weights) for block in own] for own in self._conditioned()]
+        self._blocks = None  # they are large, and the next round has other spectra
+        self._grams = [_total_gram(own, basis) for own, basis in zip(blocks, self.sample.bases, strict=True)]
 
-        factors, _ = self._factor_posterior(whitened, known)
-        factors = self._normalise(factors, known)
-        self._update_shapes(whitened, known, factors)
-        distances, log_determinant = self._collect_residuals(whitened, known)
+        factors, _ = self._factor_posterior(blocks, known)
+        self._update_shapes(blocks, known, self._normalise(factors, known))
+        factors, seen = self._factor_posterior(blocks, known)
+        distances = self._collect_residuals(blocks, seen, factors, known)
 
+        deviance = factors.log_determinant + sum(block.log_determinant for own in blocks for block in own)
         for curve in self.estimates:
             # The factors' log determinant already counts the loadings' degrees of freedom.
             deviance += curve.shapes.penalty + curve.spectrum.penalty - curve.shapes.freedom[known.shape[1] :].sum()
-        deviance += distances @ (2 / weights - 1) + log_determinant  # the robust loss that has these weights
+        deviance += distances @ (2 / weights - 1)  # the robust loss that has these weights
         self.deviance = deviance + _FACTOR_PRICE * self.rank * np.log(self.sample.n)
         self._spectrum_step_due = True
         self._weigh_outliers(distances / weights**2)
@@ -159,28 +167,27 @@ class Learner:
         for i, curve in enumerate(self.estimates):
             curve.spectrum.step(self._grams[i], sample.observations[i], sample.points[i], curve.shapes.freedom.sum())
 
-    def _whiten(self) -> tuple[list[list[Block]], float]:
-        """Each curve's blocks, whitened by its spectrum and noise, and the sum of the log determinants."""
-        whitened, log_determinant = [], 0.0
-        for curve, blocks in zip(self.estimates, self.sample.blocks, strict=True):
-            variances, noise = curve.spectrum.variances, curve.spectrum.noise
-            pairs = [block.whiten(variances, noise, self._outlier_weights) for block in blocks]
-            whitened.append([block for block, _ in pairs])
-            log_determinant += sum(term for _, term in pairs)
-        return whitened, log_determinant
+    def _conditioned(self) -> list[list[Conditioned]]:
+        """Each curve's blocks, given its spectrum and noise."""
+        if self._blocks is None:
+            pairs = zip(self.estimates, self.sample.blocks, strict=True)
+            self._blocks = [each_block(methodcaller("given", curve.spectrum.prior), own) for curve, own in pairs]
+        return self._blocks
 
-    def _factor_posterior(self, whitened: list[list[Block]], known: Floats) -> tuple[Factors, list[list[Floats]]]:
-        """The E step. Also returns, per curve and block, the whitened design times the shapes, (P, d, J)."""
-        evidence = FactorEvidence(known, self.rank)
-        whitened_shapes = []
-        for curve, blocks, observations in zip(self.estimates, whitened, self.sample.observations, strict=True):
-            coefficients = curve.shapes.coefficients
-            loading_variances = curve.shapes.freedom[known.shape[1] :] / observations
-            by_block = [block.times(coefficients) for block in blocks]
-            for block, shapes in zip(blocks, by_block, strict=True):
-                evidence.add(block, shapes, loading_variances)
-            whitened_shapes.append(by_block)
-        return evidence.posterior(), whitened_shapes
+    def _factor_posterior(
+        self, blocks: list[list[Conditioned]], known: Floats
+    ) -> tuple[Factors, list[list[SeenShapes]]]:
+        """The E step. Also returns what each block sees of the shapes."""
+        evidence, seen = FactorEvidence(self.sample.n, self.rank), []
+        for i, curve in enumerate(self.estimates):
+            see = partial(SeenShapes.of, coefficients=curve.shapes.coefficients, known=known)
+            seen.append(each_block(see, blocks[i]))
+            for block, shapes in zip(blocks[i], seen[i], strict=True):
+                evidence.add(block, shapes)
+            # The loadings' posterior variance adds to the information, by each subject's share of their freedom.
+            shares = self.sample.own_observations[i] / self.sample.observations[i]
+            evidence.diagonal += shares[:, None] * curve.shapes.freedom[known.shape[1] :]
+        return evidence.posterior(), seen
 
     def _normalise(self, factors: Factors, known: Floats) -> Factors:
         """Centre, whiten and order the factors, and drop faint ones. Plain EM needs hundreds of rounds for this.
@@ -217,38 +224,36 @@ class Learner:
         eigenvalues, eigenvectors = np.linalg.eigh(information)
         return eigenvalues[::-1], eigenvectors[:, ::-1]
 
-    def _update_shapes(self, whitened: list[list[Block]], known: Floats, factors: Factors) -> None:
+    def _update_shapes(self, blocks: list[list[Conditioned]], known: Floats, factors: Factors) -> None:
         """The M step: regress each curve on the known columns and the factors."""
         fixed = known.shape[1]
         regressors = np.column_stack([known, factors.mean])  # (n + 1, J)
         second_moments = regressors[:, :, None] * regressors[:, None]
         second_moments[:, fixed:, fixed:] += factors.covariance
-        for curve, blocks, gram in zip(self.estimates, whitened, self._grams, strict=True):
-            curve.shapes.update(blocks, gram, regressors, second_moments)
+        for curve, own, gram in zip(self.estimates, blocks, self._grams, strict=True):
+            curve.shapes.update(own, gram, regressors, second_moments)
 
-    def _collect_residuals(self, whitened: list[list[Block]], known: Floats) -> tuple[Floats, float]:
-        """Keep the gradients, and give the spectra the residuals for their next step.
-
-        Returns the squared Mahalanobis distances, (n + 1,), and the log determinant of the factors' precisions.
-        """
-        fixed = known.shape[1]
-        factors, whitened_shapes = self._factor_posterior(whitened, known)
+    def _collect_residuals(
+        self, blocks: list[list[Conditioned]], seen: list[list[SeenShapes]], factors: Factors, known: Floats
+    ) -> Floats:
+        """Keep the gradients, give the spectra their sums, and return the squared Mahalanobis distances, (n + 1,)."""
         regressors = np.column_stack([known, factors.mean])
         distances = np.vecdot(factors.mean, factors.mean)
-        self._gradients = [np.zeros((len(known), basis.size)) for basis in self.sample.bases]
+        self._gradients = []
         for i, curve in enumerate(self.estimates):
-            curve.spectrum.reset()
-            for block, shapes in zip(whitened[i], whitened_shapes[i], strict=True):
-                residuals = block.values - regressors[block.rows] @ shapes.mT
-                gradients = residuals @ block.design
+            derivatives, size = curve.spectrum.derivatives, self.sample.bases[i].size
+            job = partial(residual_sums, regressors=regressors, covariance=factors.covariance, derivatives=derivatives)
+            parts = each_block(job, blocks[i], seen[i])
+            curve.spectrum.sums = sum((sums for sums, _, _ in parts), ResidualSums.zero(KNOTS + 1, size))
+            self._gradients.append(np.zeros((len(known), size)))
+            for block, (_, gradients, squares) in zip(blocks[i], parts, strict=True):
                 self._gradients[i][block.rows] = gradients
-                distances[block.rows] += np.vecdot(residuals, residuals) + block.leftover
-                curve.spectrum.add(block, residuals, gradients, shapes[..., fixed:], factors.covariance[block.rows])
-        return distances, factors.log_determinant
+                distances[block.rows] += squares
+        return distances
 
 
-def _total_gram(blocks: list[Block], basis: Basis) -> Floats:
-    return sum((block.gram() for block in blocks), np.zeros((basis.size, basis.size)))
+def _total_gram(blocks: list[Conditioned], basis: Basis) -> Floats:
+    return sum(each_block(methodcaller("gram"), blocks), np.zeros((basis.size, basis.size)))
 
 
 def learn(search: Sample, final: Sample) -> list[CurveEstimate]:

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 
 from sofreg._curves.axis import Axis
-from sofreg._curves.blocks import pattern_leaders
 from sofreg._curves.covariates import MOST_COLUMNS, Covariate, implied_moments, known_columns, whitening
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
@@ -19,6 +18,7 @@ from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
+from sofreg._curves.stacking import pattern_leaders
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn

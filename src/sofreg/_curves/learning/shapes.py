@@ -7,7 +7,7 @@ and a gain. Their posterior variance is kept, which is what stops few subjects f
 
 import numpy as np
 
-from sofreg._curves.blocks import Block
+from sofreg._curves.blocks import Conditioned, each_block
 from sofreg._curves.learning.spectrum import CURVATURE, KNOTS, knot_weights
 from sofreg._data.arrays import Bools, Floats
 from sofreg._numerics.basis import Basis
@@ -68,8 +68,8 @@ class Shapes:
         self._extra_variances = np.column_stack([self._extra_variances, sizes])
         self.freedom = np.append(self.freedom, np.zeros(loadings.shape[1]))
 
-    def update(self, blocks: list[Block], gram: Floats, regressors: Floats, second_moments: Floats) -> None:
-        """Regress the whitened values on the subjects' regressors, then update the priors.
+    def update(self, blocks: list[Conditioned], gram: Floats, regressors: Floats, second_moments: Floats) -> None:
+        """Regress the values on the subjects' regressors, then update the priors.
 
         `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J).
         """
@@ -112,7 +112,7 @@ class Shapes:
         variances[_EXTRAS, 1:] = self._extra_variances
         return variances
 
-    def _solve(self, blocks: list[Block], regressors: Floats, second_moments: Floats) -> Floats:
+    def _solve(self, blocks: list[Conditioned], regressors: Floats, second_moments: Floats) -> Floats:
         """Preconditioned conjugate gradients on the exact normal equations, in units of the prior."""
         size, count = self._terms.shape
         pattern_moments = [second_moments[block.rows].sum(axis=1) for block in blocks]
@@ -120,12 +120,14 @@ class Shapes:
         def gradient(standardised: Floats, with_data: bool) -> Floats:
             """Of the negative log posterior. Without the data it is the Hessian times `standardised`."""
             coefficients = self._expand(standardised * self._deviations)
-            total = np.zeros((size - 1, count))
-            for block, moments in zip(blocks, pattern_moments, strict=True):
+
+            def part(block: Conditioned, moments: Floats) -> Floats:
                 fitted = block.times(coefficients) @ moments
                 if with_data:
                     fitted -= block.values.mT @ regressors[block.rows]
-                total += block.flat_design.T @ fitted.reshape(-1, count)
+                return block.back_total(block.weigh(fitted.mT))
+
+            total = sum(each_block(part, blocks, pattern_moments), np.zeros((size - 1, count)))
             return self._contract(total) * self._deviations + standardised
 
         solution = self._terms / self._deviations

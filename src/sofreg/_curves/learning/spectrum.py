@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sofreg._curves.blocks import Block
+from sofreg._curves.blocks import Prior
+from sofreg._curves.learning.residual_sums import ResidualSums
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import Basis
 
@@ -40,7 +41,7 @@ class Spectrum:
         self.levels = np.append(np.log(0.3) - 2.5 * knots, np.log(0.03))
         self._last_step = np.zeros(KNOTS + 1)
         self.loosen()
-        self.reset()
+        self.sums = ResidualSums.zero(KNOTS + 1, basis.size)  # at the present levels
 
     @property
     def variances(self) -> Floats:
@@ -49,6 +50,10 @@ class Spectrum:
     @property
     def noise(self) -> float:
         return float(np.exp(self.levels[-1]))
+
+    @property
+    def prior(self) -> Prior:
+        return Prior(self.variances, self.noise)
 
     @property
     def penalty(self) -> float:
@@ -62,7 +67,7 @@ class Spectrum:
     @property
     def uncertainty(self) -> Floats:
         """The approximate posterior covariance of the knots' levels."""
-        return np.asarray(2 * np.linalg.inv(self._information + _PENALTY + _RIDGE)[:-1, :-1])
+        return np.asarray(2 * np.linalg.inv(self.sums.information + _PENALTY + _RIDGE)[:-1, :-1])
 
     def loosen(self) -> None:
         """Allow long steps again, after the rest of the model has changed."""
@@ -72,58 +77,13 @@ class Spectrum:
         """Allow only a fraction of the step that led to `overshot`."""
         self._step_limits = np.minimum(self._step_limits, np.abs(overshot._last_step).max() / 6)
 
-    def reset(self) -> None:
-        """Clear the sums that `add` accumulates."""
-        self._observed = np.zeros(KNOTS + 1)
-        self._information = np.zeros((KNOTS + 1, KNOTS + 1))
-        self._factor_diagonal = np.zeros(len(self.weights))
-        self._factor_freedom = 0.0
-
-    def add(self, block: Block, residuals: Floats, gradients: Floats, loadings: Floats, covariance: Floats) -> None:
-        """Add a whitened block's terms to the observed sums and the information.
-
-        Parameters
-        ----------
-        residuals : (P, s, d) whitened values less the fitted shapes
-        gradients : (P, s, K) the residuals times the design
-        loadings : (P, d, r) the design times the loadings
-        covariance : (P, s, r, r) posterior covariances of the factors
-        """
-        variates = self._working_variates(block, residuals, gradients)
-        by_level = variates.transpose(2, 0, 1, 3).reshape(KNOTS + 1, -1)
-        self._observed += by_level @ residuals.ravel()
-        self._information += by_level @ by_level.T
-        # What is orthogonal to the basis can only be noise.
-        self._observed[-1] += block.leftover.sum()
-        self._information[-1, -1] += block.leftover.sum()
-        if loadings.size:
-            self._integrate_out_factors(block, variates, loadings, covariance)
-
-    def _working_variates(self, block: Block, residuals: Floats, gradients: Floats) -> Floats:
-        """The whitened ``V_j a``, (P, s, KNOTS + 1, d). They sum to the residuals, which gives the noise's."""
-        patterns, slots, observations = residuals.shape
-        coefficients = (gradients[:, :, None] * self.derivatives).reshape(patterns, slots * KNOTS, -1)
-        variates = np.empty((patterns, slots, KNOTS + 1, observations))
-        variates[:, :, :-1] = (coefficients @ block.design.mT).reshape(patterns, slots, KNOTS, observations)
-        variates[:, :, -1] = residuals - variates[:, :, :-1].sum(axis=2)
-        return variates
-
-    def _integrate_out_factors(self, block: Block, variates: Floats, loadings: Floats, covariance: Floats) -> None:
-        """The Woodbury corrections to the information and the traces, since whitening leaves the factors in."""
-        projections = variates @ loadings[:, None]
-        self._information -= np.tensordot(projections @ covariance, projections, axes=([0, 1, 3], [0, 1, 3]))
-        pattern_covariance = covariance.sum(axis=1)
-        cross_information = loadings.mT @ block.design  # (P, r, K)
-        self._factor_diagonal += np.einsum("prk,prk->k", pattern_covariance @ cross_information, cross_information)
-        self._factor_freedom += float(np.vdot(loadings @ pattern_covariance, loadings))
-
     def step(self, gram: Floats, observations: int, points: int, shape_freedom: float) -> None:
         """Move toward the maximum; `shape_freedom` is the degrees of freedom used by the mean and the loadings."""
         expected = self._expected(gram, observations, points, shape_freedom)
-        gradient = self._observed - expected - _PENALTY @ self.levels
+        gradient = self.sums.observed - expected - _PENALTY @ self.levels
         # The information vanishes when a variance is far too large; its shortfall then stands in for it.
-        shortfall = np.maximum(expected - self._observed, 0)
-        hessian = self._information + np.diag(shortfall) + _PENALTY + _RIDGE
+        shortfall = np.maximum(expected - self.sums.observed, 0)
+        hessian = self.sums.information + np.diag(shortfall) + _PENALTY + _RIDGE
         newton = np.linalg.solve(hessian, gradient)
         step = -np.sign(newton) * np.log1p(-np.minimum(np.abs(newton), 0.9))  # exact for a lone variance
         self._adapt_step_limits(step)
@@ -132,8 +92,8 @@ class Spectrum:
 
     def _expected(self, gram: Floats, observations: int, points: int, shape_freedom: float) -> Floats:
         """The traces, (KNOTS + 1,), reduced as in REML for the degrees of freedom that the shapes use."""
-        knot_traces = self.derivatives @ (np.diag(gram) - self._factor_diagonal)
-        residual_freedom = max(observations - self._factor_freedom, 1e-9)
+        knot_traces = self.derivatives @ (np.diag(gram) - self.sums.factor_diagonal)
+        residual_freedom = max(observations - self.sums.factor_freedom, 1e-9)
         traces = np.append(knot_traces, residual_freedom - knot_traces.sum())
         expected = traces * max(0.2, 1 - shape_freedom / residual_freedom)
         expected[-1] += points - observations + _NOISE_PRICE * self.noise

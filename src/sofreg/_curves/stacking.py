@@ -1,0 +1,88 @@
+"""Sort subjects into blocks by their time patterns, each in the form that is cheapest for it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sofreg._curves.blocks import Block, DesignBlock
+from sofreg._curves.summed_blocks import SummedBlock
+from sofreg._data.arrays import Floats, Ints
+from sofreg._data.curves import Curves
+from sofreg._numerics.basis import Basis
+
+_BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
+# Where sums cost less than a design: the points' share of the basis's size, and the subjects of one pattern.
+_SUMMED_FROM = 0.6
+_SUMMED_UP_TO = 8
+_WORTH_COMPILING = 8  # subjects
+
+
+def pattern_leaders(curves: Curves) -> Ints:
+    """For each subject, the first subject that has exactly the same times."""
+    counts, leaders = curves.counts, np.arange(len(curves))
+    for count in np.flatnonzero(np.bincount(counts)[1:] > 1) + 1:
+        rows = np.flatnonzero(counts == count)
+        times = (curves if len(rows) == len(curves) else curves[rows]).times.reshape(-1, count)
+        signature = np.einsum("ij,j->i", times, np.sin(np.arange(1.0, count + 1)))
+        if (np.diff(np.sort(signature)) > 0).all():
+            continue
+        _, first, group = np.unique(signature, return_index=True, return_inverse=True)
+        same = (times == times[first[group]]).all(axis=1)
+        leaders[rows[same]] = rows[first[group[same]]]
+    return leaders
+
+
+def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
+    """Stack the subjects that have any points. Times must lie in the unit interval."""
+    leaders, counts = pattern_leaders(curves), curves.counts
+    members = np.bincount(leaders, minlength=len(curves))  # zero but for the leaders
+    summed = (counts > _SUMMED_FROM * basis.size) & (members[leaders] <= _SUMMED_UP_TO)
+    if basis.waves is not basis or np.count_nonzero(summed) < _WORTH_COMPILING:
+        summed[:] = False
+    for subjects in _pieces(np.flatnonzero(summed), int(summed.sum()) * basis.size):
+        yield SummedBlock.of(curves, basis, subjects)
+
+    by_pattern, starts = np.argsort(leaders, kind="stable"), np.cumsum(members) - members
+    patterns = np.flatnonzero((members > 0) & (counts > 0) & ~summed)
+    # Patterns of similar shape share a block; the padding costs less than many small calls.
+    length_class = np.ceil(np.log(np.maximum(counts[patterns], 4)) / np.log(1.4))
+    member_class = np.ceil(np.log2(members[patterns]) / 2)
+    kind = 100 * length_class + member_class
+    for label in np.unique(kind):
+        alike = patterns[kind == label]
+        for part in _pieces(alike, int(counts[alike].sum())):
+            slots = np.arange(members[part].max())
+            real = slots < members[part, None]
+            positions = np.where(real, starts[part, None] + slots, 0)
+            rows = np.where(real, by_pattern[positions], len(curves))
+            yield _stack(curves, basis, rows, members[part], counts[part])
+
+
+def _pieces(patterns: Ints, design_rows: int) -> list[Ints]:
+    count = min(len(patterns), -(-design_rows // _BLOCK_ROWS))
+    return np.array_split(patterns, count) if count else []
+
+
+def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints) -> DesignBlock:
+    steps = np.arange(points.max())
+    observed = steps < points[:, None]
+    where = curves.offsets[rows][..., None] + steps
+    design = basis(curves.times.take(where[:, 0], mode="clip"))
+    design[~observed] = 0
+    real = rows < len(curves)
+    values = curves.values.take(where, mode="clip") * (observed[:, None] & real[..., None])
+    leftover = np.zeros(rows.shape)
+    if len(steps) > basis.size:
+        design, values, leftover = _compress(design, values)
+    return DesignBlock(rows, members, points, design, values, leftover)
+
+
+def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Rotate by QR so that only K values depend on the coefficients; also returns the others' sum of squares."""
+    if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
+        joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
+        return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2
+    span, design = np.linalg.qr(design)
+    inside = values @ span
+    outside = values - inside @ span.mT
+    return design, inside, np.vecdot(outside, outside)
