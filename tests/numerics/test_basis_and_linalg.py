@@ -1,9 +1,16 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from sofreg._numerics import triangular
 from sofreg._numerics.basis import Basis
-from sofreg._numerics.linalg import inverse_cholesky, log_determinants, whiten
+from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products, whiten
+from sofreg._numerics.short_designs import ShortDesigns
+from sofreg._numerics.wave_sums import cross_products, wave_sums
 
 
 def test_bases_match_their_definitions():
@@ -32,15 +39,57 @@ def test_every_route_to_the_inverse_cholesky_factor_agrees_with_numpy(count, ord
         inverse_cholesky(-matrices)
 
 
-@pytest.mark.parametrize("basis", [Basis(64, False), Basis(70, False), Basis(65, True), Basis(193, True)])
-def test_the_compiled_basis_matches_the_plain_one(basis):
-    t = np.random.default_rng(0).random((300, 5))
-    assert_allclose(basis(t), basis(t.ravel()).reshape(300, 5, -1), atol=1e-11)
+@given(st.integers(0, 10**6), st.integers(1, 300), st.integers(1, 9), st.integers(2, 40), st.booleans())
+def test_short_designs_act_as_the_stored_ones(seed, subjects, points, waves, periodic):
+    rng, basis = np.random.default_rng(seed), Basis(2 * waves + periodic, periodic)
+    times, observed = rng.random((points, subjects)), rng.random((points, subjects)) < 0.8
+    designs, stored = ShortDesigns.of(basis, times, observed), basis(times) * observed[..., None]
+    shared, own = rng.normal(size=(2, basis.size)), rng.normal(size=(basis.size, subjects))
+    values, start = rng.normal(size=(2, points, subjects)), int(rng.integers(subjects))
+    assert_allclose(designs.values(start, start + 50), stored[:, start : start + 50].transpose(2, 0, 1), atol=1e-10)
+    assert_allclose(designs.times(shared), np.einsum("dpk,qk->qdp", stored, shared), atol=1e-10)
+    assert_allclose(designs.times(shared, own), np.einsum("dpk,qk,kp->qdp", stored, shared, own), atol=1e-10)
+    assert_allclose(designs.back(values), np.einsum("dpk,qdp->qkp", stored, values), atol=1e-10)
+    assert_allclose(designs.back_total(values), np.einsum("dpk,qdp->qk", stored, values), atol=1e-9)
+
+
+@given(st.integers(0, 10**6), st.lists(st.integers(1, 1200), min_size=1, max_size=3), st.integers(2, 80), st.booleans())
+def test_fourier_sums_give_the_normal_equations(seed, counts, waves, periodic):
+    rng, basis = np.random.default_rng(seed), Basis(2 * waves + periodic, periodic)
+    offsets = np.cumsum([0, *counts])
+    times, values = rng.random(offsets[-1]).round(3), rng.normal(size=offsets[-1])
+    sums, projections = wave_sums(basis, times, values, offsets)
+    start = rng.normal(size=(basis.size + 2, basis.size + 2))
+    found = cross_products(basis, sums, start)
+    for i, (a, b) in enumerate(pairwise(offsets)):
+        design = np.pad(basis(times[a:b]), ((0, 0), (0, 2)))
+        assert_allclose(np.tril(found[i]), np.tril(start + design.T @ design), atol=1e-9)
+        assert_allclose(projections[i], values[a:b] @ design[:, :-2], atol=1e-9)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 50))
+def test_triangular_kernels_agree_with_numpy(seed, size):
+    rng, order = np.random.default_rng(seed), triangular.padded_order(size)
+    roots, vectors = rng.normal(size=(2, order, 2 * order)), rng.normal(size=(2, 3, order))
+    matrices = roots @ roots.mT
+    factors, inverses, solved = np.linalg.cholesky(matrices), np.zeros(matrices.shape), vectors.copy()
+    triangular.invert(factors, inverses)
+    triangular.solve(factors, solved)
+    assert_allclose(inverses, np.linalg.inv(factors), atol=1e-10)
+    assert_allclose(solved @ matrices, vectors, atol=1e-10)
+
+
+@pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])
+@pytest.mark.parametrize("count", [1, 500])
+def test_products_do_not_depend_on_the_layout(count, orders):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(count, 3, 5)), rng.normal(size=(count, 5, 2))
+    assert_allclose(products(left.copy(orders[0]), right.copy(orders[1])), left @ right, atol=1e-12)
 
 
 @pytest.mark.parametrize("dense", [False, True])
-@pytest.mark.parametrize(("count", "order", "subjects"), [(2, 4, 1), (300, 5, 1), (300, 5, 2), (2, 40, 3)])
-def test_every_route_to_whitening_agrees_with_a_triangular_solve(count, order, subjects, dense):
+@pytest.mark.parametrize(("count", "order", "subjects"), [(2, 4, 1), (300, 5, 2), (2, 40, 3)])
+def test_whitening_agrees_with_a_triangular_solve(count, order, subjects, dense):
     rng = np.random.default_rng(0)
     design, values = rng.normal(size=(count, order, 9)), rng.normal(size=(count, subjects, order))
     covariance = np.cov(rng.normal(size=(9, 20))) if dense else np.diag(rng.random(9))

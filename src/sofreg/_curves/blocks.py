@@ -49,6 +49,19 @@ class Stack(ABC):
     members: Ints  # (P,) real subjects
     points: Ints  # (P,) measurements per subject
 
+    def own(self, per_subject: Floats) -> Floats:
+        """The entries of these subjects: (n + 1, ...) to (P, s, ...)."""
+        return per_subject[self.rows]
+
+    def own_totals(self, per_subject: Floats) -> Floats:
+        """Summed over each pattern's subjects: (n + 1, ...) to (P, ...)."""
+        own = self.own(per_subject)
+        return own[:, 0] if own.shape[1] == 1 else own.sum(axis=1)
+
+    def add_to(self, per_subject: Floats, terms: Floats) -> None:
+        """Add `terms`, (P, s or 1, ...), to the entries of these subjects."""
+        per_subject[self.rows] += terms
+
     @property
     @abstractmethod
     def size(self) -> int:
@@ -68,8 +81,8 @@ class Conditioned(Stack):
         """``design @ coefficients``: (K, q) to (P, d, q)."""
 
     @abstractmethod
-    def times_each(self, coefficients: Floats) -> Floats:
-        """The same for each pattern's own coefficients: (P, q, K) to (P, q, d)."""
+    def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
+        """The same for each subject's coefficients, (P, s, K), under each of the `scales`, (q, K): (P, q x s, d)."""
 
     @abstractmethod
     def weigh(self, errors: Floats) -> Floats:
@@ -137,8 +150,9 @@ class Whitened(Conditioned):
     def times(self, coefficients: Floats) -> Floats:
         return (self._flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
 
-    def times_each(self, coefficients: Floats) -> Floats:
-        return coefficients @ self.design.mT
+    def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
+        scaled = coefficients[:, None] * scales[:, None]
+        return np.asarray(scaled.reshape(len(scaled), -1, scales.shape[1]) @ self.design.mT)
 
     def weigh(self, errors: Floats) -> Floats:
         return errors

@@ -2,7 +2,8 @@
 
 A subject's coefficients on one curve are ``shapes @ (known, u) + residual``: `known` holds a one and
 the covariates, u is standard normal, and the residual is already absorbed in the conditioned blocks.
-Per-subject arrays have a padding last row of zeros, which the blocks' padding points to.
+Per-subject arrays have a padding last row of zeros, which the blocks' padding points to. They are in Fortran's
+order, so that the subjects' small matrices lie side by side; see `products`.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from scipy.special import chdtri
 
 from sofreg._curves.blocks import Conditioned
 from sofreg._data.arrays import Floats, Ints
-from sofreg._numerics.linalg import inverse_cholesky, log_determinants
+from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products
 
 _LONGEST_TAIL = 4.0  # so that a median near zero cannot switch the outlier rule off
 
@@ -49,13 +50,13 @@ class SeenShapes:
         if shapes.shape[2] == fixed:
             return cls(shapes, shapes[..., fixed:].mT, np.empty((len(shapes), 0, 0)), np.empty((*block.rows.shape, 0)))
         weighed = block.weigh(shapes[..., fixed:].mT)
-        products = weighed @ shapes
-        gradient = block.values @ weighed.mT - known[block.rows] @ products[..., :fixed].mT
-        return cls(shapes, weighed, products[..., fixed:], gradient)
+        information = products(weighed, shapes)
+        gradient = products(block.values, weighed.mT) - products(block.own(known), information[..., :fixed].mT)
+        return cls(shapes, weighed, information[..., fixed:], gradient)
 
     def residuals(self, block: Conditioned, regressors: Floats) -> Floats:
         """The values less the fitted shapes, (P, s, d); `regressors` is (n + 1, J)."""
-        return np.asarray(block.values - regressors[block.rows] @ self.shapes.mT)
+        return block.values - products(block.own(regressors), self.shapes.mT)
 
 
 class FactorEvidence:
@@ -65,30 +66,30 @@ class FactorEvidence:
     """
 
     def __init__(self, subjects: int, rank: int) -> None:
-        self.precision = np.zeros((subjects + 1, rank, rank))
+        self.precision = np.zeros((subjects + 1, rank, rank), order="F")
         self.diagonal = np.einsum("ijj->ij", self.precision)  # a view
         self.diagonal += 1
-        self.gradient = np.zeros((subjects + 1, rank))
+        self.gradient = np.zeros((subjects + 1, rank), order="F")
 
     def add(self, block: Conditioned, seen: SeenShapes) -> None:
         if self.gradient.size:
-            self.precision[block.rows] += seen.information[:, None]
-            self.gradient[block.rows] += seen.gradient
+            block.add_to(self.precision, seen.information[:, None])
+            block.add_to(self.gradient, seen.gradient)
 
     def posterior(self) -> Factors:
         if not self.gradient.size:
             return Factors(self.gradient, self.precision, 0.0)
         self.precision[-1] = np.eye(self.gradient.shape[1])
         roots = inverse_cholesky(self.precision)
-        covariance = roots.mT @ roots
+        covariance = products(roots.mT, roots)
         covariance[-1] = 0
-        mean = (covariance @ self.gradient[..., None])[..., 0]
+        mean = products(covariance, self.gradient[..., None])[..., 0]
         return Factors(mean, covariance, float(log_determinants(roots).sum()))
 
 
 def with_padding_row(rows: Floats) -> Floats:
     """Append the padding subject."""
-    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
+    return np.asfortranarray(np.concatenate([rows, np.zeros((1, *rows.shape[1:]))]))
 
 
 class OutlierRule:

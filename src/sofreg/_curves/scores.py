@@ -100,7 +100,7 @@ class Scores:
                 residuals = seen.residuals(block, regressors)
                 weighed = block.weigh(residuals)
                 curve_gradients[block.rows] = block.back(weighed)
-                squares[block.rows] += np.maximum(np.vecdot(weighed, residuals), 0) + block.leftover
+                squares[block.rows] += np.maximum(np.einsum("psd,psd->ps", weighed, residuals), 0) + block.leftover
         return [padded[:-1] for padded in gradients], squares
 
     def _mean(self, i: int) -> Floats:
@@ -190,6 +190,6 @@ class Scores:
         for cross_covariance, blocks in zip(cross_covariances, self._blocks, strict=True):
             for block, seen in blocks:
                 with_values = block.times(cross_covariance)  # covariance with the values, (P, d, q)
-                given_factors[block.rows] -= np.vecdot(block.weigh(with_values.mT), with_values.mT)[:, None]
+                given_factors[block.rows] -= np.einsum("pqd,pdq->pq", block.weigh(with_values.mT), with_values)[:, None]
                 factor_slopes[block.rows] -= (seen.weighed_loadings @ with_values)[:, None]
         return given_factors, factor_slopes, residual_variance + (prior_slopes**2).sum(axis=0)

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from sofreg._curves.blocks import Block, DesignBlock
+from sofreg._curves.short_blocks import ShortBlock
 from sofreg._curves.summed_blocks import SummedBlock
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
 
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
-# Where sums cost less than a design: the points' share of the basis's size, and the subjects of one pattern.
-_SUMMED_FROM = 0.6
-_SUMMED_UP_TO = 8
-_WORTH_COMPILING = 8  # subjects
+_SHORT_BLOCK_ROWS = 10_240
+_CALL_ROWS = 800  # the calls for one more block cost as much as this many rows of padding
+_FEW_MEMBERS = 8  # up to this many subjects gain nothing by sharing a pattern's factorisation
+_SUMMED_FROM = 0.6  # points for each basis function, from which sums cost less than a design
+_WORTH_COMPILING = 1000  # points; fewer never load the compiler
 
 
 def pattern_leaders(curves: Curves) -> Ints:
@@ -36,21 +38,25 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
     """Stack the subjects that have any points. Times must lie in the unit interval."""
     leaders, counts = pattern_leaders(curves), curves.counts
     members = np.bincount(leaders, minlength=len(curves))  # zero but for the leaders
-    summed = (counts > _SUMMED_FROM * basis.size) & (members[leaders] <= _SUMMED_UP_TO)
-    if basis.waves is not basis or np.count_nonzero(summed) < _WORTH_COMPILING:
-        summed[:] = False
-    for subjects in _pieces(np.flatnonzero(summed), int(summed.sum()) * basis.size):
+    alone = (counts > 0) & (members[leaders] <= _FEW_MEMBERS)
+    if basis.waves is not basis or counts[alone].sum() < _WORTH_COMPILING:
+        alone[:] = False
+    summed = np.flatnonzero(alone & (counts > _SUMMED_FROM * basis.size))
+    for subjects in _pieces(summed, len(summed) * basis.size / _BLOCK_ROWS):
         yield SummedBlock.of(curves, basis, subjects)
+    for alike in _by_length(np.flatnonzero(alone & (counts <= _SUMMED_FROM * basis.size)), counts):
+        for subjects in _pieces(alike, counts[alike].sum() / _SHORT_BLOCK_ROWS):
+            yield ShortBlock.of(curves, basis, subjects)
 
     by_pattern, starts = np.argsort(leaders, kind="stable"), np.cumsum(members) - members
-    patterns = np.flatnonzero((members > 0) & (counts > 0) & ~summed)
+    patterns = np.flatnonzero((members > 0) & (counts > 0) & ~alone)
     # Patterns of similar shape share a block; the padding costs less than many small calls.
     length_class = np.ceil(np.log(np.maximum(counts[patterns], 4)) / np.log(1.4))
     member_class = np.ceil(np.log2(members[patterns]) / 2)
     kind = 100 * length_class + member_class
     for label in np.unique(kind):
         alike = patterns[kind == label]
-        for part in _pieces(alike, int(counts[alike].sum())):
+        for part in _pieces(alike, counts[alike].sum() / _BLOCK_ROWS):
             slots = np.arange(members[part].max())
             real = slots < members[part, None]
             positions = np.where(real, starts[part, None] + slots, 0)
@@ -58,8 +64,20 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
             yield _stack(curves, basis, rows, members[part], counts[part])
 
 
-def _pieces(patterns: Ints, design_rows: int) -> list[Ints]:
-    count = min(len(patterns), -(-design_rows // _BLOCK_ROWS))
+def _by_length(subjects: Ints, counts: Ints) -> list[Ints]:
+    """Split the subjects into the shorter and the longer, again and again while that saves enough padding."""
+    if not len(subjects):
+        return []
+    no_longer = np.cumsum(np.bincount(counts[subjects]))
+    saved = no_longer * np.arange(len(no_longer))[::-1]
+    if saved.max() < _CALL_ROWS:
+        return [subjects]
+    shorter = counts[subjects] <= saved.argmax()
+    return _by_length(subjects[shorter], counts) + _by_length(subjects[~shorter], counts)
+
+
+def _pieces(patterns: Ints, blocks: float) -> list[Ints]:
+    count = min(len(patterns), int(np.ceil(blocks)))
     return np.array_split(patterns, count) if count else []
 
 

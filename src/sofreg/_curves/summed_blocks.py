@@ -79,8 +79,8 @@ class Weighed(Conditioned):
         padded = np.vstack([coefficients, np.zeros(coefficients.shape[1])])
         return np.broadcast_to(padded, (len(self.rows), *padded.shape))
 
-    def times_each(self, coefficients: Floats) -> Floats:
-        return np.concatenate([coefficients, np.zeros((*coefficients.shape[:2], 1))], axis=2)
+    def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
+        return np.concatenate([coefficients * scales, np.zeros((len(coefficients), len(scales), 1))], axis=2)
 
     def weigh(self, errors: Floats) -> Floats:
         coefficients, multiples = errors[..., :-1], errors[..., -1:]

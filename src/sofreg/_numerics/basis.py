@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._data.arrays import Floats
-from sofreg._numerics.compiled import kernel
+from sofreg._data.arrays import Floats, Ints
 
 # Cosines are flat at the ends of their own interval, so theirs is wider than the domain.
 MARGIN = 0.125
@@ -16,8 +15,6 @@ END_EFFECTS = ("start", "end", "start_trend", "end_trend")
 _TREND_WINDOW = 0.2  # a trend is the least squares slope over this much of the domain
 _AT_END = 1e-3  # a stretch that comes this close holds the end, since people round the domain
 _SIZES = (64, 160)
-_WORTH_COMPILING = 1000  # times, in more than one row: a shared grid then never loads the compiler
-_RUN = 16
 
 
 @dataclass(frozen=True)
@@ -58,6 +55,15 @@ class Basis:
         k = np.arange(self.size, dtype=float)
         return (k + 1) // 2 if self.periodic else k / (2 + 4 * MARGIN)
 
+    @cached_property
+    def harmonics(self) -> tuple[Ints, Ints, Floats]:
+        """For each wave, its multiple of the `angles`, whether it is a sine, and its amplitude over root two."""
+        k = np.arange(self.size)
+        height = np.where(k == 0, np.sqrt(0.5), 1.0)
+        if self.periodic:
+            return (k + 1) // 2, ((k > 0) & (k % 2 == 0)).astype(int), height
+        return k, np.zeros_like(k), height
+
     def angles(self, t: Floats) -> Floats:
         """The phase of the slowest wave; each other's is a whole multiple of it."""
         return 2 * np.pi * (t if self.periodic else (t + MARGIN) / (2 + 4 * MARGIN))
@@ -65,10 +71,6 @@ class Basis:
     def __call__(self, t: Floats) -> Floats:
         """Values of shape ``t.shape + (size,)``."""
         angle = self.angles(t)
-        if t.ndim == 2 and len(t) > 1 and t.size >= _WORTH_COMPILING:
-            values = np.empty((t.size, self.size))
-            _fill_waves(np.ravel(angle), self.periodic, values)
-            return values.reshape(*t.shape, self.size)
         count = self.size // 2 if self.periodic else self.size - 1
         powers = np.cumprod(np.broadcast_to(np.exp(1j * angle)[..., None], (*t.shape, count)), axis=-1)
         values = np.empty((*t.shape, self.size))
@@ -138,28 +140,3 @@ def _gram(basis: Basis) -> Floats:
         gram = (integral(f[:, None] - f) + integral(f[:, None] + f)) * np.outer(height, height)
     gram.flags.writeable = False
     return gram
-
-
-@kernel
-def _fill_waves(angles: Floats, periodic: bool, out: Floats) -> None:
-    """A short run of powers, turned as a whole for each further run; a plain recurrence cannot be vectorised."""
-    size = out.shape[1]
-    count = size // 2 + 1 if periodic else size
-    cos, sin = np.empty(_RUN + 1), np.empty(_RUN + 1)
-    for i in range(len(angles)):
-        cos[0], sin[0], cos[1], sin[1] = 1.0, 0.0, np.cos(angles[i]), np.sin(angles[i])
-        for k in range(2, _RUN + 1):
-            low, high = k // 2, k - k // 2
-            cos[k], sin[k] = cos[low] * cos[high] - sin[low] * sin[high], sin[low] * cos[high] + cos[low] * sin[high]
-        a, b = np.sqrt(2.0), 0.0
-        for start in range(0, count, _RUN):
-            if periodic:
-                for k in range(1 if start == 0 else 0, min(_RUN, count - start)):
-                    out[i, 2 * (start + k) - 1] = a * cos[k] - b * sin[k]
-                    out[i, 2 * (start + k)] = a * sin[k] + b * cos[k]
-            else:
-                row = out[i, start:]
-                for k in range(min(_RUN, count - start)):
-                    row[k] = a * cos[k] - b * sin[k]
-            a, b = a * cos[_RUN] - b * sin[_RUN], a * sin[_RUN] + b * cos[_RUN]
-        out[i, 0] = 1.0

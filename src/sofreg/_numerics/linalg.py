@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sofreg._data.arrays import Floats
-from sofreg._numerics.compiled import kernel
+from sofreg._numerics import small_systems
 
 _SMALL = 32  # past this order LAPACK's blocking beats a plain loop
 _WORTH_COMPILING = 1000  # rows in the whole stack
@@ -14,13 +14,16 @@ def inverse_cholesky(matrices: Floats) -> Floats:
     """For each A in a stack, the lower triangular L with ``L A L' = I``."""
     count, order = matrices.shape[:2]
     if order > _SMALL:
-        return np.stack([_lapack_inverse_cholesky(matrix) for matrix in matrices])
+        return _lapack_inverse_cholesky(matrices)
     if count * order < _WORTH_COMPILING:
         return np.linalg.inv(np.linalg.cholesky(matrices))
-    roots = np.zeros(matrices.shape)
-    if not _fill_inverse_cholesky(np.ascontiguousarray(matrices), roots):
+    factors, columns = np.array(matrices.transpose(1, 2, 0), order="C"), np.zeros((order, order, count))
+    small_systems.factorise(factors)
+    np.einsum("iip->ip", columns)[:] = 1
+    small_systems.substitute(factors, columns, False)
+    if not np.isfinite(columns[-1, -1]).all():
         raise np.linalg.LinAlgError("Matrix is not positive definite")
-    return roots
+    return columns.T
 
 
 def whiten(design: Floats, covariance: Floats, noise: float, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -30,23 +33,25 @@ def whiten(design: Floats, covariance: Floats, noise: float, values: Floats) -> 
     Returns the new design and values, and the log determinants.
     """
     count, order, size = design.shape
-    dense = covariance.ndim == 2
-    spread = (design.reshape(-1, size) @ covariance).reshape(design.shape) if dense else design
-    if suits_a_kernel(*values.shape):
-        white, values, logs = np.empty(design.shape), values.copy(), np.empty(count)
-        _whiten_each(design, spread, np.ones(size) if dense else covariance, noise, white, values, logs)
-        if not np.isfinite(logs).all():
-            raise np.linalg.LinAlgError("Matrix is not positive definite")
-        return white, values, logs
-    total = (spread if dense else design * covariance) @ design.mT
+    if covariance.ndim == 1:
+        spread = design * covariance
+    else:
+        spread = (design.reshape(-1, size) @ covariance).reshape(design.shape)
+    total = spread @ design.mT
     total.reshape(count, -1)[:, :: order + 1] += noise
     roots = inverse_cholesky(total)
     return roots @ design, values @ roots.mT, log_determinants(roots)
 
 
-def suits_a_kernel(patterns: int, subjects: int, order: int) -> bool:
-    """Whether a stack is of many small matrices with one vector each, for which NumPy's calls cost most."""
-    return order <= _SMALL and patterns * order >= _WORTH_COMPILING and subjects == 1
+def products(left: Floats, right: Floats) -> Floats:
+    """``left @ right`` for two stacks. Small matrices that lie side by side in memory are multiplied all together."""
+    count, order = len(left), max(left.shape[1:])
+    side_by_side = count >= _SMALL and left.itemsize in (left.strides[0], right.strides[0])
+    if not side_by_side or count * order < _WORTH_COMPILING:
+        return left @ right
+    out = np.zeros((left.shape[1], right.shape[2], count))
+    small_systems.multiply(left.transpose(1, 2, 0).copy(), right.transpose(1, 2, 0).copy(), out)
+    return out.transpose(2, 0, 1)
 
 
 def log_determinants(inverse_roots: Floats) -> Floats:
@@ -65,68 +70,10 @@ def quadratic_forms(rows: Floats, matrix: Floats) -> Floats:
     return np.asarray(np.maximum(np.vecdot(rows @ matrix, rows), 0))
 
 
-def _lapack_inverse_cholesky(matrix: Floats) -> Floats:
-    root, failed = lapack.dpotrf(matrix.T, lower=False)
-    if failed:
-        raise np.linalg.LinAlgError("Matrix is not positive definite")
-    return np.asarray(lapack.dtrtri(root, lower=False, overwrite_c=True)[0].T)
-
-
-@kernel
-def _fill_inverse_cholesky(matrices: Floats, roots: Floats) -> bool:
-    order = matrices.shape[1]
-    row = np.empty(order)
-    for p in range(len(matrices)):
-        a, out = matrices[p], roots[p]
-        for i in range(order):
-            # Row i of the Cholesky factor is the inverse so far times row i of the matrix.
-            pivot = a[i, i]
-            for j in range(i):
-                total = 0.0
-                for k in range(j + 1):
-                    total += out[j, k] * a[i, k]
-                row[j] = total
-                pivot -= total * total
-            if not pivot > 0:
-                return False
-            scale = 1 / np.sqrt(pivot)
-            for j in range(i):
-                weight = -row[j] * scale
-                for k in range(j + 1):
-                    out[i, k] += weight * out[j, k]
-            out[i, i] = scale
-    return True
-
-
-@kernel
-def _whiten_each(
-    design: Floats, spread: Floats, weights: Floats, noise: float, white: Floats, values: Floats, logs: Floats
-) -> None:
-    """Builds, factorises and solves row by row, while one subject's rows are in the first-level cache."""
-    count, order, size = design.shape
-    root, row = np.empty((order, order)), np.empty(size)
-    for p in range(count):
-        logs[p] = 0.0
-        for i in range(order):
-            for k in range(size):
-                row[k] = spread[p, i, k] * weights[k]
-            for j in range(i + 1):
-                total = 0.0
-                for k in range(size):
-                    total += row[k] * design[p, j, k]
-                for k in range(j):
-                    total -= root[i, k] * root[j, k]
-                # The diagonal holds reciprocals.
-                root[i, j] = total * root[j, j] if j < i else 1 / np.sqrt(total + noise)
-            for k in range(size):
-                row[k] = design[p, i, k]
-            for j in range(i):
-                factor = root[i, j]
-                values[p, 0, i] -= factor * values[p, 0, j]
-                for k in range(size):
-                    row[k] -= factor * white[p, j, k]
-            scale = root[i, i]
-            values[p, 0, i] *= scale
-            for k in range(size):
-                white[p, i, k] = scale * row[k]
-            logs[p] -= 2 * np.log(scale)
+def _lapack_inverse_cholesky(matrices: Floats) -> Floats:
+    roots = np.array(matrices, order="C")
+    for root in roots:  # LAPACK works in place on the transpose
+        if lapack.dpotrf(root.T, lower=False, overwrite_a=True)[1]:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        lapack.dtrtri(root.T, lower=False, overwrite_c=True)
+    return roots

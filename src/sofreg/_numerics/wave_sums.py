@@ -24,7 +24,7 @@ def wave_sums(basis: Basis, times: Floats, values: Floats, offsets: Ints) -> tup
     harmonics = basis.size if basis.periodic else 2 * basis.size - 1
     plain, weighted = np.zeros((2, len(offsets) - 1, 1 + basis.periodic, harmonics))
     _add_harmonics(basis.angles(times), np.ascontiguousarray(values), offsets, plain, weighted)
-    number, is_sine, height = _waves(basis)
+    number, is_sine, height = basis.harmonics
     return plain, np.sqrt(2) * height * weighted[:, is_sine, number]
 
 
@@ -36,19 +36,10 @@ def cross_products(basis: Basis, sums: Floats, start: Floats) -> Floats:
     return products
 
 
-def _waves(basis: Basis) -> tuple[Ints, Ints, Floats]:
-    """Each function's harmonic, whether it is a sine, and its amplitude over the square root of two."""
-    k = np.arange(basis.size)
-    height = np.where(k == 0, np.sqrt(0.5), 1.0)
-    if basis.periodic:
-        return (k + 1) // 2, ((k > 0) & (k % 2 == 0)).astype(int), height
-    return k, np.zeros_like(k), height
-
-
 @lru_cache(maxsize=8)
 def _product_rule(basis: Basis) -> tuple[NDArray[np.uint16], NDArray[np.uint16], Floats]:
     """Where each product's two terms stand among the sums and then their negatives, (K, K) each, and the heights."""
-    number, is_sine, height = _waves(basis)
+    number, is_sine, height = basis.harmonics
     harmonics = 2 * number[-1] + 1
     negated = harmonics * (1 + basis.periodic)
     mixed = is_sine[:, None] != is_sine

@@ -22,7 +22,7 @@ from sofreg._curves.learning.residual_sums import ResidualSums, residual_sums
 from sofreg._curves.learning.shapes import Shapes
 from sofreg._curves.learning.spectrum import KNOTS, Spectrum
 from sofreg._curves.stacking import make_blocks
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
 
@@ -131,7 +131,11 @@ class Learner:
     def _starting_loadings(self, count: int) -> list[Floats]:
         """Per curve, (K, count): principal components of the stationary part's standardised scores."""
         deviations = [np.sqrt(curve.spectrum.variances) for curve in self.estimates]
-        scores = np.column_stack([gradients * sd for gradients, sd in zip(self._gradients, deviations, strict=True)])
+        by_curve = [np.zeros((self.sample.n + 1, len(sd))) for sd in deviations]
+        for own, sd, parts in zip(by_curve, deviations, self._gradients, strict=True):
+            for rows, gradients in parts:
+                own[rows] = gradients * sd
+        scores = np.column_stack(by_curve)
         size = scores.shape[1]
         eigenvalues, eigenvectors = eigh(scores.T @ scores / self.sample.n, subset_by_index=(size - count, size - 1))
         loadings = np.concatenate(deviations)[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
@@ -213,7 +217,7 @@ class Learner:
         self.rank = int(strong.sum())
 
         to_new = np.linalg.solve(root.T, rotation[:, strong])
-        return Factors(centred @ to_new, to_new.T @ factors.covariance @ to_new, 0.0)
+        return Factors(centred @ to_new, (to_new.T @ np.tensordot(to_new.T, factors.covariance.T, 1)).T, 0.0)
 
     def _principal_factors(self, root: Floats, fixed: int) -> tuple[Floats, Floats]:
         """Eigenvalues, largest first, and eigenvectors of the sample's information about the whitened factors."""
@@ -227,7 +231,7 @@ class Learner:
     def _update_shapes(self, blocks: list[list[Conditioned]], known: Floats, factors: Factors) -> None:
         """The M step: regress each curve on the known columns and the factors."""
         fixed = known.shape[1]
-        regressors = np.column_stack([known, factors.mean])  # (n + 1, J)
+        regressors = np.vstack([known.T, factors.mean.T]).T  # (n + 1, J)
         second_moments = regressors[:, :, None] * regressors[:, None]
         second_moments[:, fixed:, fixed:] += factors.covariance
         for curve, own, gram in zip(self.estimates, blocks, self._grams, strict=True):
@@ -237,18 +241,18 @@ class Learner:
         self, blocks: list[list[Conditioned]], seen: list[list[SeenShapes]], factors: Factors, known: Floats
     ) -> Floats:
         """Keep the gradients, give the spectra their sums, and return the squared Mahalanobis distances, (n + 1,)."""
-        regressors = np.column_stack([known, factors.mean])
-        distances = np.vecdot(factors.mean, factors.mean)
-        self._gradients = []
+        regressors = np.vstack([known.T, factors.mean.T]).T
+        distances = (factors.mean**2).sum(axis=1)
+        self._gradients: list[list[tuple[Ints, Floats]]] = []  # per curve and block, the subjects and their own
         for i, curve in enumerate(self.estimates):
             derivatives, size = curve.spectrum.derivatives, self.sample.bases[i].size
             job = partial(residual_sums, regressors=regressors, covariance=factors.covariance, derivatives=derivatives)
             parts = each_block(job, blocks[i], seen[i])
             curve.spectrum.sums = sum((sums for sums, _, _ in parts), ResidualSums.zero(KNOTS + 1, size))
-            self._gradients.append(np.zeros((len(known), size)))
+            self._gradients.append([])
             for block, (_, gradients, squares) in zip(blocks[i], parts, strict=True):
-                self._gradients[i][block.rows] = gradients
-                distances[block.rows] += squares
+                self._gradients[i].append((block.rows, gradients))
+                block.add_to(distances, squares)
         return distances
 
 

@@ -11,7 +11,7 @@ from sofreg._curves.blocks import Conditioned, each_block
 from sofreg._curves.learning.spectrum import CURVATURE, KNOTS, knot_weights
 from sofreg._data.arrays import Bools, Floats
 from sofreg._numerics.basis import Basis
-from sofreg._numerics.linalg import inverse_cholesky, log_determinants
+from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products
 
 _SOLVER_STEPS = 2  # each round starts from the last, so a few conjugate gradient steps keep up
 _EXTRAS = [0, -1]  # the rows of the constant and of the multiple of the mean
@@ -115,16 +115,16 @@ class Shapes:
     def _solve(self, blocks: list[Conditioned], regressors: Floats, second_moments: Floats) -> Floats:
         """Preconditioned conjugate gradients on the exact normal equations, in units of the prior."""
         size, count = self._terms.shape
-        pattern_moments = [second_moments[block.rows].sum(axis=1) for block in blocks]
+        pattern_moments = [block.own_totals(second_moments) for block in blocks]
 
         def gradient(standardised: Floats, with_data: bool) -> Floats:
             """Of the negative log posterior. Without the data it is the Hessian times `standardised`."""
             coefficients = self._expand(standardised * self._deviations)
 
             def part(block: Conditioned, moments: Floats) -> Floats:
-                fitted = block.times(coefficients) @ moments
+                fitted = products(block.times(coefficients), moments)
                 if with_data:
-                    fitted -= block.values.mT @ regressors[block.rows]
+                    fitted -= products(block.values.mT, block.own(regressors))
                 return block.back_total(block.weigh(fitted.mT))
 
             total = sum(each_block(part, blocks, pattern_moments), np.zeros((size - 1, count)))
