@@ -1,5 +1,7 @@
 """The blocked computations against Gaussian conditioning written out for one subject at a time."""
 
+from unittest.mock import patch
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from sofreg import Curves
+from sofreg._curves import stacking
 from sofreg._curves.axis import Axis
 from sofreg._curves.blocks import Prior
 from sofreg._curves.curve_model import CurveModel
@@ -28,12 +31,18 @@ def random_curves(rng, n):
     return Curves.from_lists(times, [rng.normal(size=len(t)) for t in times])
 
 
-@given(st.integers(0, 10**6), st.integers(1, 14), st.integers(0, 3))
-def test_scores_match_dense_conditioning(seed, n, rank):
+def forms(compiled):
+    """Few subjects are kept as designs; many go into short and summed blocks."""
+    return patch.object(stacking, "_WORTH_COMPILING", 0 if compiled else np.inf)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 14), st.integers(0, 3), st.booleans())
+def test_scores_match_dense_conditioning(seed, n, rank, compiled):
     rng = np.random.default_rng(seed)
     models = [random_model(rng, 6, False, rank), random_model(rng, 5, True, rank)]
     curves, known = [random_curves(rng, n) for _ in models], np.column_stack([np.ones(n), rng.normal(size=n)])
-    scores, directions = Scores(models, curves, known, 1e9), rng.normal(size=(11, 2))
+    with forms(compiled):
+        scores, directions = Scores(models, curves, known, 1e9), rng.normal(size=(11, 2))
     variance, unseen = scores.variance(directions), np.column_stack(scores.unseen(directions[:, 0]))
 
     effects, loadings = np.vstack([m.effects for m in models]), np.vstack([m.loadings for m in models])
@@ -45,30 +54,27 @@ def test_scores_match_dense_conditioning(seed, n, rank):
         precision = np.linalg.inv(design @ prior @ design.T + 0.2 * np.eye(len(design)))
         gain = prior @ design.T @ precision
         left = prior - gain @ design @ prior
+        moves = design @ directions
         total += left / n
         information += design.T @ precision @ design / n
         assert_allclose(scores.mean[i], effects[:, 1] * known[i, 1] + gain @ residual, atol=1e-8)
         assert_allclose(scores.distances[i], residual @ precision @ residual, atol=1e-8)
         assert_allclose(variance[i], np.diag(directions.T @ left @ directions), atol=1e-8)
+        assert_allclose(scores.information(directions)[i], moves.T @ precision @ moves, atol=1e-8)
         assert_allclose(unseen[i], np.linalg.solve(prior, left @ directions[:, 0]), atol=1e-8)
     assert_allclose(scores.averages(0)[0], total[:6, :6], atol=1e-8)
     assert_allclose(scores.averages(1), [total[6:, 6:], information[6:, 6:]], atol=1e-8)
 
 
-@given(st.integers(0, 10**6))
-def test_padding_and_compression_keep_the_log_determinant(seed):
+@given(st.integers(0, 10**6), st.booleans())
+def test_padding_and_compression_keep_the_log_determinant(seed, compiled):
     rng = np.random.default_rng(seed)
     model, curves = random_model(rng, 6, False, 0), random_curves(rng, 12)
     designs = [model.basis(one.times) for one in curves]
     dense = sum(np.linalg.slogdet(a @ model.residual_covariance @ a.T + 0.2 * np.eye(len(a)))[1] for a in designs)
-    assert_allclose(
-        sum(
-            b.given(Prior(np.diag(model.residual_covariance), 0.2)).log_determinant
-            for b in make_blocks(curves, model.basis)
-        ),
-        dense,
-        atol=1e-8,
-    )
+    prior = Prior(np.diag(model.residual_covariance), 0.2)
+    with forms(compiled):
+        assert_allclose(sum(b.given(prior).log_determinant for b in make_blocks(curves, model.basis)), dense, atol=1e-8)
 
 
 def test_a_time_pattern_is_factorised_once():

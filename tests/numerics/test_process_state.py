@@ -13,8 +13,10 @@ from sofreg._data.threads import serial_blas
 
 SCRIPT = """
 import numpy as np
-from sofreg._numerics.linalg import inverse_cholesky
-print(inverse_cholesky(np.tile(4 * np.eye(2), (600, 1, 1)))[-1, 0, 0])
+from sofreg._numerics.small_systems import factorise
+matrices = np.full((1, 1, 1), 4.0)
+factorise(matrices)
+print(matrices.item())
 """
 
 

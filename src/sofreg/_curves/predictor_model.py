@@ -1,19 +1,28 @@
 """From predictors to the columns of the outcome regression."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sofreg._curves.blocks import Prior
 from sofreg._curves.covariates import Covariate, implied_moments, known_columns
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
 from sofreg._curves.outliers import without_wild_points
-from sofreg._curves.scores import Scores
+from sofreg._curves.scores import Scores, prior_of
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
+from sofreg._data.subjects import batch_slices
 from sofreg._data.transforms import Transform
+
+# More spill out of the cache, and fewer leave the threads waiting for each other.
+_NUMBERS_AT_ONCE = 3_000_000
+_SUBJECTS_AT_ONCE = (64, 2048)
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,14 @@ class PredictorModel:
             raise InputError(f"Name one of the model's curves, {some(self.names, 20)}, with name=...; got {name!r}.")
         return self.names.index(name)
 
+    def portions(self, predictors: Predictors, groups: NDArray[Any] | None = None) -> list[slice]:
+        """Runs of subjects that are few enough to be scored at once."""
+        numbers = 0.0  # that are held for one subject: its scores and, unless it shares them, a factorisation
+        for curve in self.curves:
+            points = predictors.curves[curve.axis.name].counts.sum() / max(len(predictors), 1)
+            numbers += curve.basis.size + (min(points, curve.basis.size) ** 2 if curve.grid is None else 0)
+        return batch_slices(predictors, int(np.clip(_NUMBERS_AT_ONCE / numbers, *_SUBJECTS_AT_ONCE)), groups)
+
     def score(self, predictors: Predictors) -> Scores:
         """Of predictors that have been through the `transform`."""
         curves = [curve.axis.standardise(predictors.curves[curve.axis.name]) for curve in self.curves]
@@ -103,16 +120,23 @@ class PredictorModel:
             moments = implied_moments(self.whitening) if self.moments is None else self.moments
             filling = Filling.from_covariates(coded, moments)
             coded, scores = filling.coded, None
-        scores = scores or Scores(self.curves, curves, coded @ self.whitening, self.outlier_spread)
+        scores = scores or self._scores(curves, coded @ self.whitening)
         if self.drops_wild_points:
             curves, lost = without_wild_points(self.curves, curves, scores)
         if lost.any():
-            scores = Scores(self.curves, curves, scores.known, self.outlier_spread)
+            scores = self._scores(curves, scores.known)
         if filling:
             filling = filling.with_curves(self.curves, scores, self.whitening)
-            scores = Scores(self.curves, curves, filling.coded @ self.whitening, self.outlier_spread)
+            scores = self._scores(curves, filling.coded @ self.whitening)
         scores.wild_points, scores.filling = lost, filling
         return scores
+
+    def _scores(self, curves: list[Curves], known: Floats) -> Scores:
+        return Scores(self.curves, curves, known, self.outlier_spread, priors=self._priors)
+
+    @cached_property
+    def _priors(self) -> list[Prior]:
+        return [prior_of(curve) for curve in self.curves]
 
     def filling_variance(self, scores: Scores, weights: Floats) -> Floats:
         """What filled covariates leave unknown of the predictors that have these columns of `weights`, (n, q)."""

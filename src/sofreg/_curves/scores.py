@@ -13,7 +13,10 @@ from sofreg._curves.stacking import make_blocks
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 
-SUBJECTS_AT_ONCE = 2048  # more spill out of the cache, and fewer leave the threads waiting for each other
+
+def prior_of(model: CurveModel) -> Prior:
+    """For a new subject, given its covariates and factors."""
+    return Prior(model.predictive_covariance, model.noise_variance)
 
 
 class Scores:
@@ -47,10 +50,15 @@ class Scores:
         known: Floats,
         inflation: float | None,
         blocks: Sequence[Iterable[Block]] | None = None,
+        priors: Sequence[Prior] | None = None,
     ) -> None:
-        """`curves` are standardised and `known` is (n, fixed). An `inflation` of None is estimated from them."""
+        """`curves` are standardised and `known` is (n, fixed). An `inflation` of None is estimated from them.
+
+        The curves' `blocks` and the models' `priors` may be given, if they have been made already.
+        """
         self._models, self.known = models, known
-        self._covariances = [model.predictive_covariance for model in models]
+        self._priors = priors or [prior_of(model) for model in models]
+        self._covariances = [prior.covariance for prior in self._priors]
         self._curve_starts = np.cumsum([model.basis.size for model in models])[:-1]
         if blocks is None:
             blocks = [make_blocks(curve, model.basis) for curve, model in zip(curves, models, strict=True)]
@@ -82,11 +90,10 @@ class Scores:
 
     def _condition(self, i: int, blocks: list[Block], known: Floats) -> list[tuple[Conditioned, SeenShapes]]:
         model = self._models[i]
-        prior = Prior(self._covariances[i], model.noise_variance)
         shapes = np.column_stack([model.effects, model.loadings])
 
         def condition(block: Block) -> tuple[Conditioned, SeenShapes]:
-            conditioned = block.given(prior)
+            conditioned = block.given(self._priors[i])
             return conditioned, SeenShapes.of(conditioned, shapes, known)
 
         return each_block(condition, blocks)

@@ -14,6 +14,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.groups import Runs
 from sofreg._data.predictors import Predictors
+from sofreg._data.progress import stage
 from sofreg._data.threads import in_parallel
 
 T = TypeVar("T")
@@ -79,8 +80,15 @@ class InMemory:
 
     def _each(self, job: Callable[[Batch], T]) -> Iterator[T]:
         slices = batch_slices(self.everyone.predictors, groups=self.everyone.groups)
-        for start in range(0, len(slices), _SUMMARIES_HELD):
-            yield from in_parallel(lambda rows: job(self.everyone[rows]), slices[start : start + _SUMMARIES_HELD])
+        with stage("Going through the subjects", len(self.everyone)) as advance:
+
+            def counted(rows: slice) -> T:
+                result = job(self.everyone[rows])
+                advance(rows.stop - rows.start)
+                return result
+
+            for start in range(0, len(slices), _SUMMARIES_HELD):
+                yield from in_parallel(counted, slices[start : start + _SUMMARIES_HELD])
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.notices import Notices
-from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
+from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
-from sofreg._data.subjects import batch_slices
 from sofreg._data.threads import in_parallel, working_threads
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.inputs import (
@@ -120,7 +119,7 @@ class CurveEstimator(BaseEstimator, Generic[State]):
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
         predictors = model.transform(predictors._numbered())
-        batches = batch_slices(predictors, SUBJECTS_AT_ONCE)
+        batches = model.portions(predictors)
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]

@@ -12,12 +12,14 @@ from sofreg._curves.learning.grid_noise import noise_as_signal
 from sofreg._curves.learning.preparation import Prepared, prepare
 from sofreg._curves.notices import Notices
 from sofreg._curves.predictor_model import PredictorModel
-from sofreg._curves.scores import SUBJECTS_AT_ONCE, Scores
+from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
-from sofreg._data.subjects import Batch, Subjects, batch_slices
+from sofreg._data.progress import stage
+from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
+from sofreg._data.threads import in_parallel
 from sofreg._data.transforms import LogOption, transformed
 from sofreg._outcome.checks.review import review
 from sofreg._outcome.families.base import Family
@@ -55,12 +57,15 @@ def fit_with_regression(subjects: Subjects, family: Family, options: CurveOption
     summaries = subjects.map_reduce(ColumnSummaries.of)
     outcome = _start_outcome(summaries, family)
     groups = Groups.of(subjects, family.observed_weights) if summaries.grouped else None
-    prepared = prepare(subjects, summaries, options.domain, options.periodic)
-    prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
-    notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
+    with stage("Learning the curves"):
+        prepared = prepare(subjects, summaries, options.domain, options.periodic)
+    with stage("Regressing"):
+        prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
+        notices, products = _regress_on_everyone(subjects, prepared, regression, summaries)
     notices.issue(prepared.model, "The fit gave them less weight")
     visits_pvalue = review(prepared, regression, summaries, transform)
-    states = finish(subjects, prepared, regression, summaries, products)
+    with stage("Working out the uncertainty"):
+        states = finish(subjects, prepared, regression, summaries, products)
     state = LatentState.of_classes(states)
     model = replace(state.predictors, transform=transform)
     return replace(state, predictors=model, visits_pvalue=visits_pvalue), regression
@@ -164,12 +169,11 @@ def _summarise(
     roots: dict[int, Floats],
     batch: Batch,
 ) -> _Summary:
-    def summary(part: Batch) -> _Summary:
+    def summary(rows: slice) -> _Summary:
+        part = batch[rows]
         scores = model.score(part.predictors)
         moments = Fitted(model, outcomes, mean_weight, part, scores, groups).moments(k, groups)
         products = {i: refinement.gradient_products(scores, i, root) for i, root in roots.items()}
         return _Summary(moments, Notices.of(model, part.predictors, scores), products)
 
-    return reduce(
-        add, (summary(batch[rows]) for rows in batch_slices(batch.predictors, SUBJECTS_AT_ONCE, batch.groups))
-    )
+    return reduce(add, in_parallel(summary, model.portions(batch.predictors, batch.groups)))
