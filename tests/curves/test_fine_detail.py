@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from sofreg import Curves, FunctionalRegressor, expected_error, load_model, plan_study
+from sofreg._curves.learning.fine_detail import _orthonormal, _Span
 
 AXIS = np.linspace(0, 1, 600)
 STEP = AXIS[1]
@@ -44,6 +45,25 @@ def test_a_narrow_line_is_read_without_a_complete_grid(design):
 def test_offsets_and_drift_need_no_preprocessing():
     drifting = FunctionalRegressor().fit(*spectra(50, seed=0, baseline=20))
     assert drifting.score(*spectra(100, seed=1, baseline=20)) > 0.99
+
+
+def test_neither_threads_nor_units_nor_order_change_the_fit(model):
+    curves, y = spectra(50, seed=0)
+    band = np.array(model.slope_band(AXIS))
+    for threads in (1, 3):
+        assert_array_equal(FunctionalRegressor(n_jobs=threads).fit(curves, y).slope_band(AXIS), band)
+    other = Curves.from_grid(7 * curves.values.reshape(50, -1)[::-1], AXIS)
+    assert_allclose(FunctionalRegressor().fit(other, 7 * y[::-1]).slope_band(AXIS), band, atol=1e-4 * band.max())
+
+
+def test_spans_match_a_singular_value_decomposition():
+    rng = np.random.default_rng(0)
+    columns, rows = rng.normal(size=(80, 20)) * 0.5 ** np.arange(20) @ rng.normal(size=(20, 20)), rng.normal(size=80)
+    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    basis = _orthonormal(columns, 1e-6)
+    assert_allclose(np.abs(basis.T @ left[:, singular**2 > 1e-6]), np.eye(basis.shape[1]), atol=1e-6)
+    assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-13)
+    assert_allclose(_Span(columns).coefficients(rows, 1e-6), np.linalg.pinv(columns, 1e-3) @ rows, rtol=1e-6)
 
 
 def test_a_saved_model_keeps_its_lines(model, tmp_path):

@@ -13,7 +13,7 @@ from sofreg._data.arrays import Floats, Ints
 _PAIRS_KEPT = 256
 _SUBSETS_KEPT = 48
 _MOST_COMPONENTS = 20
-_SET_COST = 2000  # of solving one more set, where a prior costs the square of its rank
+_SET_COST = 4000  # of solving one more set, where a prior costs the square of its rank
 
 
 @dataclass(frozen=True, eq=False)

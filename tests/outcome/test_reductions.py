@@ -1,0 +1,91 @@
+"""Each shortcut of the posterior against the same thing written out in full."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import block_diag
+
+from sofreg._outcome.families.hazard import ProportionalHazards
+from sofreg._outcome.mixture import Mixture, Problem
+from sofreg._outcome.moments import Moments
+from sofreg._outcome.posterior import Averaging, Term
+from sofreg._outcome.priors.catalogue import SlopePriors
+from sofreg._outcome.priors.sets import PriorSet, regrouped
+
+seeds = st.integers(0, 1000)
+
+
+def problem_of(features, y):
+    columns = np.column_stack([features, y])
+    return Problem.of(columns.T @ columns, np.eye(features.shape[1]), len(y), unit_scale=False)
+
+
+@given(st.integers(4, 30), st.integers(1, 20), seeds)
+def test_a_problem_keeps_the_sums_of_squares_in_no_more_rows_than_it_needs(n, size, seed):
+    rng = np.random.default_rng(seed)
+    features, y = rng.normal(size=(n, size)), rng.normal(size=n)
+    problem = problem_of(features, y)
+    assert len(problem.design) == min(n, size)
+    assert_allclose(problem.design.T @ problem.design, features.T @ features, atol=1e-9)
+    assert_allclose(problem.response @ problem.design, y @ features, atol=1e-8)
+    leading = y @ np.linalg.svd(features, full_matrices=False)[0][:, : n // 3]
+    assert_allclose(problem.least_variance, (y @ y - leading @ leading) / (n - len(leading)))
+
+
+@given(st.lists(st.integers(1, 70), min_size=1, max_size=8), seeds)
+def test_regrouping_changes_neither_the_mixture_nor_its_draws(ranks, seed):
+    rng, size = np.random.default_rng(seed), 70
+    features = rng.normal(size=(40, size))
+    problem, noise = problem_of(features, features[:, 0] + rng.normal(size=40)), rng.normal(size=(50, size))
+    sets = [
+        PriorSet.of([rng.normal(size=(size, own)) for own in (rank, 2)], rng.uniform(0.1, 1)).measured(np.eye(size))
+        for rank in ranks
+    ]
+    plain, grouped = Mixture(problem, sets, 1.0), Mixture(problem, regrouped(sets), 1.0)
+    assert_allclose(grouped.mean, plain.mean, atol=1e-8)
+    assert_allclose(grouped.covariance, plain.covariance, atol=1e-8)
+    assert_allclose(grouped.draws(noise), plain.draws(noise), atol=1e-6)
+
+
+def test_regrouping_keeps_kinds_apart():
+    usual, calibration = PriorSet.of([np.eye(3)], 1.0), PriorSet.of([np.eye(3)], 1.0, calibration=True)
+    groups = regrouped([usual, usual, calibration, PriorSet.of([np.eye(4)], 1.0, calibration=True)])
+    assert_array_equal([(len(own.roots), own.calibration) for own in groups], [(2, False), (1, True), (1, True)])
+
+
+@given(st.lists(st.integers(0, 2), min_size=2, max_size=4), seeds)
+def test_the_last_turn_is_a_dense_regression_under_the_other_stand_ins(unshrunk_counts, seed):
+    rng, n, size, count = np.random.default_rng(seed), 60, 4, len(unshrunk_counts)
+    priors = SlopePriors((), (PriorSet.of([np.eye(size)], 1.0).measured(np.eye(size)),), ())
+    terms = [Term(rng.normal(size=(3, size)), 1.0, priors, rng.normal(size=(size, q))) for q in unshrunk_counts]
+    columns = rng.normal(size=(n, 2 + 3 * count))
+    y = columns.sum(axis=1) / 2 + rng.normal(size=n)
+    averaging, moments = Averaging(terms, np.full(2, 0.5), True), Moments.of(np.column_stack([columns, y]), np.ones(n))
+    averaging.sweep(moments, pilot=False)
+    posterior = averaging.sweep(moments, pilot=False)
+
+    # Everything but the last slope's mixture is ``means + roots @ white noise``, which adds to the noise of y.
+    stand_ins, design = averaging.stand_ins[:-1], columns @ block_diag(np.eye(2), *(t.functionals for t in terms))
+    own_roots = [np.hstack([t.unshrunk, s.root]) for t, s in zip(terms, stand_ins, strict=False)]
+    roots = block_diag(np.sqrt(2) * np.eye(2), *own_roots, terms[-1].unshrunk)
+    means = np.concatenate([np.zeros(2), *(stand_in.mean for stand_in in stand_ins), np.zeros(size)])
+    marginal = np.eye(n) + design @ roots @ roots.T @ design.T
+    left = np.linalg.solve(np.linalg.cholesky(marginal), np.column_stack([design[:, -size:], y - design @ means]))
+    mixture = Mixture(Problem.of(left.T @ left, np.eye(size), n - 2, True), priors.full, 1.0, averaging._odds_off(-1))
+
+    gain = roots @ roots.T @ design.T @ np.linalg.inv(marginal)
+    lift = (np.eye(len(means)) - gain @ design)[:, -size:]
+    assert_allclose(posterior.mean, means + gain @ (y - design @ means) + lift @ mixture.mean, atol=1e-7)
+    covariance = roots @ roots.T - gain @ design @ roots @ roots.T + lift @ mixture.covariance @ lift.T
+    assert_allclose(posterior.covariance, covariance, rtol=1e-6, atol=1e-7)
+    assert_allclose(posterior.on_slope(0, posterior.reduced_covariance), covariance[2:6, 2:6], atol=1e-7)
+
+
+@given(seeds)
+def test_the_hazards_working_residuals_are_events_less_those_expected_in_each_interval(seed):
+    rng = np.random.default_rng(seed)
+    y = rng.exponential(size=50) * rng.choice([-1, 1], 50)
+    law, eta, hidden = ProportionalHazards.for_times(y, np.abs(y).max()), rng.normal(size=50), rng.uniform(0, 1, 50)
+    response, weights = law.working(y, eta, hidden, 0.0)
+    assert_allclose((response - eta) * weights, (y > 0) - law.expected_events(y, eta, hidden).sum(axis=1), atol=1e-10)
