@@ -12,9 +12,10 @@ def pivoted_cholesky(matrix: Floats, tolerance: float = 1e-16) -> tuple[Floats, 
     It stops when no variance above `tolerance` of the trace is left. Rounding may reorder the pivots, so a result
     must depend on R only through ``R' R``.
     """
-    factor, order, rank, _ = lapack.dpstrf(matrix, tol=tolerance * max(matrix.trace(), 0))
-    order -= 1
-    return np.triu(factor[:rank])[:, np.argsort(order)], order[:rank].astype(np.int64)
+    # The transposes give LAPACK its own layout without a copy.
+    factor, order, rank, _ = lapack.dpstrf(matrix.T, tol=tolerance * max(matrix.trace(), 0), lower=True)
+    order = order.astype(np.int64) - 1
+    return np.triu(factor.T[:rank]).take(np.argsort(order), axis=1), order[:rank]
 
 
 def strong_rows(rows: Floats, share: float) -> Floats:

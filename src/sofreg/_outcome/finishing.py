@@ -37,7 +37,7 @@ def finish(
         state = LatentState(
             model,
             regression.outcomes[k],
-            covariance=posterior.expanded(posterior.reduced_covariance + error),
+            covariance=posterior.covariance_with(error),
             prediction_covariance=posterior.covariance,
             evidence=evidence[k],
             n_subjects=n,

@@ -173,8 +173,9 @@ def _times_own(rows: Floats, matrices: Floats, owners: Ints) -> Floats:
     # Copying a matrix for each row is the quicker way until an owner's copies hold a few thousand numbers.
     if len(rows) * matrices[0].size < 4000 * len(starts):
         return np.asarray(rows @ matrices[owners])
-    products = np.empty((*rows.shape[:2], matrices.shape[2]))
-    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        block = rows[start:stop].reshape((stop - start) * rows.shape[1], rows.shape[2]) @ matrices[owners[start]]
-        products[start:stop] = block.reshape(stop - start, *products.shape[1:])
-    return products
+    count, height, width = rows.shape
+    flat_rows, products = rows.reshape(count * height, width), np.empty((count * height, matrices.shape[2]))
+    for start, stop in zip(starts, [*starts[1:], count], strict=True):
+        own = slice(start * height, stop * height)
+        np.matmul(flat_rows[own], matrices[owners[start]], out=products[own])
+    return products.reshape(count, height, matrices.shape[2])

@@ -161,7 +161,7 @@ class Posterior:
     """The coefficients (known regressors first, then each slope), in the units of the working response.
 
     They vary in far fewer directions than there are coefficients: the last slope's, and those of the Gaussian part at
-    its turn. So covariances are worked out in those D coordinates, and `expanded` only at the end.
+    its turn. So covariances are worked out in those D coordinates, and expanded only at the end.
 
     Attributes
     ----------
@@ -194,9 +194,13 @@ class Posterior:
 
     @cached_property
     def covariance(self) -> Floats:
-        return self.expanded(self.reduced_covariance)
+        return self._expanded(self.reduced_covariance)
 
-    def expanded(self, reduced: Floats) -> Floats:
+    def covariance_with(self, error: Floats) -> Floats:
+        """With an `error` added, which is a covariance of the coordinates."""
+        return self._expanded(self.reduced_covariance + error) if error.any() else self.covariance
+
+    def _expanded(self, reduced: Floats) -> Floats:
         """From a covariance of the coordinates to that of the coefficients."""
         blocks = list(zip(self.roots, self._coordinates, strict=True))
         half = np.vstack([root @ reduced[own] for root, own in blocks])
@@ -207,7 +211,7 @@ class Posterior:
         return covariance
 
     def on_slope(self, i: int, reduced: Floats) -> Floats:
-        """Slope i's block of ``expanded(reduced)``."""
+        """Slope i's covariance, from one of the coordinates."""
         root, own = self.roots[1 + i], self._coordinates[1 + i]
         return np.asarray(root @ reduced[own, own] @ root.T)
 

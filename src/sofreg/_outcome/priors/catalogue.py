@@ -10,7 +10,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import END_EFFECTS, MARGIN, Basis
 from sofreg._numerics.details import DetailedBasis, windows
-from sofreg._numerics.linalg import quadratic_forms
+from sofreg._numerics.linalg import inverse_cholesky, quadratic_forms
 from sofreg._numerics.roots import pivoted_cholesky, strong_rows
 from sofreg._outcome.priors import shapes
 from sofreg._outcome.priors.sets import ComponentSet, PairSet, Priors, PriorSet, regrouped
@@ -104,7 +104,7 @@ def steepness(basis: Basis, covariance: Floats, noise: float) -> float:
     Clinical curves stay under a thousand. Spectra pass ten thousand: a few nuisance directions dwarf faint ones that
     are still measured well, and the outcome often lies in those.
     """
-    root = pivoted_cholesky(covariance)[0]
+    root = pivoted_cholesky(covariance, 1e-9)[0]  # far past the steepness at which the odds stop rising
     variances = np.append(np.zeros(10), np.linalg.eigvalsh(root @ basis.gram @ root.T))
     return float(variances[-1] / max(variances[-10] + noise, 1e-300))
 
@@ -151,7 +151,8 @@ def _window_priors(basis: Basis) -> tuple[PriorSet, ...]:
     else:
         times = np.linspace(0, 1, 4 * basis.size)
         values = basis(times)
-    to_coefficients = np.linalg.inv(values.T @ values + 1e-6 * len(times) * np.eye(basis.size))
+    (inverse_root,) = inverse_cholesky((values.T @ values + 1e-6 * len(times) * np.eye(basis.size))[None])
+    to_coefficients = inverse_root.T @ inverse_root
 
     def root(height: Floats) -> Floats:
         inside = height > 0
