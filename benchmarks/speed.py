@@ -20,8 +20,8 @@ from real_data import read_wide
 from sklearn.linear_model import RidgeCV
 
 from sofreg import BlockThresholdRegressor, Curves, FunctionalRegressor, PowerLawModel
-from sofreg._curves.blocks import make_blocks
 from sofreg._curves.learning import preparation
+from sofreg._curves.stacks.base import make_blocks
 from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sofreg import Curves, FunctionalRegressor
-from sofreg._curves import stacking
+from sofreg._curves.stacks import sorting
 
 
 def curves_of_two_shapes(points, noise, periodic, n=60):
@@ -28,6 +28,6 @@ def test_short_and_summed_blocks_give_the_fit_of_stored_designs(monkeypatch, poi
     curves, y = curves_of_two_shapes(points, noise, periodic)
     fits = []
     for threshold in (0, np.inf):
-        monkeypatch.setattr(stacking, "_WORTH_COMPILING", threshold)
+        monkeypatch.setattr(sorting, "_WORTH_COMPILING", threshold)
         fits.append(FunctionalRegressor((0, 1), periodic).fit(curves, y).predict_interval(curves))
     assert_allclose(*fits, atol=tolerance)

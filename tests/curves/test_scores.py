@@ -1,5 +1,6 @@
 """The blocked computations against Gaussian conditioning written out for one subject at a time."""
 
+from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -9,12 +10,14 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from sofreg import Curves
-from sofreg._curves import stacking
 from sofreg._curves.axis import Axis
-from sofreg._curves.blocks import Prior
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.scores import Scores
-from sofreg._curves.stacking import make_blocks, pattern_leaders
+from sofreg._curves.stacks import sorting
+from sofreg._curves.stacks.base import Prior
+from sofreg._curves.stacks.gapped import GappedBlock
+from sofreg._curves.stacks.sorting import make_blocks, pattern_leaders
+from sofreg._numerics.details import Details
 
 
 def random_model(rng, size, periodic, rank):
@@ -33,7 +36,7 @@ def random_curves(rng, n):
 
 def forms(compiled):
     """Few subjects are kept as designs; many go into short and summed blocks."""
-    return patch.object(stacking, "_WORTH_COMPILING", 0 if compiled else np.inf)
+    return patch.object(sorting, "_WORTH_COMPILING", 0 if compiled else np.inf)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 14), st.integers(0, 3), st.booleans())
@@ -75,6 +78,26 @@ def test_padding_and_compression_keep_the_log_determinant(seed, compiled):
     prior = Prior(np.diag(model.residual_covariance), 0.2)
     with forms(compiled):
         assert_allclose(sum(b.given(prior).log_determinant for b in make_blocks(curves, model.basis)), dense, atol=1e-8)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([6, 30]))
+def test_a_grid_with_gaps_is_conditioned_as_its_designs_are(seed, length):
+    rng, grid = np.random.default_rng(seed), np.linspace(0, 1, length)
+    model = replace(random_model(rng, 9, False, 2), details=Details(grid, rng.normal(size=(length, 3))))
+    times = [grid[rng.random(length) < share] for share in rng.uniform(0.3, 1, 8)]
+    times += [grid, np.append(grid, grid[-1]), np.append(grid[:-1], 0.999)]
+    curves, known = Curves.from_lists(times, [rng.normal(size=len(t)) for t in times]), rng.normal(size=(11, 2))
+    directions, prior, results = rng.normal(size=(9, 2)), Prior(model.predictive_covariance, 0.2), []
+    for compiled in (False, True):
+        with forms(compiled):
+            scores, blocks = Scores([model], [curves], known, 1e9), list(make_blocks(curves, model.basis))
+        assert any(isinstance(block, GappedBlock) for block in blocks) == compiled
+        log_determinant = sum(block.given(prior).log_determinant for block in blocks)
+        results.append(
+            [scores.mean, scores.distances, scores.variance(directions), scores.averages(0), log_determinant]
+        )
+    for plain, gapped in zip(*results, strict=True):
+        assert_allclose(gapped, plain, atol=1e-8)
 
 
 def test_a_time_pattern_is_factorised_once():

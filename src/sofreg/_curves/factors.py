@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtri
 
-from sofreg._curves.blocks import Conditioned
+from sofreg._curves.stacks.base import Conditioned
 from sofreg._data.arrays import Floats, Ints
 from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products
 

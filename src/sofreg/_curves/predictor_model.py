@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sofreg._curves.blocks import Prior
 from sofreg._curves.covariates import Covariate, implied_moments, known_columns
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
 from sofreg._curves.outliers import without_wild_points
 from sofreg._curves.scores import Scores, prior_of
+from sofreg._curves.stacks.base import Prior
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some
@@ -137,6 +137,10 @@ class PredictorModel:
     @cached_property
     def _priors(self) -> list[Prior]:
         return [prior_of(curve) for curve in self.curves]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the priors, whose factorisations can be far larger than the model."""
+        return {name: value for name, value in vars(self).items() if name != "_priors"}
 
     def filling_variance(self, scores: Scores, weights: Floats) -> Floats:
         """What filled covariates leave unknown of the predictors that have these columns of `weights`, (n, q)."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sofreg._curves.blocks import Block, Conditioned, Prior, each_block
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.factors import FactorEvidence, OutlierRule, SeenShapes, with_padding_row
-from sofreg._curves.stacking import make_blocks
+from sofreg._curves.stacks.base import Block, Conditioned, Prior, each_block
+from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 

@@ -16,12 +16,12 @@ from typing import Self
 import numpy as np
 from scipy.linalg import eigh
 
-from sofreg._curves.blocks import Conditioned, each_block
 from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, SeenShapes, with_padding_row
 from sofreg._curves.learning.residual_sums import ResidualSums, residual_sums
 from sofreg._curves.learning.shapes import Shapes
 from sofreg._curves.learning.spectrum import KNOTS, Spectrum
-from sofreg._curves.stacking import make_blocks
+from sofreg._curves.stacks.base import Conditioned, each_block
+from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis

@@ -18,7 +18,7 @@ from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
-from sofreg._curves.stacking import pattern_leaders
+from sofreg._curves.stacks.sorting import pattern_leaders
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn

@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._curves.blocks import Conditioned
 from sofreg._curves.factors import SeenShapes
+from sofreg._curves.stacks.base import Conditioned
 from sofreg._data.arrays import Floats
 from sofreg._numerics.linalg import products
 

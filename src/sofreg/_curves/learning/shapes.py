@@ -7,8 +7,8 @@ and a gain. Their posterior variance is kept, which is what stops few subjects f
 
 import numpy as np
 
-from sofreg._curves.blocks import Conditioned, each_block
 from sofreg._curves.learning.spectrum import CURVATURE, KNOTS, knot_weights
+from sofreg._curves.stacks.base import Conditioned, each_block
 from sofreg._data.arrays import Bools, Floats
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products

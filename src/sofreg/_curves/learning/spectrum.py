@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sofreg._curves.blocks import Prior
 from sofreg._curves.learning.residual_sums import ResidualSums
+from sofreg._curves.stacks.base import Prior
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import Basis
 

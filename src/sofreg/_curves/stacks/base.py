@@ -1,4 +1,4 @@
-"""Subjects stacked by time pattern, so that each distinct pattern is factorised once.
+"""What every form of block offers.
 
 A `Block` holds what was measured. Given the coefficients' covariance it becomes a `Conditioned` block, in which
 each subject is a generalised least squares problem for its coefficients.
@@ -6,7 +6,7 @@ each subject is a generalised least squares problem for its coefficients.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -14,7 +14,6 @@ import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.threads import in_parallel
-from sofreg._numerics.linalg import whiten
 
 T = TypeVar("T")
 
@@ -27,6 +26,7 @@ class Prior:
 
     covariance: Floats  # (K, K), or its diagonal
     noise: float
+    on_grid: dict[Any, Any] = field(default_factory=dict)  # by basis, what `gapped` blocks work out once for all
 
     @cached_property
     def precision_and_log_determinant(self) -> tuple[Floats, float]:
@@ -116,58 +116,39 @@ class Block(Stack):
 
 
 @dataclass(frozen=True)
-class DesignBlock(Block):
-    """d observations of K coefficients: longer curves are compressed to K, and shorter ones padded with zero rows."""
+class InCoefficients(Conditioned):
+    """Subjects with too many points to keep. A vector (c, a) of length K + 1 stands for the errors ``B c + a z``.
 
-    design: Floats  # (P, d, K)
-    values: Floats  # (P, s, d)
-    leftover: Floats  # (P, s) sum of squares that is orthogonal to the basis
+    So the design is the identity, the values are (0, 1), and the precision is ``[B, z]' inverse(V) [B, z]``.
+    """
 
-    @property
-    def size(self) -> int:
-        return self.design.size + self.values.size
+    weighed_values: Floats  # (P, K + 1) the precision's last row
 
-    def given(self, prior: Prior) -> "Whitened":
-        design, values, log_determinants = whiten(self.design, prior.covariance, prior.noise, self.values)
-        total = self.members @ (log_determinants + (self.points - design.shape[1]) * np.log(prior.noise))
-        return Whitened(self.rows, self.members, self.points, values, self.leftover / prior.noise, float(total), design)
+    @staticmethod
+    def unit_values(count: int, size: int) -> tuple[Floats, Floats]:
+        """The `values` and the `leftover`."""
+        return np.tile(np.append(np.zeros(size), 1), (count, 1, 1)), np.zeros((count, 1))
 
-
-@dataclass(frozen=True)
-class Whitened(Conditioned):
-    """With ``L L' = V``, design and values have been multiplied by the inverse of L, so the precision is one."""
-
-    design: Floats  # (P, d, K)
-
-    @property
-    def size(self) -> int:
-        return self.design.size + self.values.size
-
-    @property
-    def _flat_design(self) -> Floats:
-        return self.design.reshape(-1, self.design.shape[-1])
+    @abstractmethod
+    def information_times(self, coefficients: Floats) -> Floats:
+        """``B' inverse(V) B`` times each subject's `coefficients`, (P, q, K)."""
 
     def times(self, coefficients: Floats) -> Floats:
-        return (self._flat_design @ coefficients).reshape(*self.design.shape[:2], -1)
+        padded = np.vstack([coefficients, np.zeros(coefficients.shape[1])])
+        return np.broadcast_to(padded, (len(self.rows), *padded.shape))
 
     def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
-        scaled = coefficients[:, None] * scales[:, None]
-        return np.asarray(scaled.reshape(len(scaled), -1, scales.shape[1]) @ self.design.mT)
+        return np.concatenate([coefficients * scales, np.zeros((len(coefficients), len(scales), 1))], axis=2)
 
     def weigh(self, errors: Floats) -> Floats:
-        return errors
+        coefficients, multiples = errors[..., :-1], errors[..., -1:]
+        weighed = multiples * self.weighed_values[:, None]
+        weighed[..., :-1] += self.information_times(coefficients)
+        weighed[..., -1] += np.vecdot(coefficients, self.weighed_values[:, None, :-1])
+        return weighed
 
     def back(self, weighed: Floats) -> Floats:
-        return weighed @ self.design
-
-    def back_total(self, weighed: Floats) -> Floats:
-        return self._flat_design.T @ weighed.mT.reshape(-1, weighed.shape[1])
-
-    def gram(self) -> Floats:
-        if self.rows.shape[1] == 1:
-            return self._flat_design.T @ self._flat_design
-        scaled = (self.design * np.sqrt(self.members)[:, None, None]).reshape(self._flat_design.shape)
-        return np.asarray(scaled.T @ scaled)
+        return weighed[..., :-1]
 
 
 def each_block(job: Callable[..., T], blocks: Sequence[Stack], *beside: Sequence[Any]) -> list[T]:

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sofreg._curves.blocks import Block, DesignBlock
-from sofreg._curves.short_blocks import ShortBlock
-from sofreg._curves.summed_blocks import SummedBlock
-from sofreg._data.arrays import Floats, Ints
+from sofreg._curves.stacks.base import Block
+from sofreg._curves.stacks.designs import stack_designs
+from sofreg._curves.stacks.gapped import GappedBlock, nearly_complete
+from sofreg._curves.stacks.short import ShortBlock
+from sofreg._curves.stacks.summed import SummedBlock
+from sofreg._data.arrays import Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
+from sofreg._numerics.details import DetailedBasis
 
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
 _SHORT_BLOCK_ROWS = 10_240
@@ -39,14 +42,11 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
     leaders, counts = pattern_leaders(curves), curves.counts
     members = np.bincount(leaders, minlength=len(curves))  # zero but for the leaders
     alone = (counts > 0) & (members[leaders] <= _FEW_MEMBERS)
-    if basis.waves is not basis or counts[alone].sum() < _WORTH_COMPILING:
+    if isinstance(basis, DetailedBasis):
+        alone &= nearly_complete(curves, basis, alone)
+    if counts[alone].sum() < _WORTH_COMPILING:
         alone[:] = False
-    summed = np.flatnonzero(alone & (counts > _SUMMED_FROM * basis.size))
-    for subjects in _pieces(summed, len(summed) * basis.size / _BLOCK_ROWS):
-        yield SummedBlock.of(curves, basis, subjects)
-    for alike in _by_length(np.flatnonzero(alone & (counts <= _SUMMED_FROM * basis.size)), counts):
-        for subjects in _pieces(alike, counts[alike].sum() / _SHORT_BLOCK_ROWS):
-            yield ShortBlock.of(curves, basis, subjects)
+    yield from _blocks_of_their_own(curves, basis, np.flatnonzero(alone))
 
     by_pattern, starts = np.argsort(leaders, kind="stable"), np.cumsum(members) - members
     patterns = np.flatnonzero((members > 0) & (counts > 0) & ~alone)
@@ -61,7 +61,22 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
             real = slots < members[part, None]
             positions = np.where(real, starts[part, None] + slots, 0)
             rows = np.where(real, by_pattern[positions], len(curves))
-            yield _stack(curves, basis, rows, members[part], counts[part])
+            yield stack_designs(curves, basis, rows, members[part], counts[part])
+
+
+def _blocks_of_their_own(curves: Curves, basis: Basis, subjects: Ints) -> Iterator[Block]:
+    counts = curves.counts
+    long = counts[subjects] > _SUMMED_FROM * basis.size
+    if isinstance(basis, DetailedBasis):
+        by_gaps = subjects[np.argsort(counts[subjects], kind="stable")]
+        for part in _pieces(by_gaps, len(subjects) * basis.size / _BLOCK_ROWS):
+            yield GappedBlock.of(curves, basis, part)
+        return
+    for part in _pieces(subjects[long], np.count_nonzero(long) * basis.size / _BLOCK_ROWS):
+        yield SummedBlock.of(curves, basis, part)
+    for alike in _by_length(subjects[~long], counts):
+        for part in _pieces(alike, counts[alike].sum() / _SHORT_BLOCK_ROWS):
+            yield ShortBlock.of(curves, basis, part)
 
 
 def _by_length(subjects: Ints, counts: Ints) -> list[Ints]:
@@ -79,28 +94,3 @@ def _by_length(subjects: Ints, counts: Ints) -> list[Ints]:
 def _pieces(patterns: Ints, blocks: float) -> list[Ints]:
     count = min(len(patterns), int(np.ceil(blocks)))
     return np.array_split(patterns, count) if count else []
-
-
-def _stack(curves: Curves, basis: Basis, rows: Ints, members: Ints, points: Ints) -> DesignBlock:
-    steps = np.arange(points.max())
-    observed = steps < points[:, None]
-    where = curves.offsets[rows][..., None] + steps
-    design = basis(curves.times.take(where[:, 0], mode="clip"))
-    design[~observed] = 0
-    real = rows < len(curves)
-    values = curves.values.take(where, mode="clip") * (observed[:, None] & real[..., None])
-    leftover = np.zeros(rows.shape)
-    if len(steps) > basis.size:
-        design, values, leftover = _compress(design, values)
-    return DesignBlock(rows, members, points, design, values, leftover)
-
-
-def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """Rotate by QR so that only K values depend on the coefficients; also returns the others' sum of squares."""
-    if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
-        joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
-        return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2
-    span, design = np.linalg.qr(design)
-    inside = values @ span
-    outside = values - inside @ span.mT
-    return design, inside, np.vecdot(outside, outside)

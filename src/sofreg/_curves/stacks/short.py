@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._curves.blocks import Block, Conditioned, Prior
+from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics import small_systems

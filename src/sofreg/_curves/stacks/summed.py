@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._curves.blocks import Block, Conditioned, Prior
+from sofreg._curves.stacks.base import Block, InCoefficients, Prior
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics import triangular
@@ -43,7 +43,7 @@ class SummedBlock(Block):
     def size(self) -> int:
         return len(self.rows) * self.basis.size**2
 
-    def given(self, prior: Prior) -> "Weighed":
+    def given(self, prior: Prior) -> "Summed":
         count, size = self.projections.shape
         precision, log_determinant = prior.precision_and_log_determinant
         start = np.eye(triangular.padded_order(size))
@@ -54,44 +54,24 @@ class SummedBlock(Block):
         distances = np.maximum(self.squares - np.vecdot(means, self.projections), 0) / prior.noise
         log_determinant = count * log_determinant + self.points.sum() * np.log(prior.noise)
         log_determinant += 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum()
-        values = np.zeros((count, 1, size + 1))
-        values[..., -1] = 1
-        stack = self.rows, self.members, self.points, values, np.zeros((count, 1)), float(log_determinant)
-        return Weighed(*stack, precision, factors, np.column_stack([_apply(precision, means), distances]))
+        stack = self.rows, self.members, self.points, *Summed.unit_values(count, size), float(log_determinant)
+        return Summed(*stack, np.column_stack([_apply(precision, means), distances]), precision, factors)
 
 
 @dataclass(frozen=True)
-class Weighed(Conditioned):
-    """A vector (c, a) of length K + 1 stands for the errors ``B c + a z`` at a subject's points.
-
-    So the design is the identity, the values are (0, 1), and the precision is ``[B, z]' inverse(V) [B, z]``.
-    """
+class Summed(InCoefficients):
+    """A `SummedBlock`, factorised."""
 
     prior_precision: Floats  # (K, K), or its diagonal
     factors: Floats  # (P, order, order) Cholesky factors of the A, padded
-    weighed_values: Floats  # (P, K + 1) the precision's last row
 
     @property
     def size(self) -> int:
         return self.factors.size
 
-    def times(self, coefficients: Floats) -> Floats:
-        padded = np.vstack([coefficients, np.zeros(coefficients.shape[1])])
-        return np.broadcast_to(padded, (len(self.rows), *padded.shape))
-
-    def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
-        return np.concatenate([coefficients * scales, np.zeros((len(coefficients), len(scales), 1))], axis=2)
-
-    def weigh(self, errors: Floats) -> Floats:
-        coefficients, multiples = errors[..., :-1], errors[..., -1:]
+    def information_times(self, coefficients: Floats) -> Floats:
         explained = coefficients - _solve(self.factors, _apply(self.prior_precision, coefficients))
-        weighed = multiples * self.weighed_values[:, None]
-        weighed[..., :-1] += _apply(self.prior_precision, explained)
-        weighed[..., -1] += np.vecdot(coefficients, self.weighed_values[:, None, :-1])
-        return weighed
-
-    def back(self, weighed: Floats) -> Floats:
-        return weighed[..., :-1]
+        return _apply(self.prior_precision, explained)
 
     def gram(self) -> Floats:
         precision, size = self.prior_precision, len(self.prior_precision)

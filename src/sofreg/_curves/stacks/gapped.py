@@ -1,0 +1,126 @@
+"""Subjects who miss some times of a fine grid. The whole grid is factorised once, and each subject's gaps alone.
+
+With Q the inverse of the covariance on the whole grid and M a subject's missing times, the precision of its other
+points is ``Q - Q[:, M] inverse(Q[M, M]) Q[M, :]``. So it costs by what it misses, and not by what it has.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sofreg._curves.stacks.base import Block, InCoefficients, Prior
+from sofreg._data.arrays import Bools, Floats, Ints
+from sofreg._data.curves import Curves
+from sofreg._numerics import triangular
+from sofreg._numerics.details import DetailedBasis
+from sofreg._numerics.linalg import whiten
+
+_LONGEST_GRID = 4000  # Q is held whole
+
+
+def nearly_complete(curves: Curves, basis: DetailedBasis, candidates: Bools) -> Bools:
+    """Which of the `candidates` have half the times of the details' grid or more, each once, and no others."""
+    grid = basis.details.times
+    if len(grid) > _LONGEST_GRID or not candidates.any():
+        return np.zeros(len(curves), dtype=bool)
+    owners, places = _places(curves, grid)
+    seen = np.zeros((len(curves), len(grid)), dtype=bool)
+    seen[owners, places] = grid[places] == curves.times
+    return np.asarray(candidates & (seen.sum(axis=1) == curves.counts) & (2 * curves.counts >= len(grid)))
+
+
+def _places(curves: Curves, grid: Floats) -> tuple[Ints, Ints]:
+    """For each point, its subject and its position on the grid."""
+    return np.repeat(np.arange(len(curves)), curves.counts), np.searchsorted(grid[:-1], curves.times)
+
+
+@dataclass(frozen=True)
+class _WholeGrid:
+    """The law of a subject who has all p times. Index p stands for a gap that is only padding."""
+
+    precision: Floats  # (p + 1, p + 1) Q
+    weighed_design: Floats  # (p + 1, K) Q B
+    information: Floats  # (K, K) B' Q B
+    log_determinant: float
+
+    @classmethod
+    def of(cls, basis: DetailedBasis, prior: Prior) -> Self:
+        span, design = np.linalg.qr(basis(basis.details.times))
+        (points, order), noise = span.shape, prior.noise
+        (design,), (white_span,), (log_determinant,) = whiten(design[None], prior.covariance, noise, span[None])
+        precision = white_span @ white_span.T + (np.eye(points) - span @ span.T) / noise
+        weighed_design = np.pad(white_span @ design, ((0, 1), (0, 0)))
+        log_determinant += (points - order) * np.log(noise)
+        return cls(np.pad(precision, (0, 1)), weighed_design, design.T @ design, float(log_determinant))
+
+
+@dataclass(frozen=True)
+class GappedBlock(Block):
+    """P subjects, each a pattern of its own."""
+
+    basis: DetailedBasis
+    table: Floats  # (P, p + 1) the measurements, and zero in the gaps
+    gaps: Ints  # (P, order) their positions, padded with p
+
+    @classmethod
+    def of(cls, curves: Curves, basis: DetailedBasis, subjects: Ints) -> Self:
+        own, length = curves[subjects], len(basis.details.times)
+        table, missing = np.zeros((len(own), length + 1)), np.ones((len(own), length), dtype=bool)
+        places = _places(own, basis.details.times)
+        table[places], missing[places] = own.values, False
+        gaps = np.full((len(own), triangular.padded_order(length - int(own.counts.min()) + 1)), length)
+        gaps[np.arange(gaps.shape[1]) < length - own.counts[:, None]] = np.nonzero(missing)[1]
+        return cls(subjects[:, None], np.ones_like(subjects), own.counts, basis, table, gaps)
+
+    @property
+    def size(self) -> int:
+        return self.gaps.size * self.gaps.shape[1] + self.table.size * self.basis.size
+
+    def given(self, prior: Prior) -> "Gapped":
+        if self.basis not in prior.on_grid:
+            prior.on_grid[self.basis] = _WholeGrid.of(self.basis, prior)
+        whole = prior.on_grid[self.basis]
+        precisions = np.stack([whole.precision[gaps].take(gaps, axis=1) for gaps in self.gaps])
+        np.einsum("pii->pi", precisions)[self.gaps == self.table.shape[1] - 1] = 1
+        factors: Floats = np.asarray(np.linalg.cholesky(precisions))
+
+        # With the gaps at their conditional means, the whole grid's formulas give those of the points.
+        filled = self.table - _solve_in_gaps(factors, self.gaps, (self.table @ whole.precision)[:, None])[:, 0]
+        distances = np.maximum(np.vecdot(filled @ whole.precision, filled), 0)
+        weighed_values = np.column_stack([filled @ whole.weighed_design, distances])
+        log_determinant = len(filled) * whole.log_determinant + 2 * np.log(np.einsum("pii->pi", factors)).sum()
+        stack = self.rows, self.members, self.points, *Gapped.unit_values(len(filled), self.basis.size)
+        return Gapped(*stack, float(log_determinant), weighed_values, whole, self.gaps, factors)
+
+
+@dataclass(frozen=True)
+class Gapped(InCoefficients):
+    """A `GappedBlock`, factorised."""
+
+    whole: _WholeGrid
+    gaps: Ints
+    factors: Floats  # (P, order, order) Cholesky factors of the Q[M, M]
+
+    @property
+    def size(self) -> int:
+        return self.factors.size
+
+    def information_times(self, coefficients: Floats) -> Floats:
+        flat, weighed_design = coefficients.reshape(-1, coefficients.shape[2]), self.whole.weighed_design
+        on_grid = (flat @ weighed_design.T).reshape(*coefficients.shape[:2], -1)
+        lost = _solve_in_gaps(self.factors, self.gaps, on_grid).reshape(len(flat), -1) @ weighed_design
+        return np.asarray(flat @ self.whole.information - lost).reshape(coefficients.shape)
+
+    def gram(self) -> Floats:
+        lost = np.linalg.solve(self.factors, self.whole.weighed_design[self.gaps]).reshape(self.gaps.size, -1)
+        return np.asarray(len(self.rows) * self.whole.information - lost.T @ lost)
+
+
+def _solve_in_gaps(factors: Floats, gaps: Ints, on_grid: Floats) -> Floats:
+    """``inverse(Q[M, M])`` times the gaps' entries of `on_grid`, (P, q, p + 1), put back in their places."""
+    in_gaps = np.ascontiguousarray(np.take_along_axis(on_grid, gaps[:, None], axis=2))
+    triangular.solve(factors, in_gaps)
+    solved = np.zeros(on_grid.shape)
+    np.put_along_axis(solved, gaps[:, None], in_gaps, axis=2)
+    return solved
