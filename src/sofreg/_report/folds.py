@@ -14,8 +14,6 @@ from sofreg._data.errors import InputError, SofregWarning
 from sofreg._data.inputs import as_response, per_subject
 from sofreg._data.predictors import Predictors
 from sofreg._data.progress import stage
-from sofreg._data.subjects import batch_slices
-from sofreg._data.threads import in_parallel, thread_count, working_threads
 
 T = TypeVar("T")
 
@@ -29,24 +27,22 @@ class Fold(NamedTuple):
     test: Ints
 
 
-def each_fold(job: Callable[[Any, Fold], T], model: Any, subjects: Predictors, folds: Sequence[Fold]) -> list[T]:
-    """``job(copy, fold)`` for each fold, with an unfitted copy of `model`, on the model's `n_jobs` threads."""
-    threads = thread_count(model.n_jobs)
-    # A fit to several batches keeps the threads busy by itself, and several such fits would multiply the memory.
-    side_by_side = min(threads, len(folds)) if len(batch_slices(subjects)) == 1 else 1
+def each_fold(job: Callable[[Any, Fold], T], model: Any, folds: Sequence[Fold]) -> list[T]:
+    """``job(copy, fold)`` for each fold, with an unfitted copy of `model`.
 
-    def run(fold: Fold) -> T:
-        try:
-            result = job(clone(model).set_params(n_jobs=threads // side_by_side), fold)
-        except InputError as error:  # its message is about these subjects, and may be untrue of the whole data
-            raise InputError(f"In a fold that was fitted to only {len(fold.train)} of the subjects: {error}") from None
-        advance()
-        return result
-
-    # The filters belong to the whole process, so they are set here once, and never in a thread.
-    with warnings.catch_warnings(), stage("Cross-validating", len(folds)) as advance, working_threads(side_by_side):
+    The folds take turns: a fit already shares its large steps among threads, and its small ones hold Python's lock.
+    """
+    results = []
+    with warnings.catch_warnings(), stage("Cross-validating", len(folds)) as advance:
         warnings.simplefilter("ignore", SofregWarning)  # they belong to the fit on all subjects
-        return in_parallel(run, folds)
+        for fold in folds:
+            try:
+                results.append(job(clone(model), fold))
+            except InputError as error:  # its message is about these subjects, and may be untrue of the whole data
+                count = len(fold.train)
+                raise InputError(f"In a fold that was fitted to only {count} of the subjects: {error}") from None
+            advance()
+    return results
 
 
 def split(ids: NDArray[Any], y: NDArray[Any], groups: Ints | None, stratify: bool) -> list[Fold]:

@@ -89,7 +89,7 @@ def hold_out(
                 )
             baseline[test] = np.average(observed[train], axis=0, weights=weights[train])
         job = partial(_fit_and_predict, X, y, None if sample_weight is None else weights, members)
-        for fold, found in zip(folds, each_fold(job, model, subjects, folds), strict=True):
+        for fold, found in zip(folds, each_fold(job, model, folds), strict=True):
             predicted[fold.test] = found
     else:
         if family == "multinomial":

@@ -61,7 +61,7 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
         copy.fit(X[train], y[train], *given)
         return Forecast(copy.predict(X[test]), copy.predict_survival(X[test], horizons))
 
-    for (train, test), found in zip(folds, each_fold(forecast, model, X, folds), strict=True):
+    for (train, test), found in zip(folds, each_fold(forecast, model, folds), strict=True):
         ours.risk[test], ours.survival[test] = found
         if X.covariates:
             columns = design(X.covariates, train)
