@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sofreg._numerics import triangular
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products, whiten
 from sofreg._numerics.short_designs import ShortDesigns
+from sofreg._numerics.triangular import Triangles, padded_order
 from sofreg._numerics.wave_sums import cross_products, wave_sums
 
 
@@ -60,23 +60,25 @@ def test_fourier_sums_give_the_normal_equations(seed, counts, waves, periodic):
     times, values = rng.random(offsets[-1]).round(3), rng.normal(size=offsets[-1])
     sums, projections = wave_sums(basis, times, values, offsets)
     start = rng.normal(size=(basis.size + 2, basis.size + 2))
-    found = cross_products(basis, sums, start)
+    found = np.zeros((len(counts), *start.shape))
+    cross_products(basis, sums, start, found)
     for i, (a, b) in enumerate(pairwise(offsets)):
         design = np.pad(basis(times[a:b]), ((0, 0), (0, 2)))
-        assert_allclose(np.tril(found[i]), np.tril(start + design.T @ design), atol=1e-9)
+        assert_allclose(np.triu(found[i]), np.triu(start + design.T @ design), atol=1e-9)
         assert_allclose(projections[i], values[a:b] @ design[:, :-2], atol=1e-9)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 50))
-def test_triangular_kernels_agree_with_numpy(seed, size):
-    rng, order = np.random.default_rng(seed), triangular.padded_order(size)
-    roots, vectors = rng.normal(size=(2, order, 2 * order)), rng.normal(size=(2, 3, order))
+@given(st.integers(0, 10**6), st.sampled_from([1, 9, 50, 200]), st.integers(1, 5))
+def test_stored_triangles_agree_with_numpy(seed, size, count):
+    rng, order = np.random.default_rng(seed), padded_order(size)
+    roots, vectors = rng.normal(size=(count, order, 2 * order)), rng.normal(size=(count, 3, order))
     matrices = roots @ roots.mT
-    factors, inverses, solved = np.linalg.cholesky(matrices), np.zeros(matrices.shape), vectors.copy()
-    triangular.invert(factors, inverses)
-    triangular.solve(factors, solved)
-    assert_allclose(inverses, np.linalg.inv(factors), atol=1e-10)
-    assert_allclose(solved @ matrices, vectors, atol=1e-10)
+    factors = Triangles.factorise(count, order, lambda part, out: np.copyto(out, np.triu(matrices[part])))
+    assert_allclose(factors.log_determinant(), np.linalg.slogdet(matrices)[1].sum())
+    assert_allclose(factors.inverse_total(), np.linalg.inv(matrices).sum(axis=0), atol=1e-10)
+    assert_allclose(factors.solve(vectors) @ matrices, vectors, atol=1e-10)
+    with pytest.raises(np.linalg.LinAlgError):
+        Triangles.factorise(count, order, lambda part, out: np.copyto(out, -matrices[part]))
 
 
 @pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])

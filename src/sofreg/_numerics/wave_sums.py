@@ -28,12 +28,10 @@ def wave_sums(basis: Basis, times: Floats, values: Floats, offsets: Ints) -> tup
     return plain, np.sqrt(2) * height * weighted[:, is_sine, number]
 
 
-def cross_products(basis: Basis, sums: Floats, start: Floats) -> Floats:
-    """`start` plus each subject's ``B' B``, in the lower triangle only. `start` may be larger than K x K."""
+def cross_products(basis: Basis, sums: Floats, start: Floats, out: Floats) -> None:
+    """Write `start` plus each subject's ``B' B`` to the upper triangles of `out`. Both may be larger than K x K."""
     flat = sums.reshape(len(sums), -1)
-    products = np.empty((len(sums), *start.shape))
-    _add_products(np.hstack([flat, -flat]), *_product_rule(basis), start, products)
-    return products
+    _add_products(np.concatenate([flat, -flat], axis=1), *_product_rule(basis), start, out)
 
 
 @lru_cache(maxsize=8)
@@ -78,9 +76,12 @@ def _add_products(
     sums: Floats, slow: NDArray[np.uint16], fast: NDArray[np.uint16], height: Floats, start: Floats, out: Floats
 ) -> None:
     for p in range(len(sums)):
-        for a in range(len(height)):
-            for b in range(a + 1):
-                out[p, a, b] = start[a, b] + height[a] * height[b] * (sums[p, slow[a, b]] + sums[p, fast[a, b]])
-        for a in range(len(height), len(start)):
-            for b in range(a + 1):
-                out[p, a, b] = start[a, b]
+        own = sums[p]
+        for a in range(len(start)):
+            row, begun = out[p, a, a:], start[a, a:]
+            for b in range(len(row)):
+                row[b] = begun[b]
+            if a < len(height):
+                slower, faster, heights = slow[a, a:], fast[a, a:], height[a:]
+                for b in range(len(heights)):
+                    row[b] += height[a] * heights[b] * (own[slower[b]] + own[faster[b]])

@@ -264,12 +264,12 @@ def learn(search: Sample, final: Sample) -> list[CurveEstimate]:
     """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
     allowed = _MOST_FACTORS + 2 * (len(search.bases) - 1)
     most_factors = min(allowed, (search.n - search.known.shape[1]) // 3)
-    if final is search and search.dense and most_factors > 0:
-        return _fit_dense(search, most_factors).estimates
-    best = _select_factors(search, most_factors)
+    if search.dense and most_factors > 0:
+        best = _fit_dense(search, most_factors)
+    else:
+        best = _select_factors(search, most_factors).run(_SETTLING_ROUNDS if final is search else _ROUNDS_PER_GROWTH)
     if final is search:
-        return best.run(_SETTLING_ROUNDS).estimates
-    best = best.run(_ROUNDS_PER_GROWTH)
+        return best.estimates
     best.move_to(final)
     return best.run(_FINAL_ROUNDS).estimates
 

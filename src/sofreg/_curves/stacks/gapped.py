@@ -12,9 +12,9 @@ import numpy as np
 from sofreg._curves.stacks.base import Block, InCoefficients, Prior
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.curves import Curves
-from sofreg._numerics import triangular
 from sofreg._numerics.details import DetailedBasis
 from sofreg._numerics.linalg import whiten
+from sofreg._numerics.triangular import Triangles, padded_order
 
 _LONGEST_GRID = 4000  # Q is held whole
 
@@ -69,7 +69,7 @@ class GappedBlock(Block):
         table, missing = np.zeros((len(own), length + 1)), np.ones((len(own), length), dtype=bool)
         places = _places(own, basis.details.times)
         table[places], missing[places] = own.values, False
-        gaps = np.full((len(own), triangular.padded_order(length - int(own.counts.min()) + 1)), length)
+        gaps = np.full((len(own), padded_order(length - int(own.counts.min()) + 1)), length)
         gaps[np.arange(gaps.shape[1]) < length - own.counts[:, None]] = np.nonzero(missing)[1]
         return cls(subjects[:, None], np.ones_like(subjects), own.counts, basis, table, gaps)
 
@@ -81,15 +81,19 @@ class GappedBlock(Block):
         if self.basis not in prior.on_grid:
             prior.on_grid[self.basis] = _WholeGrid.of(self.basis, prior)
         whole = prior.on_grid[self.basis]
-        precisions = np.stack([whole.precision[gaps].take(gaps, axis=1) for gaps in self.gaps])
-        np.einsum("pii->pi", precisions)[self.gaps == self.table.shape[1] - 1] = 1
-        factors: Floats = np.asarray(np.linalg.cholesky(precisions))
+
+        def write(part: slice, out: Floats) -> None:
+            for gaps, precision in zip(self.gaps[part], out, strict=True):
+                whole.precision[gaps].take(gaps, axis=1, out=precision, mode="clip")
+            np.einsum("pii->pi", out)[self.gaps[part] == len(whole.precision) - 1] = 1
+
+        factors = Triangles.factorise(len(self.gaps), self.gaps.shape[1], write)
 
         # With the gaps at their conditional means, the whole grid's formulas give those of the points.
         filled = self.table - _solve_in_gaps(factors, self.gaps, (self.table @ whole.precision)[:, None])[:, 0]
         distances = np.maximum(np.vecdot(filled @ whole.precision, filled), 0)
         weighed_values = np.column_stack([filled @ whole.weighed_design, distances])
-        log_determinant = len(filled) * whole.log_determinant + 2 * np.log(np.einsum("pii->pi", factors)).sum()
+        log_determinant = len(filled) * whole.log_determinant + factors.log_determinant()
         stack = self.rows, self.members, self.points, *Gapped.unit_values(len(filled), self.basis.size)
         return Gapped(*stack, float(log_determinant), weighed_values, whole, self.gaps, factors)
 
@@ -100,11 +104,11 @@ class Gapped(InCoefficients):
 
     whole: _WholeGrid
     gaps: Ints
-    factors: Floats  # (P, order, order) Cholesky factors of the Q[M, M]
+    factors: Triangles  # of the Q[M, M]
 
     @property
     def size(self) -> int:
-        return self.factors.size
+        return self.factors.rows.size
 
     def information_times(self, coefficients: Floats) -> Floats:
         flat, weighed_design = coefficients.reshape(-1, coefficients.shape[2]), self.whole.weighed_design
@@ -113,14 +117,14 @@ class Gapped(InCoefficients):
         return np.asarray(flat @ self.whole.information - lost).reshape(coefficients.shape)
 
     def gram(self) -> Floats:
-        lost = np.linalg.solve(self.factors, self.whole.weighed_design[self.gaps]).reshape(self.gaps.size, -1)
-        return np.asarray(len(self.rows) * self.whole.information - lost.T @ lost)
+        in_gaps = self.whole.weighed_design[self.gaps]  # (P, order, K)
+        lost = (self.factors.solve(in_gaps.mT) @ in_gaps).sum(axis=0)
+        return np.asarray(len(self.rows) * self.whole.information - lost)
 
 
-def _solve_in_gaps(factors: Floats, gaps: Ints, on_grid: Floats) -> Floats:
+def _solve_in_gaps(factors: Triangles, gaps: Ints, on_grid: Floats) -> Floats:
     """``inverse(Q[M, M])`` times the gaps' entries of `on_grid`, (P, q, p + 1), put back in their places."""
-    in_gaps = np.ascontiguousarray(np.take_along_axis(on_grid, gaps[:, None], axis=2))
-    triangular.solve(factors, in_gaps)
+    in_gaps = factors.solve(np.take_along_axis(on_grid, gaps[:, None], axis=2))
     solved = np.zeros(on_grid.shape)
     np.put_along_axis(solved, gaps[:, None], in_gaps, axis=2)
     return solved

@@ -16,11 +16,9 @@ import numpy as np
 from sofreg._curves.stacks.base import Block, InCoefficients, Prior
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
-from sofreg._numerics import triangular
 from sofreg._numerics.basis import Basis
+from sofreg._numerics.triangular import Triangles, padded_order
 from sofreg._numerics.wave_sums import cross_products, wave_sums
-
-_BAND = 40  # rows of the triangular factors that are multiplied at once, without the zeros beside them
 
 
 @dataclass(frozen=True)
@@ -46,14 +44,18 @@ class SummedBlock(Block):
     def given(self, prior: Prior) -> "Summed":
         count, size = self.projections.shape
         precision, log_determinant = prior.precision_and_log_determinant
-        start = np.eye(triangular.padded_order(size))
+        start = np.eye(padded_order(size))
         start[:size, :size] = precision if precision.ndim == 2 else np.diag(precision)
-        factors: Floats = np.asarray(np.linalg.cholesky(cross_products(self.basis, self.sums / prior.noise, start)))
+        sums = self.sums / prior.noise
 
-        means = _solve(factors, self.projections[:, None] / prior.noise)[:, 0]
+        def write(part: slice, out: Floats) -> None:
+            cross_products(self.basis, sums[part], start, out)
+
+        factors = Triangles.factorise(count, len(start), write)
+        means = factors.solve(self.projections[:, None] / prior.noise)[:, 0]
         distances = np.maximum(self.squares - np.vecdot(means, self.projections), 0) / prior.noise
         log_determinant = count * log_determinant + self.points.sum() * np.log(prior.noise)
-        log_determinant += 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum()
+        log_determinant += factors.log_determinant()
         stack = self.rows, self.members, self.points, *Summed.unit_values(count, size), float(log_determinant)
         return Summed(*stack, np.column_stack([_apply(precision, means), distances]), precision, factors)
 
@@ -63,25 +65,19 @@ class Summed(InCoefficients):
     """A `SummedBlock`, factorised."""
 
     prior_precision: Floats  # (K, K), or its diagonal
-    factors: Floats  # (P, order, order) Cholesky factors of the A, padded
+    factors: Triangles  # of the A
 
     @property
     def size(self) -> int:
-        return self.factors.size
+        return self.factors.rows.size
 
     def information_times(self, coefficients: Floats) -> Floats:
-        explained = coefficients - _solve(self.factors, _apply(self.prior_precision, coefficients))
+        explained = coefficients - self.factors.solve(_apply(self.prior_precision, coefficients))
         return _apply(self.prior_precision, explained)
 
     def gram(self) -> Floats:
         precision, size = self.prior_precision, len(self.prior_precision)
-        inverses = np.zeros(self.factors.shape)
-        triangular.invert(self.factors, inverses)
-        covariance = np.zeros((size, size))  # the sum of the inverse(A)
-        for start in range(0, size, _BAND):
-            stop = min(start + _BAND, size)
-            band = inverses[:, start:stop, :stop].reshape(-1, stop)
-            covariance[:stop, :stop] += band.T @ band
+        covariance = self.factors.inverse_total()[:size, :size]
         gram = _apply(precision, len(self.rows) * np.eye(size) - _apply(precision, covariance).T)
         return np.asarray(gram + gram.T) / 2
 
@@ -89,11 +85,3 @@ class Summed(InCoefficients):
 def _apply(matrix: Floats, rows: Floats) -> Floats:
     """Each row times a symmetric matrix, which may be given by its diagonal."""
     return rows * matrix if matrix.ndim == 1 else (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
-
-
-def _solve(factors: Floats, vectors: Floats) -> Floats:
-    """``inverse(A)`` times each of the `vectors`, (P, q, K)."""
-    padded = np.zeros((*vectors.shape[:2], factors.shape[1]))
-    padded[..., : vectors.shape[2]] = vectors
-    triangular.solve(factors, padded)
-    return padded[..., : vectors.shape[2]]
