@@ -33,6 +33,13 @@ def test_a_problem_keeps_the_sums_of_squares_in_no_more_rows_than_it_needs(n, si
     assert_allclose(problem.least_variance, (y @ y - leading @ leading) / (n - len(leading)))
 
 
+@given(seeds)
+def test_directions_near_rounding_error_do_not_move_the_estimate_of_the_noise(seed):
+    rng = np.random.default_rng(seed)
+    features, y = rng.normal(size=(200, 40)) * 0.6 ** np.arange(40) @ rng.normal(size=(40, 40)), rng.normal(size=200)
+    assert_allclose(problem_of(features[::-1], y[::-1]).least_variance, problem_of(features, y).least_variance, 1e-7)
+
+
 @given(st.lists(st.integers(1, 70), min_size=1, max_size=8), seeds)
 def test_regrouping_changes_neither_the_mixture_nor_its_draws(ranks, seed):
     rng, size = np.random.default_rng(seed), 70

@@ -50,10 +50,12 @@ class Problem:
         """A rough estimate of the noise's variance, from a fit on the best-measured directions."""
         if self.unit_scale:
             return 1.0
-        leading, most = self.response, self.count // 3
+        # The faintest rows are partly rounding error, which would show in the samples of priors that this steers.
+        squares = np.vecdot(self.scores, self.scores)
+        clear = squares > 1e-9 * squares.max(initial=0)
+        leading, scores, most = self.response[clear], self.scores[clear], self.count // 3
         if len(leading) > most:
-            directions = np.linalg.eigh(self.scores @ self.scores.T)[1]
-            leading = (leading @ directions)[::-1][:most]
+            leading = (leading @ np.linalg.eigh(scores @ scores.T)[1])[::-1][:most]
         return max(self.total - float(leading @ leading), 1e-12 * self.total) / (self.count - len(leading))
 
 
