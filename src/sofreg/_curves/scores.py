@@ -104,10 +104,9 @@ class Scores:
         squares = np.zeros(len(regressors))
         for blocks, curve_gradients in zip(self._blocks, gradients, strict=True):
             for block, seen in blocks:
-                residuals = seen.residuals(block, regressors)
-                weighed = block.weigh(residuals)
+                weighed, distances = block.distances(seen.residuals(block, regressors))
                 curve_gradients[block.rows] = block.back(weighed)
-                squares[block.rows] += np.maximum(np.einsum("psd,psd->ps", weighed, residuals), 0) + block.leftover
+                block.add_to(squares, distances)
         return [padded[:-1] for padded in gradients], squares
 
     def _mean(self, i: int) -> Floats:

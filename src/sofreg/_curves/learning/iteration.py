@@ -10,6 +10,7 @@ where V_i is the covariance of subject i's measurements.
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from operator import methodcaller
 from typing import Self
 
@@ -99,7 +100,10 @@ class Learner:
         self._start_on(sample, np.zeros(sample.n + 1))
         blocks = self._conditioned()
         factors, seen = self._factor_posterior(blocks, sample.known)
-        self._weigh_outliers(self._collect_residuals(blocks, seen, factors, sample.known))
+        regressors, distances = _regressors(sample.known, factors), (factors.mean**2).sum(axis=1)
+        for block, shapes in zip(chain(*blocks), chain(*seen), strict=True):
+            block.add_to(distances, block.distances(shapes.residuals(block, regressors))[1])
+        self._weigh_outliers(distances)
 
     def run(self, rounds: int) -> Self:
         """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
@@ -231,7 +235,7 @@ class Learner:
     def _update_shapes(self, blocks: list[list[Conditioned]], known: Floats, factors: Factors) -> None:
         """The M step: regress each curve on the known columns and the factors."""
         fixed = known.shape[1]
-        regressors = np.vstack([known.T, factors.mean.T]).T  # (n + 1, J)
+        regressors = _regressors(known, factors)
         second_moments = regressors[:, :, None] * regressors[:, None]
         second_moments[:, fixed:, fixed:] += factors.covariance
         for curve, own, gram in zip(self.estimates, blocks, self._grams, strict=True):
@@ -241,7 +245,7 @@ class Learner:
         self, blocks: list[list[Conditioned]], seen: list[list[SeenShapes]], factors: Factors, known: Floats
     ) -> Floats:
         """Keep the gradients, give the spectra their sums, and return the squared Mahalanobis distances, (n + 1,)."""
-        regressors = np.vstack([known.T, factors.mean.T]).T
+        regressors = _regressors(known, factors)
         distances = (factors.mean**2).sum(axis=1)
         self._gradients: list[list[tuple[Ints, Floats]]] = []  # per curve and block, the subjects and their own
         for i, curve in enumerate(self.estimates):
@@ -254,6 +258,11 @@ class Learner:
                 self._gradients[i].append((block.rows, gradients))
                 block.add_to(distances, squares)
         return distances
+
+
+def _regressors(known: Floats, factors: Factors) -> Floats:
+    """(n + 1, J), in Fortran's order as both parts are."""
+    return np.vstack([known.T, factors.mean.T]).T
 
 
 def _total_gram(blocks: list[Conditioned], basis: Basis) -> Floats:
@@ -285,13 +294,14 @@ def _select_factors(sample: Sample, most_factors: int) -> Learner:
     """Forward selection: add two factors at a time while the penalised deviance falls."""
     best = Learner(sample).run(_STATIONARY_ROUNDS)
     while best.rank < most_factors:
-        trial = best.grown(min(2, most_factors - best.rank)).run(_ROUNDS_PER_GROWTH)
+        offered = min(best.rank + 2, most_factors)
+        trial = best.grown(offered - best.rank).run(_ROUNDS_PER_GROWTH)
         near_miss = 0 < trial.deviance - best.deviance < _FACTOR_PRICE * np.log(sample.n)
         if near_miss:
             trial = trial.run(_ROUNDS_PER_GROWTH)
         if trial.deviance > best.deviance:
             break
-        if trial.rank <= best.rank:  # as many factors faded as were added
+        if trial.rank < offered:  # a factor faded, so there are no more to find
             return trial
         best = trial
     return best

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import call
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
 from sofreg._curves.learning import refinement
 from sofreg._curves.learning.covariate_directions import CovariateDirections
-from sofreg._curves.learning.fine_detail import find_detail
+from sofreg._curves.learning.fine_detail import FineDetail, find_detail
 from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.predictor_model import PredictorModel
@@ -25,6 +26,7 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries, NumberSummary
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
 
 # Work is counted in design rows: one per point of a new time pattern, a tenth for a repeated one.
@@ -96,8 +98,11 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
         return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
 
     coded = known_columns(covariates, batch.predictors)
-    prepared = _fit_with_gaps(fit, curves, coded, whitener) if np.isnan(coded).any() else fit(coded @ whitener)
-    prepared = _with_fine_detail(prepared, curves)
+    gaps = np.isnan(coded).any()
+    fitting = partial(_fit_with_gaps, fit, curves, coded, whitener) if gaps else partial(fit, coded @ whitener)
+    searches = [partial(find_detail, curve, basis) for curve, basis in zip(curves, bases, strict=True)]
+    prepared, *details = in_parallel(call, [fitting, *searches])
+    prepared = _with_fine_detail(prepared, curves, details)
     return replace(prepared, scores=prepared.model.score_standardised(curves, coded, prepared.scores))
 
 
@@ -121,14 +126,14 @@ def _fit_with_gaps(
     return replace(second, model=settle(replace(second.model, moments=model.moments))[0])
 
 
-def _with_fine_detail(prepared: Prepared, curves: list[Curves]) -> Prepared:
+def _with_fine_detail(prepared: Prepared, curves: list[Curves], details: list[FineDetail | None]) -> Prepared:
     """Widen the basis of each curve that has detail. Its points leave so little hidden that its errors are dropped."""
-    models, errors = list(prepared.model.curves), list(prepared.errors)
-    for i, (model, curve) in enumerate(zip(models, curves, strict=True)):
-        if detail := find_detail(curve, model.basis):
-            models[i], errors[i] = detail.added_to(model), None
-    if all(model.details is None for model in models):
+    if not any(details):
         return prepared
+    models, errors = list(prepared.model.curves), list(prepared.errors)
+    for i, detail in enumerate(details):
+        if detail:
+            models[i], errors[i] = detail.added_to(models[i]), None
     scores = Scores(models, curves, prepared.scores.known, inflation=None)
     widened = replace(prepared.model, curves=tuple(models), outlier_spread=scores.inflation)
     return Prepared(widened, prepared.sample, scores, errors)

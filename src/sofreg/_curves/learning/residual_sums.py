@@ -33,13 +33,13 @@ class ResidualSums:
 def residual_sums(
     block: Conditioned, seen: SeenShapes, regressors: Floats, covariance: Floats, derivatives: Floats
 ) -> tuple[ResidualSums, Floats, Floats]:
-    """The sums, each subject's gradient, (P, s, K), and its residuals' weighted sum of squares, (P, s).
+    """The sums, each subject's gradient, (P, s, K), and its squared Mahalanobis distance, (P, s).
 
     `regressors` is (n + 1, J), the factors' posterior `covariance` (n + 1, r, r), and the `derivatives` of the
     variances by the knots' levels (knots, K).
     """
     residuals = seen.residuals(block, regressors)
-    weighed_residuals = block.weigh(residuals)
+    weighed_residuals, distances = block.distances(residuals)
     gradients = block.back(weighed_residuals)
     (patterns, slots, order), (knots, size) = residuals.shape, derivatives.shape
 
@@ -59,7 +59,7 @@ def residual_sums(
     sums = ResidualSums(information.sum(axis=1), information, np.zeros(size), 0.0)
     if covariance.size:
         sums += _through_factors(block, seen, variates, covariance)
-    return sums, gradients, np.maximum(np.einsum("psd,psd->ps", weighed_residuals, residuals), 0) + block.leftover
+    return sums, gradients, distances
 
 
 def _through_factors(block: Conditioned, seen: SeenShapes, variates: Floats, covariance: Floats) -> ResidualSums:

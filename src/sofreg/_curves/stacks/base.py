@@ -100,6 +100,11 @@ class Conditioned(Stack):
         """`back`, summed over the patterns and transposed: (P, q, d) to (K, q)."""
         return np.asarray(self.back(weighed).sum(axis=0).T)
 
+    def distances(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The `residuals`, (P, s, d), weighed; and their squared Mahalanobis distances, (P, s)."""
+        weighed = self.weigh(residuals)
+        return weighed, np.maximum(np.einsum("psd,psd->ps", weighed, residuals), 0) + self.leftover
+
     def scaled(self, weights: Floats) -> Self:
         """With each subject's values multiplied by its entry of `weights`, (n + 1,)."""
         own = weights[self.rows]

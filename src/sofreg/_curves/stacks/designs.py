@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
@@ -83,10 +84,11 @@ def stack_designs(curves: Curves, basis: Basis, rows: Ints, members: Ints, point
 
 def _compress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """Rotate by QR so that only K values depend on the coefficients; also returns the others' sum of squares."""
-    if values.shape[1] == 1:  # factorised along with the design, which spares forming the rotation
-        joint = np.asarray(np.linalg.qr(np.concatenate([design, values.mT], axis=2), mode="r"))
-        return joint[:, :-1, :-1].copy(), joint[:, None, :-1, -1].copy(), joint[:, -1, -1:] ** 2
-    span, design = np.linalg.qr(design)
-    inside = values @ span
-    outside = values - inside @ span.mT
-    return design, inside, np.vecdot(outside, outside)
+    size = design.shape[2]
+    triangles, rotated = np.empty((len(design), size, size)), np.empty(values.shape)
+    for p, own in enumerate(design):
+        # This recursive form of QR is twice as fast as NumPy's, and never writes out the rotation.
+        reflectors, blocks, _ = lapack.dgeqrt(min(32, size), own)
+        triangles[p] = np.triu(reflectors[:size])
+        rotated[p] = lapack.dgemqrt(reflectors, blocks, values[p].T, trans="T")[0].T
+    return triangles, rotated[..., :size].copy(), np.vecdot(rotated[..., size:], rotated[..., size:])
