@@ -46,7 +46,8 @@ def test_short_designs_act_as_the_stored_ones(seed, subjects, points, waves, per
     designs, stored = ShortDesigns.of(basis, times, observed), basis(times) * observed[..., None]
     shared, own = rng.normal(size=(2, basis.size)), rng.normal(size=(basis.size, subjects))
     values, start = rng.normal(size=(2, points, subjects)), int(rng.integers(subjects))
-    assert_allclose(designs.values(start, start + 50), stored[:, start : start + 50].transpose(2, 0, 1), atol=1e-10)
+    run = slice(start, start + 50)
+    assert_allclose(designs.values(run), stored[:, run].transpose(2, 0, 1), atol=1e-10)
     assert_allclose(designs.times(shared), np.einsum("dpk,qk->qdp", stored, shared), atol=1e-10)
     assert_allclose(designs.times(shared, own), np.einsum("dpk,qk,kp->qdp", stored, shared, own), atol=1e-10)
     assert_allclose(designs.back(values), np.einsum("dpk,qdp->qkp", stored, values), atol=1e-10)

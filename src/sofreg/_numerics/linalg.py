@@ -50,8 +50,16 @@ def products(left: Floats, right: Floats) -> Floats:
     if not side_by_side or count * order < _WORTH_COMPILING:
         return left @ right
     out = np.zeros((left.shape[1], right.shape[2], count))
-    small_systems.multiply(left.transpose(1, 2, 0).copy(), right.transpose(1, 2, 0).copy(), out)
+    small_systems.multiply(*_as_it_lies(left), *_as_it_lies(right), out)
     return out.transpose(2, 0, 1)
+
+
+def _as_it_lies(stack: Floats) -> tuple[Floats, bool]:
+    """The stack with its first axis last, without a copy if possible, and whether the matrices are then transposed."""
+    if stack.T.flags.carray:
+        return stack.T, True
+    moved = stack.transpose(1, 2, 0)
+    return moved if moved.flags.carray else moved.copy(), False
 
 
 def log_determinants(inverse_roots: Floats) -> Floats:

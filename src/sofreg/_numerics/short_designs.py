@@ -42,9 +42,10 @@ class ShortDesigns:
         functions[is_sine, harmonic], amplitudes[is_sine, harmonic] = np.arange(basis.size), np.sqrt(2) * height
         return cls(basis.size, 2 * cosine, starts, functions, amplitudes)
 
-    def values(self, start: int, stop: int) -> Floats:
-        """The designs of these subjects, (K, d, subjects)."""
-        out = np.empty((self.size, len(self.twice_cosine), min(stop, self.twice_cosine.shape[1]) - start))
+    def values(self, subjects: slice) -> Floats:
+        """The designs of a run of subjects, (K, d, subjects)."""
+        start, stop, _ = subjects.indices(self.twice_cosine.shape[1])
+        out = np.empty((self.size, len(self.twice_cosine), stop - start))
         _fill(*self._recurrence, start, out)
         return out
 

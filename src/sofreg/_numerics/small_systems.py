@@ -77,10 +77,12 @@ def substitute(factors: Floats, vectors: Floats, transposed: bool) -> None:
 
 
 @kernel
-def multiply(left: Floats, right: Floats, out: Floats) -> None:
-    """Add the matrix products to `out`: (a, b, P) and (b, c, P), to (a, c, P)."""
-    for i in range(left.shape[0]):
-        for j in range(left.shape[1]):
-            for k in range(right.shape[1]):
+def multiply(left: Floats, left_transposed: bool, right: Floats, right_transposed: bool, out: Floats) -> None:
+    """Add the matrix products to `out`: (a, b, P) and (b, c, P), or their transposes, to (a, c, P)."""
+    for i in range(out.shape[0]):
+        for j in range(left.shape[0 if left_transposed else 1]):
+            for k in range(out.shape[1]):
+                a, b = (j, i) if left_transposed else (i, j)
+                c, d = (k, j) if right_transposed else (j, k)
                 for p in range(out.shape[2]):
-                    out[i, k, p] += left[i, j, p] * right[j, k, p]
+                    out[i, k, p] += left[a, b, p] * right[c, d, p]

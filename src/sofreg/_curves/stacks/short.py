@@ -3,8 +3,9 @@
 Arrays have the subjects along their last axis in memory, and the interface's (P, ...) arrays are views of those.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import Self
 
 import numpy as np
@@ -12,11 +13,12 @@ import numpy as np
 from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
+from sofreg._data.threads import in_parallel
 from sofreg._numerics import small_systems
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.short_designs import ShortDesigns
 
-_SUBJECTS_AT_ONCE = 96  # whose designs are written out; they stay in the second-level cache
+_SUBJECTS_AT_ONCE = 104  # whose designs are written out; they stay in the second-level cache
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class ShortBlock(Block):
         count, _, order = self.values.shape
         dense = prior.covariance.ndim == 2
         factors = np.empty((order, order, count))
-        for part, design in _written_out(self.designs, count):
+        for part in _parts(count):
+            design = self.designs.values(part)
             spread = (prior.covariance @ design.reshape(len(design), -1)).reshape(design.shape) if dense else design
             covariances = np.zeros((order, order, design.shape[2]))
             small_systems.add_products(design, spread, np.ones(len(design)) if dense else prior.covariance, covariances)
@@ -91,17 +94,17 @@ class Factorised(Conditioned):
         return self.designs.back_total(_subjects_last(weighed)).T
 
     def gram(self) -> Floats:
-        gram = np.zeros((self.designs.size, self.designs.size))
-        for part, design in _written_out(self.designs, len(self.rows)):
+        def of_part(part: slice) -> Floats:
+            design = self.designs.values(part)
             small_systems.substitute(np.ascontiguousarray(self.factors[..., part]), design, False)
             whitened = design.reshape(len(design), -1)
-            gram += whitened @ whitened.T
-        return gram
+            return whitened @ whitened.T
+
+        return reduce(add, in_parallel(of_part, _parts(len(self.rows))))
 
 
-def _written_out(designs: ShortDesigns, count: int) -> Iterator[tuple[slice, Floats]]:
-    for start in range(0, count, _SUBJECTS_AT_ONCE):
-        yield slice(start, start + _SUBJECTS_AT_ONCE), designs.values(start, start + _SUBJECTS_AT_ONCE)
+def _parts(count: int) -> list[slice]:
+    return [slice(start, start + _SUBJECTS_AT_ONCE) for start in range(0, count, _SUBJECTS_AT_ONCE)]
 
 
 def _subjects_last(array: Floats) -> Floats:
