@@ -1,6 +1,8 @@
 """Speed and memory, as ratios within one run.
 
-python benchmarks/speed.py ridge | mgcv | spectra | scaling | memory | startup | kernels | sample  [--data FOLDER]
+python benchmarks/speed.py PART [--data FOLDER]
+
+The parts: ridge, mgcv, spectra, scaling, outcomes, gaps, threads, memory, startup, kernels, sample.
 """
 
 import os
@@ -10,6 +12,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -19,9 +22,18 @@ from parts import run_part
 from real_data import read_wide
 from sklearn.linear_model import RidgeCV
 
-from sofreg import BlockThresholdRegressor, Curves, FunctionalRegressor, PowerLawModel
+from sofreg import (
+    BlockThresholdRegressor,
+    Curves,
+    FunctionalClassifier,
+    FunctionalRegressor,
+    FunctionalSurvival,
+    PowerLawModel,
+    Predictors,
+)
 from sofreg._curves.learning import preparation
-from sofreg._curves.stacks.base import make_blocks
+from sofreg._curves.stacks.base import Prior
+from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 
@@ -39,21 +51,27 @@ def seconds(job, *arguments, repeats=3):
     return min(times)
 
 
+def in_turns(jobs, turns):
+    """Each job's median time. They take turns, so that a drift in the machine's speed touches all alike."""
+    return np.median([[seconds(job, repeats=1) for job in jobs] for _ in range(turns)], axis=0)
+
+
 def fit_seconds(estimator, curves, y):
     return seconds(estimator(domain=(0, 1)).fit, curves, y)
 
 
+def interpolate_and_ridge(curves, y):
+    rows, grid = (curves.times.reshape(len(y), -1), curves.values.reshape(len(y), -1)), np.linspace(0, 1, 100)
+    RidgeCV(np.logspace(-2, 6, 9)).fit([np.interp(grid, *row) for row in zip(*rows, strict=True)], y)
+
+
 def ridge(_):
-    curves, y = TRUTH.sample(300_000, 10, random_state=0)
-    rows, grid = (curves.times.reshape(-1, 10), curves.values.reshape(-1, 10)), np.linspace(0, 1, 100)
-    baseline = seconds(
-        lambda: RidgeCV(np.logspace(-2, 6, 9)).fit([np.interp(grid, *row) for row in zip(*rows, strict=True)], y)
-    )
-    for name, estimator in ESTIMATORS.items():
-        ours = fit_seconds(estimator, curves, y)
-        print(
-            f"{name}: {ours:.2f} s, {baseline / ours:.1f} times as fast as interpolation and RidgeCV ({baseline:.1f} s)"
-        )
+    for n, m, turns in ((2_000, 10, 21), (2_000, 300, 7), (300_000, 10, 3)):
+        data = TRUTH.sample(n, m, random_state=0)
+        jobs = [interpolate_and_ridge, *(estimator(domain=(0, 1)).fit for estimator in ESTIMATORS.values())]
+        theirs, *ours = in_turns([partial(job, *data) for job in jobs], turns)
+        for name, own in zip(ESTIMATORS, ours, strict=True):
+            print(f"{n} by {m}, {name}: {own:.3f} s, the peer {theirs:.3f} s, ratio {own / theirs:.2f}")
 
 
 def mgcv(_):
@@ -74,16 +92,16 @@ def spectra(options):
     frame, curves = read_wide(Path(options.data, "wheat.csv"))
     table, y = curves.values.reshape(len(curves), -1), frame["protein"].to_numpy()
     for peer, turns in ((peers.pls, 31), (peers.skfda, 3)):
-        jobs = ((FunctionalRegressor().fit, curves, y), (peer, table, y, table[:1]))
-        # In turns, so that a drift in the machine's speed touches both alike.
-        ours, theirs = np.median([[seconds(*job, repeats=1) for job in jobs] for _ in range(turns)], axis=0)
-        print(f"default {ours:.2f} s, {peer.__name__} {theirs:.2f} s, ratio {ours / theirs:.2f}")
+        jobs = partial(FunctionalRegressor().fit, curves, y), partial(peer, table, y, table[:1])
+        ours, theirs = in_turns(jobs, turns)
+        print(f"default {ours:.2f} s, {peer.__name__} {theirs:.2f} s, ratio {ours / theirs:.2f}", flush=True)
 
 
 def scaling(_):
     steps = [
         ("independent", [(1_000, 10), (10_000, 10), (100_000, 10), (1_000_000, 10)]),
         ("independent", [(2_000, 10), (2_000, 100), (2_000, 1_000)]),
+        ("independent", [(2_000, 3), (2_000, 30), (2_000, 300)]),
         ("independent", [(50_000, 3), (50_000, 30)]),
         ("common", [(20_000, 14), (20_000, 144), (20_000, 1_440)]),
     ]
@@ -92,6 +110,58 @@ def scaling(_):
         times = np.array([[seconds(e((0, 1)).fit, *one, repeats=2) for e in ESTIMATORS.values()] for one in data])
         for name, own in zip(ESTIMATORS, times.T, strict=True):
             print(f"{name}, {design} {sizes}: {own.round(3)} s, ratios {(own[1:] / own[:-1]).round(1)}", flush=True)
+
+
+def _fit_of_kind(kind, n=1_000, curves=1, classes=2):
+    """A job that fits n subjects with 10 points on each curve; the first curve carries the effect."""
+    samples, rng = [TRUTH.sample(n, 10, random_state=k) for k in range(curves)], np.random.default_rng(0)
+    X, y = Predictors(curves={f"curve {k}": curve for k, (curve, _) in enumerate(samples)}), samples[0][1]
+    if kind == "classes":
+        return partial(FunctionalClassifier().fit, X, np.argsort(np.argsort(y)) * classes // n)
+    if kind == "survival":
+        event, censoring = rng.exponential(np.exp(-y)), rng.exponential(2, n)
+        outcome = np.rec.fromarrays([event < censoring, np.minimum(event, censoring)], names="event,time")
+        return partial(FunctionalSurvival().fit, X, outcome)
+    if kind == "groups":
+        groups = np.arange(n) // 4
+        return partial(FunctionalRegressor().fit, X, y + rng.normal(size=n)[groups], groups=groups)
+    return partial(FunctionalRegressor().fit, X, y)
+
+
+def outcomes(_):
+    """Growth with the subjects, the curves and the classes, for each kind of outcome."""
+    kinds = ("numbers", "classes", "survival", "groups")
+    steps = [(kind, "n", (1_000, 10_000, 100_000), {}) for kind in kinds]
+    steps += [(kind, "curves", sizes, {"n": 300}) for kind in kinds for sizes in ((2, 20), (4, 40))]
+    steps += [("classes", "classes", sizes, {}) for sizes in ((2, 20), (3, 30))]
+    for kind, grows, sizes, fixed in steps:
+        times = in_turns([_fit_of_kind(kind, **fixed, **{grows: size}) for size in sizes], 3)
+        print(f"{kind}, {grows} {sizes}: {times.round(2)} s, ratios {(times[1:] / times[:-1]).round(1)}", flush=True)
+
+
+def gaps(_):
+    """20,000 days of 1,440 minutes, whole and with a fifth missing in runs of up to two hours."""
+    from scipy.signal import lfilter
+
+    (curves, y), rng = TRUTH.sample(20_000, 1_440, "common", 0), np.random.default_rng(0)
+    smooth = curves.values.reshape(len(y), -1)
+    missing = np.zeros(smooth.shape, dtype=bool)
+    for day in missing:
+        while (left := 288 - np.count_nonzero(day)) > 0:
+            start = rng.integers(len(day))
+            day[start : start + min(left, rng.integers(10, 121))] = True
+    rough = smooth + lfilter([0.1], [1, -0.9], rng.normal(size=smooth.shape))  # needs details beside the waves
+    for name, table in (("smooth", smooth), ("rough", rough)):
+        both = Curves.from_grid(table), Curves.from_grid(np.where(missing, np.nan, table))
+        whole, gapped = in_turns([partial(FunctionalRegressor().fit, days, y) for days in both], 3)
+        print(f"{name}: complete {whole:.1f} s, with gaps {gapped:.1f} s, ratio {gapped / whole:.1f}", flush=True)
+
+
+def threads(_):
+    for n, m, turns in ((200, 10, 21), (2_000, 10, 21), (2_000, 300, 5), (300_000, 10, 3)):
+        data = TRUTH.sample(n, m, random_state=0)
+        one, every = in_turns([partial(FunctionalRegressor(n_jobs=jobs).fit, *data) for jobs in (1, -1)], turns)
+        print(f"{n} by {m}: {one:.3f} s on one thread, {every:.3f} s on all, {one / every:.2f} times as fast")
 
 
 def _peak(name, n, m, design):
@@ -138,16 +208,20 @@ def kernels(_):
     from sofreg._numerics.fourier_kernels import add_series
 
     curves, y = TRUTH.sample(20_000, 10, random_state=0)
-    basis, square = Basis(64, False), np.random.default_rng(0).normal(size=(1500, 1500))
-    blocks, scores = list(make_blocks(curves, basis)), square.reshape(-1)[: 65 * 20_000].reshape(65, -1)
-    points, times, small = len(curves.times), curves.times.reshape(-1, 10), square[:64, :64].copy()
+    square = np.random.default_rng(0).normal(size=(1500, 1500))
+    scores, times = square.reshape(-1)[: 65 * 20_000].reshape(65, -1), curves.times.reshape(-1, 10)
     paper = BlockThresholdRegressor(domain=(0, 1), n_jobs=1).fit(curves, y)
+    many = TRUTH.sample(500, 300, random_state=0)[0]
+    short, summed = list(make_blocks(curves, Basis(64, False))), list(make_blocks(many, Basis(160, False)))
+    dense, diagonal, points = Prior(np.cov(square[:64]), 0.1), Prior(np.ones(160), 0.1), len(curves.times)
+    conditioned = [block.given(dense) for block in short]
     jobs = {
         "matrix product": (2 * 1500**3, lambda: square @ square),
-        "basis values": (3 * 64 * points, lambda: [basis(part) for part in np.split(times, 100)]),
-        "design times covariance": (2 * 64**2 * points, lambda: [block.times(small) for block in blocks]),
-        "whitening": (2 * 11 * 64 * points, lambda: [block.whiten(np.ones(64), 0.1) for block in blocks]),
-        "information matrix": (65 * 64 * points, lambda: [block.gram() for block in blocks]),
+        "design times coefficients": (4 * 3 * 64 * points, lambda: [b.times(square[:64, :4]) for b in conditioned]),
+        "conditioning on few points": ((2 * 64 + 11) * 64 * points, lambda: [b.given(dense) for b in short]),
+        "information matrix": ((65 + 10) * 64 * points, lambda: [b.gram() for b in conditioned]),
+        "Fourier sums": (5 * 319 * 300 * 500, lambda: list(make_blocks(many, Basis(160, False)))),
+        "conditioning on many points": (160**3 / 3 * 500, lambda: [b.given(diagonal) for b in summed]),
         "Fourier series": (10 * 32 * points, lambda: add_series(scores, times, np.zeros(times.shape))),
         "paper's whole fit": (16 * len(paper.frequencies_) * points, lambda: paper.fit(curves, y)),
     }
@@ -175,4 +249,5 @@ def sample(_):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [ridge, mgcv, spectra, scaling, memory, startup, kernels, sample], need_data=[spectra, startup])
+    parts = [ridge, mgcv, spectra, scaling, outcomes, gaps, threads, memory, startup, kernels, sample]
+    run_part(__doc__, parts, need_data=[spectra, startup])
