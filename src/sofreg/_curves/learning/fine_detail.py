@@ -85,11 +85,14 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     times = _common_axis(curves)
     if times is None:
         return None
-    table = _fill_gaps(times, *_tabulate(curves, times))
+    table, seen = _tabulate(curves, times)
+    table = _fill_gaps(times, table, seen)
     span = _Span(basis(times))
     waves = span.basis(_FAINTEST_WAVE * len(times))
     residuals = table - table @ waves @ waves.T
-    variances = np.asarray(np.linalg.eigvalsh(residuals @ residuals.T)[::-1], dtype=float)
+    # What fills a gap is drawn from the other subjects, so it would pass for detail that they share.
+    measured = residuals * seen / np.sqrt(seen.mean())
+    variances = np.asarray(np.linalg.eigvalsh(measured @ measured.T)[::-1], dtype=float)
     overall, noise = _count_components(variances, len(table), len(times) - waves.shape[1])
     if not overall:
         return None

@@ -5,6 +5,7 @@ points is ``Q - Q[:, M] inverse(Q[M, M]) Q[M, :]``. So it costs by what it misse
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from sofreg._curves.stacks.base import Block, InCoefficients, Prior
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.curves import Curves
+from sofreg._numerics.compiled import kernel
 from sofreg._numerics.details import DetailedBasis
 from sofreg._numerics.linalg import whiten
 from sofreg._numerics.triangular import Triangles, padded_order
@@ -39,20 +41,47 @@ def _places(curves: Curves, grid: Floats) -> tuple[Ints, Ints]:
 class _WholeGrid:
     """The law of a subject who has all p times. Index p stands for a gap that is only padding."""
 
-    precision: Floats  # (p + 1, p + 1) Q
-    weighed_design: Floats  # (p + 1, K) Q B
-    information: Floats  # (K, K) B' Q B
+    span: Floats  # (p + 1, d) orthonormal, and holds the design B
+    whitening: Floats  # (d, d) of the values along the span
+    design: Floats  # (d, K) whitened
+    noise: float
     log_determinant: float
 
     @classmethod
     def of(cls, basis: DetailedBasis, prior: Prior) -> Self:
         span, design = np.linalg.qr(basis(basis.details.times))
-        (points, order), noise = span.shape, prior.noise
-        (design,), (white_span,), (log_determinant,) = whiten(design[None], prior.covariance, noise, span[None])
-        precision = white_span @ white_span.T + (np.eye(points) - span @ span.T) / noise
-        weighed_design = np.pad(white_span @ design, ((0, 1), (0, 0)))
-        log_determinant += (points - order) * np.log(noise)
-        return cls(np.pad(precision, (0, 1)), weighed_design, design.T @ design, float(log_determinant))
+        points, order = span.shape
+        (design,), (whitening,), (inside,) = whiten(design[None], prior.covariance, prior.noise, np.eye(order)[None])
+        log_determinant = float(inside + (points - order) * np.log(prior.noise))
+        return cls(np.pad(span, ((0, 1), (0, 0))), whitening, design, prior.noise, log_determinant)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """Q, (p + 1, p + 1)."""
+        return np.ascontiguousarray(self.weigh(np.eye(len(self.span))))
+
+    @cached_property
+    def weighed_design(self) -> Floats:
+        """Q B, (p + 1, K)."""
+        return self.span @ (self.whitening @ self.design)
+
+    @cached_property
+    def information(self) -> Floats:
+        """B' Q B, (K, K)."""
+        return self.design.T @ self.design
+
+    def weigh(self, table: Floats) -> Floats:
+        """Each row times Q."""
+        along = table @ self.span
+        return table / self.noise + (along @ self.whitening @ self.whitening.T - along / self.noise) @ self.span.T
+
+    def weighed_values(self, table: Floats) -> Floats:
+        """For each row z, ``B' Q z`` and then ``z' Q z``."""
+        along = table @ self.span
+        white, outside = along @ self.whitening, table - along @ self.span.T
+        return np.column_stack(
+            [white @ self.design, np.vecdot(white, white) + np.vecdot(outside, outside) / self.noise]
+        )
 
 
 @dataclass(frozen=True)
@@ -81,21 +110,14 @@ class GappedBlock(Block):
         if self.basis not in prior.on_grid:
             prior.on_grid[self.basis] = _WholeGrid.of(self.basis, prior)
         whole = prior.on_grid[self.basis]
-
-        def write(part: slice, out: Floats) -> None:
-            for gaps, precision in zip(self.gaps[part], out, strict=True):
-                whole.precision[gaps].take(gaps, axis=1, out=precision, mode="clip")
-            np.einsum("pii->pi", out)[self.gaps[part] == len(whole.precision) - 1] = 1
-
-        factors = Triangles.factorise(len(self.gaps), self.gaps.shape[1], write)
+        count, order = self.gaps.shape
+        factors = Triangles.factorise(count, order, lambda part, out: _gather(whole.precision, self.gaps[part], out))
 
         # With the gaps at their conditional means, the whole grid's formulas give those of the points.
-        filled = self.table - _solve_in_gaps(factors, self.gaps, (self.table @ whole.precision)[:, None])[:, 0]
-        distances = np.maximum(np.vecdot(filled @ whole.precision, filled), 0)
-        weighed_values = np.column_stack([filled @ whole.weighed_design, distances])
-        log_determinant = len(filled) * whole.log_determinant + factors.log_determinant()
-        stack = self.rows, self.members, self.points, *Gapped.unit_values(len(filled), self.basis.size)
-        return Gapped(*stack, float(log_determinant), weighed_values, whole, self.gaps, factors)
+        filled = self.table - _solve_in_gaps(factors, self.gaps, whole.weigh(self.table)[:, None])[:, 0]
+        log_determinant = count * whole.log_determinant + factors.log_determinant()
+        stack = self.rows, self.members, self.points, *Gapped.unit_values(count, self.basis.size)
+        return Gapped(*stack, float(log_determinant), whole.weighed_values(filled), whole, self.gaps, factors)
 
 
 @dataclass(frozen=True)
@@ -128,3 +150,16 @@ def _solve_in_gaps(factors: Triangles, gaps: Ints, on_grid: Floats) -> Floats:
     solved = np.zeros(on_grid.shape)
     np.put_along_axis(solved, gaps[:, None], in_gaps, axis=2)
     return solved
+
+
+@kernel
+def _gather(precision: Floats, gaps: Ints, out: Floats) -> None:
+    """The upper triangle of each Q[M, M], with the identity where M is padding."""
+    for p in range(len(gaps)):
+        for a, gap in enumerate(gaps[p]):
+            row, later, own = precision[gap], gaps[p, a:], out[p, a, a:]
+            for b in range(len(later)):
+                own[b] = row[later[b]]
+            if gap == len(precision) - 1:
+                own[:] = 0.0
+                own[0] = 1.0

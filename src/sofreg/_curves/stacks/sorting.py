@@ -16,6 +16,7 @@ from sofreg._numerics.details import DetailedBasis
 
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
 _SHORT_BLOCK_ROWS = 10_240
+_GAPPED_SUBJECTS = 64
 _CALL_ROWS = 800  # the calls for one more block cost as much as this many rows of padding
 _FEW_MEMBERS = 8  # up to this many subjects gain nothing by sharing a pattern's factorisation
 _SUMMED_FROM = 0.6  # points for each basis function, from which sums cost less than a design
@@ -69,7 +70,7 @@ def _blocks_of_their_own(curves: Curves, basis: Basis, subjects: Ints) -> Iterat
     long = counts[subjects] > _SUMMED_FROM * basis.size
     if isinstance(basis, DetailedBasis):
         by_gaps = subjects[np.argsort(counts[subjects], kind="stable")]
-        for part in _pieces(by_gaps, len(subjects) * basis.size / _BLOCK_ROWS):
+        for part in _pieces(by_gaps, len(subjects) / _GAPPED_SUBJECTS):
             yield GappedBlock.of(curves, basis, part)
         return
     for part in _pieces(subjects[long], np.count_nonzero(long) * basis.size / _BLOCK_ROWS):
