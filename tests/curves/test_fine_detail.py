@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sofreg import Curves, FunctionalRegressor, expected_error, load_model, plan_study
-from sofreg._curves.learning.fine_detail import _orthonormal, _Span
+from sofreg._curves.learning.fine_detail import _orthonormal, _Span, find_detail
+from sofreg._numerics.basis import Basis
 
 AXIS = np.linspace(0, 1, 600)
 STEP = AXIS[1]
@@ -40,6 +41,16 @@ def test_a_narrow_line_is_read_and_told_from_its_neighbour(model):
 @pytest.mark.parametrize("design", ["gaps", "shifted"])
 def test_a_narrow_line_is_read_without_a_complete_grid(design):
     assert FunctionalRegressor().fit(*spectra(50, 0, design)).score(*spectra(40, 1, design)) > 0.98
+
+
+@pytest.mark.parametrize(("gaps", "length"), [(2, 80), (8, 20), (120, 1)])
+def test_gaps_in_smooth_curves_are_not_taken_for_detail(gaps, length):
+    rng = np.random.default_rng(0)
+    waves = Basis(100, False)(AXIS) / np.arange(1, 101)
+    table = rng.normal(size=(150, 100)) @ waves.T + rng.normal(0, 0.02, (150, len(AXIS)))
+    for row, starts in zip(table, rng.integers(len(AXIS) - length, size=(150, gaps)), strict=True):
+        row[starts[:, None] + np.arange(length)] = np.nan
+    assert find_detail(Curves.from_grid(table, AXIS), Basis(160, False)) is None
 
 
 def test_offsets_and_drift_need_no_preprocessing():

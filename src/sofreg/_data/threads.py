@@ -17,6 +17,8 @@ from sofreg._data.errors import InputError
 
 T = TypeVar("T")
 
+# Once a block this large has been freed, glibc reuses the memory of smaller ones instead of mapping it afresh.
+_KEPT_BYTES = 30 << 20
 # The threads that may help the caller of `in_parallel`, and their number.
 _HELPERS: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
 _INSIDE_A_JOB: ContextVar[bool] = ContextVar("inside_a_job", default=False)
@@ -35,6 +37,7 @@ def thread_count(n_jobs: int | None) -> int:
 def working_threads(n_jobs: int | None) -> Iterator[None]:
     """A context in which `in_parallel` has this many threads, and BLAS has one."""
     helpers = thread_count(n_jobs) - 1
+    np.empty(_KEPT_BYTES, np.uint8)
     with serial_blas(), ThreadPoolExecutor(max(helpers, 1), "sofreg") as pool:
         token = _HELPERS.set((pool, helpers) if helpers else None)
         try:
@@ -46,7 +49,7 @@ def working_threads(n_jobs: int | None) -> Iterator[None]:
 def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     """``[job(item) for item in items]`` on the `working_threads`, if there are any. Jobs may call it in turn.
 
-    It pays for jobs of half a millisecond or more that spend it in NumPy or in a kernel. If several jobs fail, the
+    It pays for jobs of some milliseconds or more that spend it in NumPy or in a kernel. If several jobs fail, the
     error is that of the first item, as it would be on one thread.
     """
     waiting, helpers = list(enumerate(items))[::-1], _HELPERS.get()

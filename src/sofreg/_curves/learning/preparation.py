@@ -30,6 +30,7 @@ from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
 
 # Work is counted in design rows: one per point of a new time pattern, a tenth for a repeated one.
+_SHORT = 64  # in a longer pattern a row costs more, since the factorisation takes over
 _SEARCH_WORK = 4_000
 _SAMPLE_WORK = (30_000, 120_000)
 _SAMPLE_SUBJECTS = 30_000
@@ -327,7 +328,8 @@ def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | No
 def _work(curves: Curves, basis: Basis) -> Floats:
     """Each subject's cost in design rows, (n,)."""
     new_pattern = pattern_leaders(curves) == np.arange(len(curves))
-    return np.asarray(np.minimum(curves.counts, basis.size) * np.where(new_pattern, 1.0, 0.1))
+    rows = np.minimum(curves.counts, basis.size)
+    return np.asarray(rows * np.where(new_pattern, np.maximum(rows / _SHORT, 1), 0.1))
 
 
 def _affordable(cumulative_work: Floats, curves: list[Curves], budget: float) -> int:

@@ -4,8 +4,6 @@ Arrays have the subjects along their last axis in memory, and the interface's (P
 """
 
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 from typing import Self
 
 import numpy as np
@@ -13,7 +11,6 @@ import numpy as np
 from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
-from sofreg._data.threads import in_parallel
 from sofreg._numerics import small_systems
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.short_designs import ShortDesigns
@@ -94,13 +91,13 @@ class Factorised(Conditioned):
         return self.designs.back_total(_subjects_last(weighed)).T
 
     def gram(self) -> Floats:
-        def of_part(part: slice) -> Floats:
+        gram = np.zeros((self.designs.size, self.designs.size))
+        for part in _parts(len(self.rows)):
             design = self.designs.values(part)
             small_systems.substitute(np.ascontiguousarray(self.factors[..., part]), design, False)
             whitened = design.reshape(len(design), -1)
-            return whitened @ whitened.T
-
-        return reduce(add, in_parallel(of_part, _parts(len(self.rows))))
+            gram += whitened @ whitened.T
+        return gram
 
 
 def _parts(count: int) -> list[slice]:
