@@ -18,6 +18,7 @@ from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_
 from sofreg._outcome.priors.sets import Priors, PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a prior
+_WORTH_THREADS = 10_000  # numbers in the design
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,14 @@ class Mixture:
             directions, totals = Directions.of(candidates, problem.design), np.array([problem.total])
             return Paths.of(directions, problem.response[None], totals, problem.count, problem.unit_scale, curve_size)
 
-        paths = in_parallel(solve, priors)
+        paths = in_parallel(solve, priors) if problem.design.size >= _WORTH_THREADS else list(map(solve, priors))
         paths, weights = _without_negligible(paths, posterior_weights(paths))
         self.mean = posterior_means(paths, weights, self._size)[0]
         self._sets = [(path, weight[:, 0]) for path, weight in zip(paths, weights, strict=True)]
         # The probability that the slope is large enough for the data to show.
         self.inclusion = float(sum(np.vdot(weight, path.freedom > 0.5) for path, weight in self._sets))
+        # The probability of the priors that are not calibrations; zero if each is negligible.
+        self.usual = float(sum(weight.sum() for path, weight in self._sets if not path.directions.priors.calibration))
         self.dispersion = float(sum(np.vdot(weight, path.dispersions) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))
 

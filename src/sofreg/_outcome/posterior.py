@@ -68,6 +68,8 @@ class Averaging:
         edges = np.cumsum([len(known_precision), *(len(term.functionals) for term in terms)])
         self.columns = [slice(*pair) for pair in pairwise(edges.tolist())]
         self.inclusions = np.full(len(terms), 0.5)  # the probability that each curve has any effect
+        # False where the pilot left the usual priors no weight beside a calibration, so that they need no solving.
+        self._usual = [True] * len(terms)
         self.stand_ins = [_StandIn(np.zeros(term.size), np.zeros((term.size, 0))) for term in terms]
 
     def sweep(self, moments: Moments, pilot: bool) -> "Posterior":
@@ -75,8 +77,10 @@ class Averaging:
         turns, joint = [], _Joint(self, moments)
         for i, term in enumerate(self.terms):
             others, problem = joint.given(i)
-            priors = term.priors.pilot if pilot else term.priors.full
-            mixture = Mixture(problem, priors, term.curve_size, self._odds_off(i))
+            chosen = term.priors.full if self._usual[i] else term.priors.calibrations
+            mixture = Mixture(problem, term.priors.pilot if pilot else chosen, term.curve_size, self._odds_off(i))
+            if pilot:
+                self._usual[i] = mixture.usual > 0
             self.inclusions[i] = mixture.inclusion
             turns.append((others, mixture))
             if len(self.terms) > 1:

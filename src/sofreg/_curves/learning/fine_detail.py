@@ -4,12 +4,10 @@ Whatever the waves leave is split into principal components, window by window an
 the cost is linear in the points. Those that stand out from the noise join the basis.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.curves import Curves, distinct_times, shared_times
 from sofreg._data.threads import in_parallel
@@ -21,6 +19,7 @@ _MOST_LINES = 200  # what more there is joins as components over the whole domai
 _MARGIN = 1.3  # over the largest variance that noise alone would give a component
 _FAINTEST_WAVE = 1e-4  # mean square; fainter combinations of waves lie outside the domain
 _FILLING_ROUNDS = 20
+_LEADING = 6
 
 
 class _Span:
@@ -52,28 +51,25 @@ class FineDetail:
     noise_variance: float
     waves: _Span  # of their values at the details' times
 
-    def added_to(self, model: CurveModel) -> CurveModel:
-        """A line has a slow part too, so the covariance becomes that of these subjects' whole coefficients.
+    def mean_and_covariances(self) -> tuple[Floats, Floats, Floats]:
+        """Of the coefficients on waves and details: the mean, the covariance, and what a new subject adds to that.
 
-        The learned covariance stays in it, with the weight of one subject, for the directions that they lack.
+        A line has a slow part too, so the covariance is that of these subjects' whole coefficients. For the
+        directions that they lack, one more subject varies along each function on its own.
         """
-        noise, n = min(self.noise_variance, model.noise_variance), len(self.scores)
-        design, mean = self.waves.columns, model.effects[:, 0]
-        floor = 10 * noise / len(design)  # keeps new subjects from being drawn into the span of these
-        waves = self.waves.coefficients(self.smooth - design @ mean, _FAINTEST_WAVE / 16)
-        coefficients = np.column_stack([mean + waves, self.scores])
-        learned = block_diag(model.predictive_covariance, np.diag(self.scores.var(axis=0)))
-        effects = np.zeros((len(learned), model.effects.shape[1]))
-        effects[:, 0] = coefficients.mean(axis=0)
-        return replace(
-            model,
-            effects=effects,
-            loadings=np.zeros((len(learned), model.loadings.shape[1])),
-            residual_covariance=np.cov(coefficients.T) + floor * np.eye(len(learned)),
-            estimation_covariance=learned / n,
-            noise_variance=noise,
-            details=self.details,
-        )
+        n, mean = len(self.scores), self.smooth.mean(axis=0)
+        centred = self.smooth - mean
+        waves = self.waves.coefficients(centred, _FAINTEST_WAVE / 16)
+        floor = 10 * self.noise_variance / len(mean)  # keeps new subjects from being drawn into the span of these
+        covariance = np.cov(np.column_stack([waves, self.scores]).T)
+        covariance += floor * np.eye(len(covariance))
+
+        # The leading components are known well, and spread over all waves they would drown the faint ones.
+        leading = np.linalg.eigh(centred @ centred.T)[1][:, -min(_LEADING, n // 3) :]
+        rest = waves - leading @ (leading.T @ waves)
+        variances = np.append(rest.var(axis=0), self.scores.var(axis=0))
+        means = np.append(self.waves.coefficients(mean, 1e-12), self.scores.mean(axis=0))
+        return means, covariance, np.diag(variances) / n
 
 
 def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:

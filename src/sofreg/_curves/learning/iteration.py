@@ -156,8 +156,10 @@ class Learner:
         self._blocks = None  # they are large, and the next round has other spectra
         self._grams = [_total_gram(own, basis) for own, basis in zip(blocks, self.sample.bases, strict=True)]
 
-        factors, _ = self._factor_posterior(blocks, known)
-        self._update_shapes(blocks, known, self._normalise(factors, known))
+        factors = FactorEvidence(self.sample.n, 0).posterior()
+        if self.rank:
+            factors = self._normalise(self._factor_posterior(blocks, known)[0], known)
+        self._update_shapes(blocks, known, factors)
         factors, seen = self._factor_posterior(blocks, known)
         distances = self._collect_residuals(blocks, seen, factors, known)
 
@@ -203,8 +205,6 @@ class Learner:
         This is parameter expansion: ``u = shift' known + root rotation v``, and the shapes change so
         that v, whose posterior is returned, gives the same fitted curves.
         """
-        if not self.rank:
-            return factors
         n, fixed = self.sample.n, known.shape[1]
         shift = np.linalg.solve(known.T @ known + 1e-9 * np.eye(fixed), known.T @ factors.mean)
         centred = factors.mean - known @ shift
@@ -294,14 +294,13 @@ def _select_factors(sample: Sample, most_factors: int) -> Learner:
     """Forward selection: add two factors at a time while the penalised deviance falls."""
     best = Learner(sample).run(_STATIONARY_ROUNDS)
     while best.rank < most_factors:
-        offered = min(best.rank + 2, most_factors)
-        trial = best.grown(offered - best.rank).run(_ROUNDS_PER_GROWTH)
+        trial = best.grown(min(2, most_factors - best.rank)).run(_ROUNDS_PER_GROWTH)
         near_miss = 0 < trial.deviance - best.deviance < _FACTOR_PRICE * np.log(sample.n)
         if near_miss:
             trial = trial.run(_ROUNDS_PER_GROWTH)
         if trial.deviance > best.deviance:
             break
-        if trial.rank < offered:  # a factor faded, so there are no more to find
+        if trial.rank <= best.rank:  # as many factors faded as were added
             return trial
         best = trial
     return best

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import call
 from typing import TypeVar
 
 import numpy as np
@@ -82,28 +81,40 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     curves = [curve[:final_size] for curve in curves]
     mean_points = [summaries.times[axis.name].count / n for axis in axes]
 
-    def fit(known: Floats) -> Prepared:
-        final = search = Sample(curves, bases, known)
+    details = in_parallel(lambda i: find_detail(curves[i], bases[i]), range(len(curves)))
+    plain = [i for i, detail in enumerate(details) if detail is None]
+
+    def fit_plain(known: Floats) -> Prepared:
+        own_curves, own_bases = [curves[i] for i in plain], [bases[i] for i in plain]
+        final = search = Sample(own_curves, own_bases, known)
         if 1.5 * search_size < final_size:
-            search = Sample([curve[:search_size] for curve in curves], bases, known[:search_size])
+            search = Sample([curve[:search_size] for curve in own_curves], own_bases, known[:search_size])
         estimates = learn(search, final)
-        parts = zip(estimates, axes, grids, mean_points, strict=True)
-        models = [_curve_model(estimate, axis, grid, len(whitener), points) for estimate, axis, grid, points in parts]
+        parts = zip(plain, estimates, strict=True)
+        models = [_curve_model(estimate, axes[i], grids[i], len(whitener), mean_points[i]) for i, estimate in parts]
 
         def score(models: list[CurveModel]) -> Scores:
-            return Scores(models, curves, known, inflation=None, blocks=final.blocks)
+            return Scores(models, own_curves, known, inflation=None, blocks=final.blocks)
 
         models, scores, refinements = _free_leading_components(models, score(models), score)
         models, scores, direction_errors = _free_covariate_directions(models, scores, score)
         model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
         return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
 
-    coded = known_columns(covariates, batch.predictors)
-    gaps = np.isnan(coded).any()
-    fitting = partial(_fit_with_gaps, fit, curves, coded, whitener) if gaps else partial(fit, coded @ whitener)
-    searches = [partial(find_detail, curve, basis) for curve, basis in zip(curves, bases, strict=True)]
-    prepared, *details = in_parallel(call, [fitting, *searches])
-    prepared = _with_fine_detail(prepared, curves, details)
+    def fit_all(known: Floats) -> Prepared:
+        """A curve with details is seen so well that it needs neither the other curves nor errors of its own."""
+        learned = fit_plain(known) if plain else None
+        models, errors = (list(learned.model.curves), list(learned.errors)) if learned else ([], [])
+        shapes = len(whitener), models[0].loadings.shape[1] if models else 0
+        for i, detail in enumerate(details):
+            if detail:
+                models.insert(i, _detailed_model(detail, axes[i], grids[i], *shapes, mean_points[i]))
+                errors.insert(i, None)
+        scores = Scores(models, curves, known, inflation=None)
+        return Prepared(PredictorModel(tuple(models), covariates, whitener, scores.inflation), batch, scores, errors)
+
+    fit, coded = fit_all if any(details) else fit_plain, known_columns(covariates, batch.predictors)
+    prepared = _fit_with_gaps(fit, curves, coded, whitener) if np.isnan(coded).any() else fit(coded @ whitener)
     return replace(prepared, scores=prepared.model.score_standardised(curves, coded, prepared.scores))
 
 
@@ -127,19 +138,6 @@ def _fit_with_gaps(
     return replace(second, model=settle(replace(second.model, moments=model.moments))[0])
 
 
-def _with_fine_detail(prepared: Prepared, curves: list[Curves], details: list[FineDetail | None]) -> Prepared:
-    """Widen the basis of each curve that has detail. Its points leave so little hidden that its errors are dropped."""
-    if not any(details):
-        return prepared
-    models, errors = list(prepared.model.curves), list(prepared.errors)
-    for i, detail in enumerate(details):
-        if detail:
-            models[i], errors[i] = detail.added_to(models[i]), None
-    scores = Scores(models, curves, prepared.scores.known, inflation=None)
-    widened = replace(prepared.model, curves=tuple(models), outlier_spread=scores.inflation)
-    return Prepared(widened, prepared.sample, scores, errors)
-
-
 def _draw_sample(subjects: Subjects, summaries: ColumnSummaries) -> Batch:
     """As many subjects as memory allows; `_sample_sizes` then cuts them to what time allows."""
     points = sum(times.count for times in summaries.times.values())
@@ -152,7 +150,7 @@ def _sample_sizes(curves: list[Curves], bases: list[Basis], n: int) -> tuple[int
     """The numbers of subjects for the final fit, and for the search over the number of factors."""
     cumulative_work = np.cumsum(sum(_work(curve, basis) for curve, basis in zip(curves, bases, strict=True)))
     work_for_all = cumulative_work[-1] * n / len(cumulative_work)
-    final_budget = float(np.clip(35 * np.sqrt(work_for_all), *_SAMPLE_WORK))
+    final_budget = float(np.clip(35 * np.sqrt(work_for_all), *np.sqrt(len(curves)) * np.array(_SAMPLE_WORK)))
     search_budget = max(_SEARCH_WORK, final_budget / 12)
     return _affordable(cumulative_work, curves, final_budget), _affordable(cumulative_work, curves, search_budget)
 
@@ -170,6 +168,23 @@ def _curve_model(
         noise_variance=estimate.spectrum.noise,
         mean_points=mean_points,
         grid=grid,
+    )
+
+
+def _detailed_model(
+    detail: FineDetail, axis: Axis, grid: Floats | None, fixed: int, factors: int, mean_points: float
+) -> CurveModel:
+    mean, covariance, estimation_covariance = detail.mean_and_covariances()
+    return CurveModel(
+        axis,
+        effects=np.pad(mean[:, None], ((0, 0), (0, fixed - 1))),
+        loadings=np.zeros((len(mean), factors)),
+        residual_covariance=covariance,
+        estimation_covariance=estimation_covariance,
+        noise_variance=detail.noise_variance,
+        mean_points=mean_points,
+        grid=grid,
+        details=detail.details,
     )
 
 

@@ -37,6 +37,10 @@ class SlopePriors:
     def full(self) -> tuple[Priors, ...]:
         return self.processes + self.shapes
 
+    @property
+    def calibrations(self) -> tuple[Priors, ...]:
+        return tuple(priors for priors in self.full if priors.calibration)
+
 
 @dataclass(frozen=True)
 class Sampling:

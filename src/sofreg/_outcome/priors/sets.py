@@ -90,6 +90,7 @@ class PairSet:
     probabilities: Floats  # (shapes,)
     sizes: Floats  # (shapes,) their squared norms
     weight: float
+    calibration = False
 
     @cached_property
     def _pairs(self) -> tuple[Ints, Ints, Floats]:
@@ -125,6 +126,7 @@ class ComponentSet:
 
     weight: float
     size: int  # of the basis
+    calibration = True
 
     def given(self, design: Floats, response: Floats, variance: float) -> PriorSet:
         design = design[:, : self.size]
