@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sofreg import Curves, FunctionalRegressor, PowerLawModel, Predictors, expected_error, load_model, plan_study
 from sofreg._curves.learning.fine_detail import _orthonormal, _Span, find_detail
 from sofreg._numerics.basis import Basis
-from sofreg._outcome.priors.catalogue import SlopePriors
 
 AXIS = np.linspace(0, 1, 600)
 STEP = AXIS[1]
@@ -52,14 +51,6 @@ def test_gaps_in_smooth_curves_are_not_taken_for_detail(gaps, length):
     for row, starts in zip(table, rng.integers(len(AXIS) - length, size=(150, gaps)), strict=True):
         row[starts[:, None] + np.arange(length)] = np.nan
     assert find_detail(Curves.from_grid(table, AXIS), Basis(160, False)) is None
-
-
-def test_the_priors_that_the_pilot_rules_out_would_change_nothing(monkeypatch):
-    data, solved = spectra(120, seed=0, baseline=20), []
-    slope = FunctionalRegressor().fit(*data).slope(AXIS)
-    monkeypatch.setattr(SlopePriors, "calibrations", property(lambda priors: solved.append(priors) or priors.full))
-    assert_allclose(FunctionalRegressor().fit(*data).slope(AXIS), slope, atol=1e-6)
-    assert solved
 
 
 def test_a_curve_with_lines_stands_beside_one_without():

@@ -1,4 +1,4 @@
-"""The curve model is the same whichever form its blocks take."""
+"""Learning the curve model: in every form of block, and from spectra whose components fall steeply."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from sofreg import Curves, FunctionalRegressor
 from sofreg._curves.stacks import sorting
+from sofreg._outcome.priors.catalogue import SlopePriors
 
 
 def curves_of_two_shapes(points, noise, periodic, n=60):
@@ -31,3 +32,27 @@ def test_short_and_summed_blocks_give_the_fit_of_stored_designs(monkeypatch, poi
         monkeypatch.setattr(sorting, "_WORTH_COMPILING", threshold)
         fits.append(FunctionalRegressor((0, 1), periodic).fit(curves, y).predict_interval(curves))
     assert_allclose(*fits, atol=tolerance)
+
+
+def steep_spectra(n, seed):
+    """Ten smooth components, each a quarter of the last in size; the outcome rests on the seventh."""
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, 90)
+    bands = np.exp(-0.5 * ((t[:, None] - np.random.default_rng(7).random(40)) / 0.06) ** 2)
+    components = np.linalg.qr(bands @ np.random.default_rng(8).normal(size=(40, 10)))[0]
+    scores = rng.normal(size=(n, 10))
+    return Curves.from_grid(1 + scores * 0.25 ** np.arange(10) @ components.T, t), scores[:, 6] + rng.normal(0, 0.2, n)
+
+
+@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
+@pytest.mark.parametrize("n", [35, 60, 900])
+def test_faint_components_of_steep_spectra_are_kept(n):
+    assert FunctionalRegressor().fit(*steep_spectra(n, n)).score(*steep_spectra(200, 0)) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
+def test_the_priors_that_the_pilot_rules_out_would_change_nothing(monkeypatch):
+    data, t, solved = steep_spectra(150, 0), np.linspace(0, 1, 50), []
+    slope = FunctionalRegressor().fit(*data).slope(t)
+    monkeypatch.setattr(SlopePriors, "calibrations", property(lambda priors: solved.append(priors) or priors.full))
+    assert_allclose(FunctionalRegressor().fit(*data).slope(t), slope, atol=1e-8 * np.abs(slope).max())
+    assert solved

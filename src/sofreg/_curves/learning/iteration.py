@@ -140,9 +140,14 @@ class Learner:
             for rows, gradients in parts:
                 own[rows] = gradients * sd
         scores = np.column_stack(by_curve)
-        size = scores.shape[1]
-        eigenvalues, eigenvectors = eigh(scores.T @ scores / self.sample.n, subset_by_index=(size - count, size - 1))
-        loadings = np.concatenate(deviations)[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        by_subject = len(scores) < scores.shape[1]  # the shorter side gives the same components sooner
+        square = (scores @ scores.T if by_subject else scores.T @ scores) / self.sample.n
+        eigenvalues, eigenvectors = eigh(square, subset_by_index=(len(square) - count, len(square) - 1))
+        if by_subject:
+            components = scores.T @ eigenvectors / np.sqrt(self.sample.n)
+        else:
+            components = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        loadings = np.concatenate(deviations)[:, None] * components
         curve_starts = np.cumsum([basis.size for basis in self.sample.bases])[:-1]
         return np.split(loadings[:, ::-1], curve_starts)
 
