@@ -18,6 +18,7 @@ from sofreg._curves.stacks.base import Prior
 from sofreg._curves.stacks.gapped import GappedBlock
 from sofreg._curves.stacks.sorting import make_blocks, pattern_leaders
 from sofreg._numerics.details import Details
+from sofreg._numerics.triangular import multiply_in_place
 
 
 def random_model(rng, size, periodic, rank):
@@ -98,6 +99,17 @@ def test_a_grid_with_gaps_is_conditioned_as_its_designs_are(seed, length):
         )
     for plain, gapped in zip(*results, strict=True):
         assert_allclose(gapped, plain, atol=1e-8)
+
+
+@given(st.integers(0, 10**6), st.integers(0, 9))
+def test_a_covariance_of_any_rank_has_a_triangular_root(seed, rank):
+    rng = np.random.default_rng(seed)
+    loadings, rows = rng.normal(size=(7, rank)), rng.normal(size=(7, 3))
+    root = Prior(loadings @ loadings.T, 1.0).triangular_root
+    assert_allclose(root.T @ root, loadings @ loadings.T, atol=1e-10)
+    expected = root @ rows
+    multiply_in_place(root, rows)
+    assert_allclose(rows, expected, atol=1e-12)
 
 
 def test_a_time_pattern_is_factorised_once():

@@ -22,7 +22,7 @@ from sofreg._data.transforms import Transform
 
 # More spill out of the cache, and fewer leave the threads waiting for each other.
 _NUMBERS_AT_ONCE = 3_000_000
-_SUBJECTS_AT_ONCE = (64, 2048)
+_SUBJECTS_AT_ONCE = (64, 8192)
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,11 @@ class PredictorModel:
 
     def portions(self, predictors: Predictors, groups: NDArray[Any] | None = None) -> list[slice]:
         """Runs of subjects that are few enough to be scored at once."""
-        numbers = 0.0  # that are held for one subject: its scores and, unless it shares them, a factorisation
+        numbers = 0.0  # that are held for one subject: its scores and, unless it shares them, a factor and its shapes
         for curve in self.curves:
             points = predictors.curves[curve.axis.name].counts.sum() / max(len(predictors), 1)
-            numbers += curve.basis.size + (min(points, curve.basis.size) ** 2 if curve.grid is None else 0)
+            rows = min(points, curve.basis.size) if curve.grid is None else 0
+            numbers += curve.basis.size + rows * (rows + self.fixed)
         return batch_slices(predictors, int(np.clip(_NUMBERS_AT_ONCE / numbers, *_SUBJECTS_AT_ONCE)), groups)
 
     def score(self, predictors: Predictors) -> Scores:

@@ -7,9 +7,9 @@ from sofreg._numerics.compiled import kernel
 
 
 @kernel
-def add_products(left: Floats, right: Floats, weights: Floats, out: Floats) -> None:
-    """Add ``sum_k weights[k] left[k, i] right[k, j]`` to ``out[i, j]`` for j <= i: (K, d, P) twice, to (d, d, P)."""
-    size, order, count = left.shape
+def add_products(design: Floats, weights: Floats, out: Floats) -> None:
+    """Add ``sum_k weights[k] design[k, i] design[k, j]`` to ``out[i, j]`` for j <= i: (K, d, P) to (d, d, P)."""
+    size, order, count = design.shape
     for k in range(0, size, 4):  # four terms for each store
         k1, k2, k3 = min(k + 1, size - 1), min(k + 2, size - 1), min(k + 3, size - 1)
         w0, w1, w2, w3 = weights[k], weights[k1] * (k1 > k), weights[k2] * (k2 > k1), weights[k3] * (k3 > k2)
@@ -17,10 +17,10 @@ def add_products(left: Floats, right: Floats, weights: Floats, out: Floats) -> N
             for j in range(i + 1):
                 for p in range(count):
                     out[i, j, p] += (
-                        w0 * left[k, i, p] * right[k, j, p]
-                        + w1 * left[k1, i, p] * right[k1, j, p]
-                        + w2 * left[k2, i, p] * right[k2, j, p]
-                        + w3 * left[k3, i, p] * right[k3, j, p]
+                        w0 * design[k, i, p] * design[k, j, p]
+                        + w1 * design[k1, i, p] * design[k1, j, p]
+                        + w2 * design[k2, i, p] * design[k2, j, p]
+                        + w3 * design[k3, i, p] * design[k3, j, p]
                     )
 
 

@@ -42,7 +42,7 @@ class Triangles:
         rows = np.empty((count, starts[-1]))
         for part, squares in _few_at_a_time(count, order):
             write(part, squares)
-            if not _factorise(_lapack_cholesky(), squares, starts, rows[part]):
+            if not _factorise(_routine("lapack", "dpotrf", 5), squares, starts, rows[part]):
                 raise np.linalg.LinAlgError("Matrix is not positive definite")
         return cls(rows, starts)
 
@@ -81,13 +81,24 @@ def _few_at_a_time(count: int, order: int) -> Iterator[tuple[slice, Floats]]:
         yield slice(start, start + step), room[: count - start]
 
 
+def multiply_in_place(upper: Floats, rows: Floats) -> None:
+    """Overwrite `rows`, (K, n) in C's order, with an `upper` triangular matrix times them, at half the usual cost."""
+    upper = np.ascontiguousarray(upper, dtype=float)
+    if not (rows.flags.carray and rows.dtype == float and upper.shape == (len(rows), len(rows))):
+        raise ValueError("the rows are not laid out as BLAS needs")
+    size, count = (ctypes.byref(ctypes.c_int(length)) for length in rows.shape)
+    one = ctypes.byref(ctypes.c_double(1))
+    # BLAS sees both transposed, so it multiplies from the right by a lower triangle.
+    _routine("blas", "dtrmm", 11)(b"R", b"L", b"N", b"N", count, size, one, upper.ctypes, size, rows.ctypes, count)
+
+
 @cache
-def _lapack_cholesky() -> Any:
-    """NumPy's own call copies each matrix twice, and SciPy's holds the interpreter's lock."""
+def _routine(library: str, name: str, arguments: int) -> Any:
+    """From SciPy's BLAS or LAPACK, without its Python wrapper, which would hold the interpreter's lock."""
     from numba.extending import get_cython_function_address
 
-    address = get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 
 @kernel

@@ -7,12 +7,13 @@ Each round updates the spectra, the factors and the shapes in turn, to lower the
 where V_i is the covariance of subject i's measurements.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, starmap
 from operator import methodcaller
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.linalg import eigh
@@ -25,7 +26,10 @@ from sofreg._curves.stacks.base import Conditioned, each_block
 from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
+from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
+
+T = TypeVar("T")
 
 _STATIONARY_ROUNDS = 8
 _ROUNDS_PER_GROWTH = 3
@@ -159,7 +163,7 @@ class Learner:
         known = self.sample.known * weights[:, None]
         blocks = [[block.scaled(weights) for block in own] for own in self._conditioned()]
         self._blocks = None  # they are large, and the next round has other spectra
-        self._grams = [_total_gram(own, basis) for own, basis in zip(blocks, self.sample.bases, strict=True)]
+        self._grams = _each_curve(_total_gram, list(zip(blocks, self.sample.bases, strict=True)))
 
         factors = FactorEvidence(self.sample.n, 0).posterior()
         if self.rank:
@@ -186,7 +190,8 @@ class Learner:
         """Each curve's blocks, given its spectrum and noise."""
         if self._blocks is None:
             pairs = zip(self.estimates, self.sample.blocks, strict=True)
-            self._blocks = [each_block(methodcaller("given", curve.spectrum.prior), own) for curve, own in pairs]
+            jobs = [(methodcaller("given", curve.spectrum.prior), own) for curve, own in pairs]
+            self._blocks = _each_curve(each_block, jobs)
         return self._blocks
 
     def _factor_posterior(
@@ -263,6 +268,11 @@ class Learner:
                 self._gradients[i].append((block.rows, gradients))
                 block.add_to(distances, squares)
         return distances
+
+
+def _each_curve(job: Callable[..., T], arguments: list[tuple[Any, ...]]) -> list[T]:
+    """On several threads, if the curves are enough to make up for waking them."""
+    return list(starmap(job, arguments)) if len(arguments) < 8 else in_parallel(lambda own: job(*own), arguments)
 
 
 def _regressors(known: Floats, factors: Factors) -> Floats:

@@ -6,6 +6,7 @@ each subject is a generalised least squares problem for its coefficients.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -29,16 +30,28 @@ class Prior:
     on_grid: dict[Any, Any] = field(default_factory=dict)  # by basis, what `gapped` blocks work out once for all
 
     @cached_property
+    def triangular_root(self) -> Floats:
+        """The upper triangular R with ``R' R`` equal to the covariance, which may be singular."""
+        with suppress(np.linalg.LinAlgError):
+            return np.asarray(np.linalg.cholesky(self.covariance, upper=True))
+        deviations, values, vectors = self._correlations
+        return np.asarray(np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r") * deviations)
+
+    @cached_property
     def precision_and_log_determinant(self) -> tuple[Floats, float]:
         """The inverse of the covariance, in the same form, and the covariance's log determinant."""
         if self.covariance.ndim == 1:
             return 1 / self.covariance, float(np.log(self.covariance).sum())
-        # Variances span many orders of magnitude, so it is the correlations that are inverted.
-        deviations = np.sqrt(np.maximum(np.diag(self.covariance), 1e-100))
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(deviations, deviations))
+        deviations, values, vectors = self._correlations
         values = np.maximum(values, 1e-13)
         root = vectors / np.sqrt(values) / deviations[:, None]
         return root @ root.T, float(np.log(values).sum() + 2 * np.log(deviations).sum())
+
+    @cached_property
+    def _correlations(self) -> tuple[Floats, Floats, Floats]:
+        """The deviations, and the correlations' eigenvalues and vectors: variances span too many magnitudes."""
+        deviations = np.sqrt(np.maximum(np.diag(self.covariance), 1e-100))
+        return deviations, *np.linalg.eigh(self.covariance / np.outer(deviations, deviations))
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from sofreg._data.curves import Curves
 from sofreg._numerics import small_systems
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.short_designs import ShortDesigns
+from sofreg._numerics.triangular import multiply_in_place
 
-_SUBJECTS_AT_ONCE = 104  # whose designs are written out; they stay in the second-level cache
+_POINTS_AT_ONCE = 1280  # whose designs are written out; they stay in the second-level cache
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,9 @@ class ShortBlock(Block):
 
     def given(self, prior: Prior) -> "Factorised":
         count, _, order = self.values.shape
-        dense = prior.covariance.ndim == 2
         factors = np.empty((order, order, count))
-        for part in _parts(count):
-            design = self.designs.values(part)
-            spread = (prior.covariance @ design.reshape(len(design), -1)).reshape(design.shape) if dense else design
-            covariances = np.zeros((order, order, design.shape[2]))
-            small_systems.add_products(design, spread, np.ones(len(design)) if dense else prior.covariance, covariances)
-            factors[..., part] = covariances
+        for part in _parts(count, order):
+            factors[..., part] = _covariances(self.designs.values(part), prior)
         diagonal = np.einsum("iip->ip", factors)  # a view
         diagonal += prior.noise
         small_systems.factorise(factors)
@@ -92,7 +88,7 @@ class Factorised(Conditioned):
 
     def gram(self) -> Floats:
         gram = np.zeros((self.designs.size, self.designs.size))
-        for part in _parts(len(self.rows)):
+        for part in _parts(len(self.rows), len(self.factors)):
             design = self.designs.values(part)
             small_systems.substitute(np.ascontiguousarray(self.factors[..., part]), design, False)
             whitened = design.reshape(len(design), -1)
@@ -100,8 +96,20 @@ class Factorised(Conditioned):
         return gram
 
 
-def _parts(count: int) -> list[slice]:
-    return [slice(start, start + _SUBJECTS_AT_ONCE) for start in range(0, count, _SUBJECTS_AT_ONCE)]
+def _parts(count: int, order: int) -> list[slice]:
+    step = max(_POINTS_AT_ONCE // (8 * order), 4) * 8  # whole vector registers
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def _covariances(design: Floats, prior: Prior) -> Floats:
+    """The lower triangles of ``B covariance B'``: from (K, d, P), which is overwritten, to (d, d, P)."""
+    size, order, count = design.shape
+    variances, covariances = prior.covariance, np.zeros((order, order, count))
+    if variances.ndim == 2:
+        multiply_in_place(prior.triangular_root, design.reshape(size, -1))
+        variances = np.ones(size)
+    small_systems.add_products(design, variances, covariances)
+    return covariances
 
 
 def _subjects_last(array: Floats) -> Floats:

@@ -15,7 +15,7 @@ from sofreg._numerics.basis import Basis
 from sofreg._numerics.details import DetailedBasis
 
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
-_SHORT_BLOCK_ROWS = 10_240
+_SHORT_BLOCK_ROWS = 20_480
 _GAPPED_SUBJECTS = 64
 _CALL_ROWS = 800  # the calls for one more block cost as much as this many rows of padding
 _FEW_MEMBERS = 8  # up to this many subjects gain nothing by sharing a pattern's factorisation
