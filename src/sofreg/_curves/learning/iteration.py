@@ -109,11 +109,14 @@ class Learner:
             block.add_to(distances, block.distances(shapes.residuals(block, regressors))[1])
         self._weigh_outliers(distances)
 
-    def run(self, rounds: int) -> Self:
-        """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
-        current = self
-        for _ in range(rounds):
-            if current._converged:
+    def run(self, rounds: int, goal: float = np.inf) -> Self:
+        """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots.
+
+        It gives up when the deviance would miss its `goal` even if every further round gained as much as the last.
+        """
+        current, gain = self, np.inf
+        for left in range(rounds, 0, -1):
+            if current._converged or (gain > 0 and current.deviance > goal + left * gain):
                 break
             trial = current._snapshot()
             trial._round()
@@ -309,9 +312,9 @@ def _select_factors(sample: Sample, most_factors: int) -> Learner:
     """Forward selection: add two factors at a time while the penalised deviance falls."""
     best = Learner(sample).run(_STATIONARY_ROUNDS)
     while best.rank < most_factors:
-        trial = best.grown(min(2, most_factors - best.rank)).run(_ROUNDS_PER_GROWTH)
-        near_miss = 0 < trial.deviance - best.deviance < _FACTOR_PRICE * np.log(sample.n)
-        if near_miss:
+        near_miss = best.deviance + _FACTOR_PRICE * np.log(sample.n)
+        trial = best.grown(min(2, most_factors - best.rank)).run(_ROUNDS_PER_GROWTH, goal=near_miss)
+        if best.deviance < trial.deviance < near_miss:
             trial = trial.run(_ROUNDS_PER_GROWTH)
         if trial.deviance > best.deviance:
             break
