@@ -31,7 +31,7 @@ from sofreg import (
     PowerLawModel,
     Predictors,
 )
-from sofreg._curves.learning import preparation
+from sofreg._curves.learning import sample_size
 from sofreg._curves.stacks.base import Prior
 from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.threads import serial_blas
@@ -233,14 +233,14 @@ def kernels(_):
 
 def sample(_):
     """What learning the curve model from a bounded sample costs, against learning it from everyone."""
-    bounded = {name: getattr(preparation, name) for name in ("_SEARCH_WORK", "_SAMPLE_WORK")}
+    bounded = {name: getattr(sample_size, name) for name in ("_SEARCH_WORK", "_SAMPLE_WORK")}
     unbounded = {"_SEARCH_WORK": 10**9, "_SAMPLE_WORK": (10**9, 10**9)}
     for periodic, n, runs in ((False, 2_000, 20), (True, 20_000, 4), (False, 20_000, 4)):
         results = np.zeros((2, 2))
         for seed in range(runs):
             curves, y = TRUTH.sample(n + 10_000, 10, random_state=seed)
             for row, limits in zip(results, (bounded, unbounded), strict=True):
-                vars(preparation).update(limits)
+                vars(sample_size).update(limits)
                 model = FunctionalRegressor((0, 1), periodic).fit(curves[:n], y[:n])
                 row += TRUTH.prediction_risk(model), np.mean((model.predict(curves[n:]) - y[n:]) ** 2)
         print(

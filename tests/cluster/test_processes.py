@@ -31,7 +31,7 @@ def test_a_fit_survives_killed_workers_and_the_cluster_ends_with_it(study, folde
         return mark
 
     # A sample smaller than the data, so that the passes over everyone count.
-    monkeypatch.setattr("sofreg._curves.learning.preparation._SAMPLE_SUBJECTS", 500)
+    monkeypatch.setattr("sofreg._curves.learning.sample_size._SAMPLE_SUBJECTS", 500)
     frame, t = study(n=2000)[["id", "time", "value", "y"]], np.linspace(0.05, 0.95, 30)
     curves = Curves.from_long(frame["id"], frame["time"], frame["value"])
     expected = FunctionalRegressor().fit(curves, frame.groupby("id")["y"].first())

@@ -17,7 +17,7 @@ from sofreg import (
     PowerLawModel,
     expected_risk,
 )
-from sofreg._curves.learning import preparation
+from sofreg._curves.learning import sample_size
 from sofreg._outcome import fitting
 
 T = (np.arange(400) + 0.5) / 400
@@ -79,7 +79,7 @@ def test_units_and_row_order_change_nothing(seed, unit, design):
 
 
 def test_large_fits_do_not_depend_on_threads_or_order_and_use_everyone(truth, monkeypatch):
-    monkeypatch.setattr(preparation, "_SAMPLE_SUBJECTS", 400)
+    monkeypatch.setattr(sample_size, "_SAMPLE_SUBJECTS", 400)
     curves, y = truth.draw(20_000, 5)
     model = FunctionalRegressor((0, 1), n_jobs=1).fit(curves, y)
     other = FunctionalRegressor((0, 1), n_jobs=2).fit(curves[::-1], y[::-1])
@@ -203,7 +203,7 @@ def test_many_subjects_correct_a_covariance_that_the_model_cannot_express():
 
 
 def test_subjects_beyond_the_sample_correct_its_covariance_too(monkeypatch):
-    monkeypatch.setattr(preparation, "_SAMPLE_SUBJECTS", 1500)
+    monkeypatch.setattr(sample_size, "_SAMPLE_SUBJECTS", 1500)
     truth = PowerLawModel()
     curves, y = truth.sample(40_000, 5, random_state=0)
     model = FunctionalRegressor((0, 1)).fit(curves, y)

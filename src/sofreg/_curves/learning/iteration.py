@@ -1,8 +1,8 @@
-"""Fit the curve model by variational maximum likelihood, adding factors while the evidence asks for them.
+"""Fit the curve model by variational maximum likelihood.
 
 Each round updates the spectra, the factors and the shapes in turn, to lower the penalised deviance::
 
-    sum_i (squared Mahalanobis distance_i + log det V_i) + the priors' penalties + _FACTOR_PRICE r log n
+    sum_i (squared Mahalanobis distance_i + log det V_i) + the priors' penalties + FACTOR_PRICE r log n
 
 where V_i is the covariance of subject i's measurements.
 """
@@ -31,14 +31,8 @@ from sofreg._numerics.basis import Basis
 
 T = TypeVar("T")
 
-_STATIONARY_ROUNDS = 8
-_ROUNDS_PER_GROWTH = 3
-_SETTLING_ROUNDS = 10
-_FINAL_ROUNDS = 2
-_DENSE_ROUNDS = (3, 5)  # without and with factors
-_MOST_FACTORS = 6  # for one curve; each further curve allows two more
 _FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
-_FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
+FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
 _TOLERANCE = 0.7  # in units of the deviance
 _SETBACK = 20.0  # the deviance is approximate, so smaller rises are let through
 
@@ -109,14 +103,11 @@ class Learner:
             block.add_to(distances, block.distances(shapes.residuals(block, regressors))[1])
         self._weigh_outliers(distances)
 
-    def run(self, rounds: int, goal: float = np.inf) -> Self:
-        """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots.
-
-        It gives up when the deviance would miss its `goal` even if every further round gained as much as the last.
-        """
-        current, gain = self, np.inf
-        for left in range(rounds, 0, -1):
-            if current._converged or (gain > 0 and current.deviance > goal + left * gain):
+    def run(self, rounds: int) -> Self:
+        """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""
+        current = self
+        for _ in range(rounds):
+            if current._converged:
                 break
             trial = current._snapshot()
             trial._round()
@@ -180,7 +171,7 @@ class Learner:
             # The factors' log determinant already counts the loadings' degrees of freedom.
             deviance += curve.shapes.penalty + curve.spectrum.penalty - curve.shapes.freedom[known.shape[1] :].sum()
         deviance += distances @ (2 / weights - 1)  # the robust loss that has these weights
-        self.deviance = deviance + _FACTOR_PRICE * self.rank * np.log(self.sample.n)
+        self.deviance = deviance + FACTOR_PRICE * self.rank * np.log(self.sample.n)
         self._spectrum_step_due = True
         self._weigh_outliers(distances / weights**2)
 
@@ -285,40 +276,3 @@ def _regressors(known: Floats, factors: Factors) -> Floats:
 
 def _total_gram(blocks: list[Conditioned], basis: Basis) -> Floats:
     return sum(each_block(methodcaller("gram"), blocks), np.zeros((basis.size, basis.size)))
-
-
-def learn(search: Sample, final: Sample) -> list[CurveEstimate]:
-    """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
-    allowed = _MOST_FACTORS + 2 * (len(search.bases) - 1)
-    most_factors = min(allowed, (search.n - search.known.shape[1]) // 3)
-    if search.dense and most_factors > 0:
-        best = _fit_dense(search, most_factors)
-    else:
-        best = _select_factors(search, most_factors).run(_SETTLING_ROUNDS if final is search else _ROUNDS_PER_GROWTH)
-    if final is search:
-        return best.estimates
-    best.move_to(final)
-    return best.run(_FINAL_ROUNDS).estimates
-
-
-def _fit_dense(sample: Sample, most_factors: int) -> Learner:
-    """Principal components of densely observed curves are nearly the answer, so all factors are added at once."""
-    stationary = Learner(sample).run(_DENSE_ROUNDS[0])
-    with_factors = stationary.grown(most_factors).run(_DENSE_ROUNDS[1])
-    return min(stationary, with_factors, key=lambda fit: fit.deviance)
-
-
-def _select_factors(sample: Sample, most_factors: int) -> Learner:
-    """Forward selection: add two factors at a time while the penalised deviance falls."""
-    best = Learner(sample).run(_STATIONARY_ROUNDS)
-    while best.rank < most_factors:
-        near_miss = best.deviance + _FACTOR_PRICE * np.log(sample.n)
-        trial = best.grown(min(2, most_factors - best.rank)).run(_ROUNDS_PER_GROWTH, goal=near_miss)
-        if best.deviance < trial.deviance < near_miss:
-            trial = trial.run(_ROUNDS_PER_GROWTH)
-        if trial.deviance > best.deviance:
-            break
-        if trial.rank <= best.rank:  # as many factors faded as were added
-            return trial
-        best = trial
-    return best

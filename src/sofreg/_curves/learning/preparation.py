@@ -1,9 +1,8 @@
 """Learn everything about the predictors from a bounded sample of the subjects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,34 +11,26 @@ from sofreg._curves.covariates import MOST_COLUMNS, Covariate, implied_moments, 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
 from sofreg._curves.learning import refinement
+from sofreg._curves.learning.axes import bases_and_grids, find_axes
 from sofreg._curves.learning.covariate_directions import CovariateDirections
 from sofreg._curves.learning.fine_detail import FineDetail, find_detail
-from sofreg._curves.learning.iteration import CurveEstimate, Sample, learn
+from sofreg._curves.learning.iteration import CurveEstimate, Sample
 from sofreg._curves.learning.refinement import Refinement
+from sofreg._curves.learning.sample_size import draw_sample, sample_sizes
+from sofreg._curves.learning.selection import learn
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
-from sofreg._curves.stacks.sorting import pattern_leaders
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves, distinct_times
-from sofreg._data.errors import InputError, some, warn
-from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain
+from sofreg._data.curves import Curves
+from sofreg._data.errors import InputError
+from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._data.summaries import ColumnSummaries, NumberSummary
+from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.threads import in_parallel
-from sofreg._numerics.basis import Basis
 
-# Work is counted in design rows: one per point of a new time pattern, a tenth for a repeated one.
-_SHORT = 64  # in a longer pattern a row costs more, since the factorisation takes over
-_SEARCH_WORK = 4_000
-_SAMPLE_WORK = (30_000, 120_000)
-_SAMPLE_SUBJECTS = 30_000
-_SAMPLE_POINTS = 2_000_000
-_FEWEST_SUBJECTS = 120
 _COVARIATE_ROUNDS = 3
 _REFINING_ROUNDS = 3
 _FILLING_ROUNDS = 2
-
-_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -71,12 +62,12 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     summaries.check_scales()
     n = summaries.y.count
     covariates, whitener = _code_covariates(subjects, summaries)
-    batch = _draw_sample(subjects, summaries)
-    axes = _axes(batch, summaries, domain, periodic)
+    batch = draw_sample(subjects, summaries)
+    axes = find_axes(batch, summaries, domain, periodic)
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
-    bases, grids = _bases_and_grids(curves, axes)
+    bases, grids = bases_and_grids(curves, axes)
 
-    final_size, search_size = _sample_sizes(curves, bases, n)
+    final_size, search_size = sample_sizes(curves, bases, n)
     batch = batch[:final_size]
     curves = [curve[:final_size] for curve in curves]
     mean_points = [summaries.times[axis.name].count / n for axis in axes]
@@ -136,23 +127,6 @@ def _fit_with_gaps(
     model, filling = settle(replace(first.model, moments=moments))
     second = fit(filling.draw() @ whitener)
     return replace(second, model=settle(replace(second.model, moments=model.moments))[0])
-
-
-def _draw_sample(subjects: Subjects, summaries: ColumnSummaries) -> Batch:
-    """As many subjects as memory allows; `_sample_sizes` then cuts them to what time allows."""
-    points = sum(times.count for times in summaries.times.values())
-    within_points = _SAMPLE_POINTS * summaries.y.count // max(points, 1)
-    size = min(_SAMPLE_SUBJECTS, max(_FEWEST_SUBJECTS, within_points))
-    return subjects.sample(size, summaries.shuffle_keys)
-
-
-def _sample_sizes(curves: list[Curves], bases: list[Basis], n: int) -> tuple[int, int]:
-    """The numbers of subjects for the final fit, and for the search over the number of factors."""
-    cumulative_work = np.cumsum(sum(_work(curve, basis) for curve, basis in zip(curves, bases, strict=True)))
-    work_for_all = cumulative_work[-1] * n / len(cumulative_work)
-    final_budget = float(np.clip(35 * np.sqrt(work_for_all), *np.sqrt(len(curves)) * np.array(_SAMPLE_WORK)))
-    search_budget = max(_SEARCH_WORK, final_budget / 12)
-    return _affordable(cumulative_work, curves, final_budget), _affordable(cumulative_work, curves, search_budget)
 
 
 def _curve_model(
@@ -259,95 +233,3 @@ def _known_products(covariates: tuple[Covariate, ...], batch: Batch) -> Floats:
     known = known_columns(covariates, batch.predictors)
     # A gap counts as independent noise of the column's own variance, which is one.
     return np.nan_to_num(known).T @ np.nan_to_num(known) + np.diag(np.isnan(known).sum(axis=0))
-
-
-def _axes(batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> list[Axis]:
-    names = list(batch.predictors.curves)
-    domains = _by_name(domain, names, "domain", None)
-    is_periodic = _by_name(periodic, names, "periodic", False)
-    return [_axis(name, batch, summaries, domains[name], is_periodic[name]) for name in names]
-
-
-def _by_name(option: _Value | Mapping[str, _Value], names: list[str], what: str, default: _Value) -> dict[str, _Value]:
-    """Each curve's value of an option that is given once for all, or by name."""
-    if not isinstance(option, Mapping):
-        return dict.fromkeys(names, option)
-    if unknown := [name for name in option if name not in names]:
-        raise InputError(f"{what} names {some(unknown)}, but the curves are {some(names, 20)}. Correct the name.")
-    return {name: option.get(name, default) for name in names}
-
-
-def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Axis:
-    if not isinstance(periodic, bool | np.bool_):
-        raise InputError(f"periodic must be True or False, got {periodic!r}.")
-    curves, values = batch.predictors.curves[name], summaries.values[name]
-    if not len(curves.times):
-        raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
-    domain = curves._domain if domain is None else domain
-    if domain is None:
-        start, end = _default_domain(name, curves, summaries.times[name], bool(periodic))
-    else:
-        start, end = as_domain(domain)
-    # Quantiles, so that one wild value does not set the scale.
-    low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
-    scale = (high - low) / 3.3 if high > low else values.scale  # 90% of a normal law spans 3.3 deviations
-    return Axis(name, start, end, bool(periodic), float(center), float(scale))
-
-
-def _default_domain(name: str, curves: Curves, times: NumberSummary, periodic: bool) -> tuple[float, float]:
-    if times.constant:
-        raise InputError(
-            f"Every point of {name!r} is at time {times.low:g}, which gives 1 feature(s) and no curve. "
-            "Pass it as a covariate, or give domain=(start, end)."
-        )
-    # The last point of a cycle lies one step before the first comes round again.
-    steps = np.diff(distinct_times(curves)) if periodic else np.empty(0)
-    return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
-
-
-def _bases_and_grids(curves: list[Curves], axes: list[Axis]) -> tuple[list[Basis], list[Floats | None]]:
-    """Each curve's basis, and its grid if the subjects share one."""
-    per_curve = [(curve, distinct_times(curve), axis) for curve, axis in zip(curves, axes, strict=True)]
-    bases = [_basis(curve, times, axis) for curve, times, axis in per_curve]
-    grids = [_check_coverage(curve, times, axis) for curve, times, axis in per_curve]
-    return bases, grids
-
-
-def _basis(curves: Curves, distinct: Floats, axis: Axis) -> Basis:
-    if not len(curves.times):
-        raise InputError(
-            f"No point of {axis.name!r} lies in the domain [{axis.start:g}, {axis.end:g}]. "
-            "Give the domain in the units of the times, or leave it out."
-        )
-    basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
-    steps = np.diff(distinct)
-    evenly_spaced = len(steps) > 0 and np.ptp(steps) < 0.1 * steps.mean()
-    return basis.for_grid(float(steps.mean())) if evenly_spaced else basis
-
-
-def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | None:
-    """Warn of a stretch that nobody observed, and return the times if the subjects share them."""
-    times = np.unique(distinct % 1) if axis.periodic else distinct
-    edges = np.append(times, times[0] + 1) if axis.periodic else np.concatenate([[0], times, [1]])
-    gaps = np.diff(edges)
-    if gaps.max() > max(0.15, 3 * np.median(gaps[gaps > 0])) and len(curves.times) >= 50:
-        start, end = axis.start + axis.length * edges[gaps.argmax() :][:2]
-        warn(
-            f"{axis.name!r} has almost no points between {start:.4g} and {end:.4g}, so the slope there rests on "
-            "smoothness alone. Read it with its band, or narrow the domain."
-        )
-    shared = len(times) <= 1.1 * curves.counts[curves.counts > 0].mean() and np.count_nonzero(curves.counts) > 1
-    return axis.start + axis.length * times if shared else None
-
-
-def _work(curves: Curves, basis: Basis) -> Floats:
-    """Each subject's cost in design rows, (n,)."""
-    new_pattern = pattern_leaders(curves) == np.arange(len(curves))
-    rows = np.minimum(curves.counts, basis.size)
-    return np.asarray(rows * np.where(new_pattern, np.maximum(rows / _SHORT, 1), 0.1))
-
-
-def _affordable(cumulative_work: Floats, curves: list[Curves], budget: float) -> int:
-    """How many subjects the budget pays for, but enough that a curve which few have is still seen."""
-    needed = max(int(np.flatnonzero(curve.counts)[:_FEWEST_SUBJECTS][-1]) + 1 for curve in curves)
-    return max(needed, int(np.searchsorted(cumulative_work, budget, side="right")))

@@ -79,9 +79,8 @@ class _WholeGrid:
         """For each row z, ``B' Q z`` and then ``z' Q z``."""
         along = table @ self.span
         white, outside = along @ self.whitening, table - along @ self.span.T
-        return np.column_stack(
-            [white @ self.design, np.vecdot(white, white) + np.vecdot(outside, outside) / self.noise]
-        )
+        distances = np.vecdot(white, white) + np.vecdot(outside, outside) / self.noise
+        return np.column_stack([white @ self.design, distances])
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,96 @@
+"""Each curve's domain, units, basis and grid, from a sample of the subjects."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from sofreg._curves.axis import Axis
+from sofreg._data.arrays import Floats
+from sofreg._data.curves import Curves, distinct_times
+from sofreg._data.errors import InputError, some, warn
+from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain
+from sofreg._data.subjects import Batch
+from sofreg._data.summaries import ColumnSummaries, NumberSummary
+from sofreg._numerics.basis import Basis
+
+_Value = TypeVar("_Value")
+
+
+def find_axes(batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> list[Axis]:
+    names = list(batch.predictors.curves)
+    domains = _by_name(domain, names, "domain", None)
+    is_periodic = _by_name(periodic, names, "periodic", False)
+    return [_axis(name, batch, summaries, domains[name], is_periodic[name]) for name in names]
+
+
+def _by_name(option: _Value | Mapping[str, _Value], names: list[str], what: str, default: _Value) -> dict[str, _Value]:
+    """Each curve's value of an option that is given once for all, or by name."""
+    if not isinstance(option, Mapping):
+        return dict.fromkeys(names, option)
+    if unknown := [name for name in option if name not in names]:
+        raise InputError(f"{what} names {some(unknown)}, but the curves are {some(names, 20)}. Correct the name.")
+    return {name: option.get(name, default) for name in names}
+
+
+def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Axis:
+    if not isinstance(periodic, bool | np.bool_):
+        raise InputError(f"periodic must be True or False, got {periodic!r}.")
+    curves, values = batch.predictors.curves[name], summaries.values[name]
+    if not len(curves.times):
+        raise InputError(f"Curve {name!r} has {values.count} observed points, too few to fit. Check or drop it.")
+    domain = curves._domain if domain is None else domain
+    if domain is None:
+        start, end = _default_domain(name, curves, summaries.times[name], bool(periodic))
+    else:
+        start, end = as_domain(domain)
+    # Quantiles, so that one wild value does not set the scale.
+    low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
+    scale = (high - low) / 3.3 if high > low else values.scale  # 90% of a normal law spans 3.3 deviations
+    return Axis(name, start, end, bool(periodic), float(center), float(scale))
+
+
+def _default_domain(name: str, curves: Curves, times: NumberSummary, periodic: bool) -> tuple[float, float]:
+    if times.constant:
+        raise InputError(
+            f"Every point of {name!r} is at time {times.low:g}, which gives 1 feature(s) and no curve. "
+            "Pass it as a covariate, or give domain=(start, end)."
+        )
+    # The last point of a cycle lies one step before the first comes round again.
+    steps = np.diff(distinct_times(curves)) if periodic else np.empty(0)
+    return times.low, times.high + (float(np.median(steps)) if len(steps) else 0.0)
+
+
+def bases_and_grids(curves: list[Curves], axes: list[Axis]) -> tuple[list[Basis], list[Floats | None]]:
+    """Each curve's basis, and its grid if the subjects share one."""
+    per_curve = [(curve, distinct_times(curve), axis) for curve, axis in zip(curves, axes, strict=True)]
+    bases = [_basis(curve, times, axis) for curve, times, axis in per_curve]
+    grids = [_check_coverage(curve, times, axis) for curve, times, axis in per_curve]
+    return bases, grids
+
+
+def _basis(curves: Curves, distinct: Floats, axis: Axis) -> Basis:
+    if not len(curves.times):
+        raise InputError(
+            f"No point of {axis.name!r} lies in the domain [{axis.start:g}, {axis.end:g}]. "
+            "Give the domain in the units of the times, or leave it out."
+        )
+    basis = Basis.for_points(float(np.median(curves.counts[curves.counts > 0])), axis.periodic)
+    steps = np.diff(distinct)
+    evenly_spaced = len(steps) > 0 and np.ptp(steps) < 0.1 * steps.mean()
+    return basis.for_grid(float(steps.mean())) if evenly_spaced else basis
+
+
+def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | None:
+    """Warn of a stretch that nobody observed, and return the times if the subjects share them."""
+    times = np.unique(distinct % 1) if axis.periodic else distinct
+    edges = np.append(times, times[0] + 1) if axis.periodic else np.concatenate([[0], times, [1]])
+    gaps = np.diff(edges)
+    if gaps.max() > max(0.15, 3 * np.median(gaps[gaps > 0])) and len(curves.times) >= 50:
+        start, end = axis.start + axis.length * edges[gaps.argmax() :][:2]
+        warn(
+            f"{axis.name!r} has almost no points between {start:.4g} and {end:.4g}, so the slope there rests on "
+            "smoothness alone. Read it with its band, or narrow the domain."
+        )
+    shared = len(times) <= 1.1 * curves.counts[curves.counts > 0].mean() and np.count_nonzero(curves.counts) > 1
+    return axis.start + axis.length * times if shared else None
