@@ -140,9 +140,7 @@ def outcomes(_):
 
 
 def gaps(_):
-    """20,000 days of 1,440 minutes, whole and with a fifth missing in runs of up to two hours."""
-    from scipy.signal import lfilter
-
+    """20,000 days of 1,440 minutes, whole and with a fifth missing in runs of up to two hours. Spikes need details."""
     (curves, y), rng = TRUTH.sample(20_000, 1_440, "common", 0), np.random.default_rng(0)
     smooth = curves.values.reshape(len(y), -1)
     missing = np.zeros(smooth.shape, dtype=bool)
@@ -150,8 +148,8 @@ def gaps(_):
         while (left := 288 - np.count_nonzero(day)) > 0:
             start = rng.integers(len(day))
             day[start : start + min(left, rng.integers(10, 121))] = True
-    rough = smooth + lfilter([0.1], [1, -0.9], rng.normal(size=smooth.shape))  # needs details beside the waves
-    for name, table in (("smooth", smooth), ("rough", rough)):
+    spikes = np.exp(-0.5 * ((np.arange(1_440) - np.arange(160, 1_440, 160)[:, None]) / 2) ** 2)
+    for name, table in (("smooth", smooth), ("spiky", smooth + rng.normal(0, 0.3, (len(y), len(spikes))) @ spikes)):
         both = Curves.from_grid(table), Curves.from_grid(np.where(missing, np.nan, table))
         whole, gapped = in_turns([partial(FunctionalRegressor().fit, days, y) for days in both], 3)
         print(f"{name}: complete {whole:.1f} s, with gaps {gapped:.1f} s, ratio {gapped / whole:.1f}", flush=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sofreg import Curves, FunctionalRegressor
+from sofreg import Curves, FunctionalRegressor, Predictors
 from sofreg._curves.stacks import sorting
 from sofreg._outcome.priors.catalogue import SlopePriors
 
@@ -56,3 +56,20 @@ def test_the_priors_that_the_pilot_rules_out_would_change_nothing(monkeypatch):
     monkeypatch.setattr(SlopePriors, "calibrations", property(lambda priors: solved.append(priors) or priors.full))
     assert_allclose(FunctionalRegressor().fit(*data).slope(t), slope, atol=1e-8 * np.abs(slope).max())
     assert solved
+
+
+@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
+@pytest.mark.parametrize("noise", [0.0, 1e-4, 3e-3])
+@pytest.mark.parametrize("kind", ["twelve distinct times", "flat curves"])
+def test_long_curves_with_next_to_no_noise_keep_their_digits(monkeypatch, kind, noise):
+    rng = np.random.default_rng(0)
+    scores, dose = rng.normal(size=(40, 2)), rng.normal(size=40)
+    times = rng.random((40, 60)) if kind == "flat curves" else rng.integers(12, size=(40, 60)) / 11
+    shapes = 0 * times if kind == "flat curves" else scores[:, 1:] * np.sin(6 * times) + dose[:, None] * times
+    curves = Curves.from_lists(times, scores[:, :1] + shapes + noise * rng.normal(size=times.shape))
+    X = Predictors(curves, {"dose": dose})
+    y = scores.sum(axis=1) + rng.normal(0, 0.2, 40)
+    model = FunctionalRegressor((0, 1), periodic=kind == "flat curves").fit(X, y)
+    from_sums = model.predict_interval(X)
+    monkeypatch.setattr(sorting, "_WORTH_COMPILING", np.inf)
+    assert_allclose(from_sums, model.predict_interval(X), atol=1e-5)

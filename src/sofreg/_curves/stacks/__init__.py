@@ -6,4 +6,6 @@
     short     a few points at times of their own
     summed    many points at times of their own
     gapped    a fine grid with gaps, where the basis has details and so no Fourier sums
+
+The last two build on `long`.
 """

@@ -43,9 +43,14 @@ class Prior:
         if self.covariance.ndim == 1:
             return 1 / self.covariance, float(np.log(self.covariance).sum())
         deviations, values, vectors = self._correlations
-        values = np.maximum(values, 1e-13)
         root = vectors / np.sqrt(values) / deviations[:, None]
         return root @ root.T, float(np.log(values).sum() + 2 * np.log(deviations).sum())
+
+    @property
+    def condition(self) -> float:
+        """The condition number of the coefficients' correlations."""
+        values = self._correlations[1] if self.covariance.ndim == 2 else np.ones(1)
+        return float(values[-1] / max(values[0], 1e-300))
 
     @cached_property
     def _correlations(self) -> tuple[Floats, Floats, Floats]:
@@ -131,42 +136,6 @@ class Block(Stack):
     @abstractmethod
     def given(self, prior: Prior) -> Conditioned:
         """With ``V_i = B_i covariance B_i' + noise I`` as the covariance of each subject's errors."""
-
-
-@dataclass(frozen=True)
-class InCoefficients(Conditioned):
-    """Subjects with too many points to keep. A vector (c, a) of length K + 1 stands for the errors ``B c + a z``.
-
-    So the design is the identity, the values are (0, 1), and the precision is ``[B, z]' inverse(V) [B, z]``.
-    """
-
-    weighed_values: Floats  # (P, K + 1) the precision's last row
-
-    @staticmethod
-    def unit_values(count: int, size: int) -> tuple[Floats, Floats]:
-        """The `values` and the `leftover`."""
-        return np.tile(np.append(np.zeros(size), 1), (count, 1, 1)), np.zeros((count, 1))
-
-    @abstractmethod
-    def information_times(self, coefficients: Floats) -> Floats:
-        """``B' inverse(V) B`` times each subject's `coefficients`, (P, q, K)."""
-
-    def times(self, coefficients: Floats) -> Floats:
-        padded = np.vstack([coefficients, np.zeros(coefficients.shape[1])])
-        return np.broadcast_to(padded, (len(self.rows), *padded.shape))
-
-    def times_scaled(self, scales: Floats, coefficients: Floats) -> Floats:
-        return np.concatenate([coefficients * scales, np.zeros((len(coefficients), len(scales), 1))], axis=2)
-
-    def weigh(self, errors: Floats) -> Floats:
-        coefficients, multiples = errors[..., :-1], errors[..., -1:]
-        weighed = multiples * self.weighed_values[:, None]
-        weighed[..., :-1] += self.information_times(coefficients)
-        weighed[..., -1] += np.vecdot(coefficients, self.weighed_values[:, None, :-1])
-        return weighed
-
-    def back(self, weighed: Floats) -> Floats:
-        return weighed[..., :-1]
 
 
 def each_block(job: Callable[..., T], blocks: Sequence[Stack], *beside: Sequence[Any]) -> list[T]:

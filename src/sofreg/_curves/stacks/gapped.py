@@ -10,7 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._curves.stacks.base import Block, InCoefficients, Prior
+from sofreg._curves.stacks.base import Prior
+from sofreg._curves.stacks.long import InCoefficients, LongBlock
 from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.compiled import kernel
@@ -84,8 +85,8 @@ class _WholeGrid:
 
 
 @dataclass(frozen=True)
-class GappedBlock(Block):
-    """P subjects, each a pattern of its own."""
+class GappedBlock(LongBlock):
+    """The subjects as rows of a table."""
 
     basis: DetailedBasis
     table: Floats  # (P, p + 1) the measurements, and zero in the gaps
@@ -99,13 +100,13 @@ class GappedBlock(Block):
         table[places], missing[places] = own.values, False
         gaps = np.full((len(own), padded_order(length - int(own.counts.min()) + 1)), length)
         gaps[np.arange(gaps.shape[1]) < length - own.counts[:, None]] = np.nonzero(missing)[1]
-        return cls(subjects[:, None], np.ones_like(subjects), own.counts, basis, table, gaps)
+        return cls(subjects[:, None], np.ones_like(subjects), own.counts, curves, basis, table, gaps)
 
     @property
     def size(self) -> int:
         return self.gaps.size * self.gaps.shape[1] + self.table.size * self.basis.size
 
-    def given(self, prior: Prior) -> "Gapped":
+    def _from_normal_equations(self, prior: Prior) -> "Gapped":
         if self.basis not in prior.on_grid:
             prior.on_grid[self.basis] = _WholeGrid.of(self.basis, prior)
         whole = prior.on_grid[self.basis]

@@ -13,7 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._curves.stacks.base import Block, InCoefficients, Prior
+from sofreg._curves.stacks.base import Prior
+from sofreg._curves.stacks.long import WORST_CONDITION, InCoefficients, LongBlock
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
@@ -22,10 +23,9 @@ from sofreg._numerics.wave_sums import cross_products, wave_sums
 
 
 @dataclass(frozen=True)
-class SummedBlock(Block):
-    """P subjects, each a pattern of its own."""
+class SummedBlock(LongBlock):
+    """Each subject's sums over its points."""
 
-    basis: Basis
     sums: Floats  # see `wave_sums`
     projections: Floats  # (P, K) B' z
     squares: Floats  # (P,) z' z
@@ -35,13 +35,16 @@ class SummedBlock(Block):
         own = curves[subjects]
         sums, projections = wave_sums(basis, own.times, own.values, own.offsets)
         squares = np.add.reduceat(own.values**2, own.offsets[:-1])
-        return cls(subjects[:, None], np.ones_like(subjects), own.counts, basis, sums, projections, squares)
+        return cls(subjects[:, None], np.ones_like(subjects), own.counts, curves, basis, sums, projections, squares)
 
     @property
     def size(self) -> int:
         return len(self.rows) * self.basis.size**2
 
-    def given(self, prior: Prior) -> "Summed":
+    def _is_accurate(self, prior: Prior) -> bool:
+        return super()._is_accurate(prior) and prior.condition < WORST_CONDITION
+
+    def _from_normal_equations(self, prior: Prior) -> "Summed":
         count, size = self.projections.shape
         precision, log_determinant = prior.precision_and_log_determinant
         start = np.eye(padded_order(size))
