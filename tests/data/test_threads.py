@@ -1,5 +1,6 @@
 """Work shared among threads gives what one thread would."""
 
+import weakref
 from threading import Barrier, get_ident
 
 import pytest
@@ -37,3 +38,17 @@ def test_jobs_run_at_once_and_share_the_threads_with_their_own_jobs():
         (first, first_count), (second, second_count) = in_parallel(job, range(2))
     assert len(first | second) == 2
     assert first_count == second_count == 1
+
+
+def test_results_are_freed_while_the_helpers_are_still_busy():
+    meeting = Barrier(2, timeout=60)
+
+    def job(_):
+        meeting.wait()
+        references = [weakref.ref(result) for result in in_parallel(lambda _: set(), range(3))]
+        alive = sum(reference() is not None for reference in references)
+        meeting.wait()
+        return alive
+
+    with working_threads(2):
+        assert in_parallel(job, range(2)) == [0, 0]

@@ -37,7 +37,7 @@ def thread_count(n_jobs: int | None) -> int:
 def working_threads(n_jobs: int | None) -> Iterator[None]:
     """A context in which `in_parallel` has this many threads, and BLAS has one."""
     helpers = thread_count(n_jobs) - 1
-    np.empty(_KEPT_BYTES, np.uint8)
+    np.empty(_KEPT_BYTES, np.uint8)  # never touched, and freed at once
     with serial_blas(), ThreadPoolExecutor(max(helpers, 1), "sofreg") as pool:
         token = _HELPERS.set((pool, helpers) if helpers else None)
         try:
@@ -71,11 +71,14 @@ def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
                 errors[i] = error
 
     pool, count = helpers
-    futures = [pool.submit(copy_context().run, work) for _ in range(min(count, len(waiting) - 1))]
+    # A cancelled call stays queued while the helpers are busy, and must not keep the items and results alive.
+    shared = [work]
+    futures = [pool.submit(copy_context().run, lambda: shared[0]()) for _ in range(min(count, len(waiting) - 1))]
     copy_context().run(work)
     for future in futures:
         if not future.cancel():  # one that has not begun may be queued behind the job that is waiting here
             future.result()
+    shared.clear()
     if errors:
         raise errors[min(errors)]
     return results

@@ -17,6 +17,7 @@ from sofreg._numerics.details import DetailedBasis
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
 _SHORT_BLOCK_ROWS = 20_480
 _GAPPED_SUBJECTS = 64
+_LONG_BLOCK_POINTS = 80_000  # bounds the memory of their designs, should those be needed
 _CALL_ROWS = 800  # the calls for one more block cost as much as this many rows of padding
 _FEW_MEMBERS = 8  # up to this many subjects gain nothing by sharing a pattern's factorisation
 _SUMMED_FROM = 0.6  # points for each basis function, from which sums cost less than a design
@@ -66,16 +67,16 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
 
 
 def _blocks_of_their_own(curves: Curves, basis: Basis, subjects: Ints) -> Iterator[Block]:
-    counts = curves.counts
-    long = counts[subjects] > _SUMMED_FROM * basis.size
-    if isinstance(basis, DetailedBasis):
-        by_gaps = subjects[np.argsort(counts[subjects], kind="stable")]
-        for part in _pieces(by_gaps, len(subjects) / _GAPPED_SUBJECTS):
+    counts, detailed = curves.counts, isinstance(basis, DetailedBasis)
+    is_long = detailed | (counts[subjects] > _SUMMED_FROM * basis.size)
+    long = subjects[is_long][np.argsort(counts[subjects[is_long]], kind="stable")]  # so that few are padded
+    by_subjects = len(long) / (_GAPPED_SUBJECTS if detailed else _BLOCK_ROWS / basis.size)
+    for part in _pieces(long, max(by_subjects, counts[long].sum() / _LONG_BLOCK_POINTS)):
+        if isinstance(basis, DetailedBasis):
             yield GappedBlock.of(curves, basis, part)
-        return
-    for part in _pieces(subjects[long], np.count_nonzero(long) * basis.size / _BLOCK_ROWS):
-        yield SummedBlock.of(curves, basis, part)
-    for alike in _by_length(subjects[~long], counts):
+        else:
+            yield SummedBlock.of(curves, basis, part)
+    for alike in _by_length(subjects[~is_long], counts):
         for part in _pieces(alike, counts[alike].sum() / _SHORT_BLOCK_ROWS):
             yield ShortBlock.of(curves, basis, part)
 
