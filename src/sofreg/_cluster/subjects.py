@@ -14,6 +14,7 @@ from sofreg._cluster.shards import Shard
 from sofreg._cluster.shuffle import Shuffled
 from sofreg._data.arrays import Floats, Ints, id_texts
 from sofreg._data.curves import Curves
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import Batch, InMemory
 from sofreg._data.threads import serial_blas
@@ -45,7 +46,7 @@ class View:
             None if weights is None else shard.entries[weights.name],
         )
         batch = batch if shard.usable.all() else batch[shard.usable]
-        return Batch(batch.predictors, batch.y.astype(self.response_type, copy=False), batch.weights)
+        return batch.with_outcomes(value=batch.y.astype(self.response_type, copy=False))
 
 
 class OnCluster:
@@ -115,4 +116,4 @@ def _concatenate(batches: tuple[Batch, ...]) -> Batch:
     predictors.covariates = {
         name: np.concatenate([batch.predictors.covariates[name] for batch in batches]) for name in first.covariates
     }
-    return Batch(predictors, joined(lambda batch: batch.y), joined(lambda batch: batch.weights))
+    return Batch(predictors, Outcomes.joined([batch.outcomes for batch in batches]))

@@ -1,7 +1,7 @@
 """Training data as batches of whole subjects, so that a fit is a sum of summaries."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
 from operator import add
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.groups import Runs
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._data.progress import stage
 from sofreg._data.threads import in_parallel
@@ -27,17 +28,27 @@ _SUMMARIES_HELD = 64  # before they are merged
 
 @dataclass(frozen=True)
 class Batch:
-    """Some whole subjects with their responses and weights."""
+    """Some whole subjects with their outcomes."""
 
     predictors: Predictors
-    y: NDArray[Any]
-    weights: Floats
-    groups: NDArray[np.str_] | None = None  # the rows of a group lie together
+    outcomes: Outcomes
 
     @classmethod
     def of(cls, data: Curves | Predictors, y: NDArray[Any], weights: Floats | None = None) -> Self:
         predictors = data if isinstance(data, Predictors) else Predictors(data)
-        return cls(predictors, y, np.ones(len(y)) if weights is None else weights)
+        return cls(predictors, Outcomes.of(y, weights))
+
+    @property
+    def y(self) -> NDArray[Any]:
+        return self.outcomes.value
+
+    @property
+    def weights(self) -> Floats:
+        return self.outcomes.weight
+
+    @property
+    def groups(self) -> NDArray[np.str_] | None:
+        return self.outcomes.group
 
     @property
     def curves(self) -> Curves:
@@ -48,8 +59,11 @@ class Batch:
         return len(self.y)
 
     def __getitem__(self, key: Any) -> Self:
-        groups = None if self.groups is None else self.groups[key]
-        return type(self)(self.predictors[key], self.y[key], self.weights[key], groups)
+        return type(self)(self.predictors[key], self.outcomes[key])
+
+    def with_outcomes(self, **changes: Any) -> Self:
+        """With these fields of the `outcomes` replaced."""
+        return type(self)(self.predictors, replace(self.outcomes, **changes))
 
 
 class Subjects(Protocol):

@@ -149,4 +149,4 @@ def _numbered(classes: tuple[Any, ...], batch: Batch) -> Batch:
     numbers = np.zeros(len(batch))
     for k, label in enumerate(classes):
         numbers[batch.y == label] = k
-    return replace(batch, y=numbers)
+    return batch.with_outcomes(value=numbers)

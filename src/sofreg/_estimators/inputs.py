@@ -12,6 +12,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.groups import group_labels
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_response, as_table, is_bare_array
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import LONE_CURVE, Predictors, PredictorsLike
 from sofreg._data.subjects import Batch
 from sofreg._outcome.groups import Groups
@@ -54,7 +55,7 @@ def training_batch(
         raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
     if sample_weight is not None and not weights.any():
         raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
-    batch = Batch(predictors._numbered(), y, weights, groups)
+    batch = Batch(predictors._numbered(), Outcomes(y, weights, group=groups))
     batch = batch if weights.all() else batch[weights > 0]
     return batch if batch.groups is None else batch[np.argsort(batch.groups, kind="stable")]
 
