@@ -13,7 +13,6 @@ from sofreg._data.arrays import Bools, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.errors import some
 from sofreg._data.predictors import MISSING_LEVEL
-from sofreg._outcome.families.hazard import signed_times
 from sofreg._tables.sheets.follow_up import event_times, until
 from sofreg._tables.sheets.measurements import Measured
 from sofreg._tables.sheets.origins import shift_times
@@ -83,7 +82,7 @@ class Shard:
     ids: NDArray[Any]
     ranks: Ints
     curves: list[Curves]
-    entries: dict[str, NDArray[Any]]  # response, weights and covariates, by name
+    entries: dict[str, NDArray[Any]]  # those of `Columns.per_subject`, by name
     usable: Bools  # who can take part in a fit
     findings: Findings
 
@@ -144,7 +143,10 @@ def _follow_up(
     ranks: Ints,
     groups: dict[tuple[str, str], Named],
 ) -> tuple[frozenset[str], frozenset[str]]:
-    """In place, make the response signed times and only those at risk `usable`. Returns the codes before and after."""
+    """In place, count times from the landmark, turn codes into causes, and leave only those at risk `usable`.
+
+    Returns the codes of the usable subjects before and after.
+    """
     if columns.event is None or columns.response is None:
         return frozenset(), frozenset()
     times, codes = entries[columns.response.name], entries[columns.event.column]
@@ -154,7 +156,8 @@ def _follow_up(
         groups["ended", ""] = Named.of(ids, ranks, usable & (times <= columns.landmark))
         usable &= times > columns.landmark
     y = event_times(columns.event.happened(codes), times, columns.landmark)
-    entries[columns.response.name] = signed_times(y["event"], y["time"])
+    entries[columns.response.name] = y["time"]
+    entries[columns.event.column] = y["event"].astype(np.int64)
     return found, frozenset(codes[usable].tolist())
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sofreg._cluster.columns import Columns
+from sofreg._cluster.columns import Column, Columns
 from sofreg._cluster.progress import in_order
 from sofreg._cluster.shards import Shard
 from sofreg._cluster.shuffle import Shuffled
@@ -38,13 +38,12 @@ class View:
         return predictors
 
     def batch(self, shard: Shard) -> Batch:
-        response, weights = self.columns.response, self.columns.weights
-        assert response is not None
-        batch = Batch.of(
-            self.predictors(shard),
-            shard.entries[response.name],
-            None if weights is None else shard.entries[weights.name],
-        )
+        def entries(column: Column | None) -> Any:
+            return None if column is None else shard.entries[column.name]
+
+        columns = self.columns
+        outcomes = Outcomes.of(entries(columns.response), entries(columns.weights), cause=entries(columns.codes))
+        batch = Batch(self.predictors(shard), outcomes)
         batch = batch if shard.usable.all() else batch[shard.usable]
         return batch.with_outcomes(value=batch.y.astype(self.response_type, copy=False))
 

@@ -49,6 +49,7 @@ class Layout:
     # For a time to an event: what marks it, as in "status=2", and the time after which visits are left out.
     event: str | None = None
     landmark: float | None = None
+    offset: str | None = None  # its column, which a new file must have too
 
     def __post_init__(self) -> None:
         files = sorted({curve.file for curve in self.curves})

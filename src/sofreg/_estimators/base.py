@@ -15,6 +15,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
 from sofreg._data.layout import attach_layout, cohort_of
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
 from sofreg._data.subjects import InMemory, Subjects
@@ -193,15 +194,19 @@ class LatentEstimator(CurveEstimator[LatentState]):
     def _options(self) -> CurveOptions:
         return CurveOptions(self.domain, self.periodic, self.log, self.count_visits)
 
-    def _fit(self, X: Data, y: Any, sample_weight: Any, groups: Any, read: Callable[[Any, Predictors], Any]) -> Self:
-        """`read` turns y into one outcome for each subject."""
+    def _fit(
+        self, X: Data, y: Any, sample_weight: Any, groups: Any, offset: Any, read: Callable[[Any, Predictors], Outcomes]
+    ) -> Self:
+        """`read` turns y into the subjects' outcomes."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return cast(Self, X._fit(self, y, sample_weight))
         predictors, column_times = training_predictors(X, self.domain, self.periodic)
         labels = repeated_ids(predictors) if groups is None else group_labels(groups, predictors)
         with stage("Fitting"), working_threads(self.n_jobs):
-            self._fit_subjects(InMemory(training_batch(predictors, read(y, predictors), sample_weight, labels)))
+            self._fit_subjects(InMemory(training_batch(predictors, read(y, predictors), sample_weight, labels, offset)))
+        if offset is not None:
+            self.state_ = replace(self.state_, has_offset=True)
         if column_times is not None:
             self.state_ = replace(self.state_, column_times=column_times)
         if self.state_.groups and groups is None:

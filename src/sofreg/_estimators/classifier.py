@@ -15,6 +15,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.transforms import LogOption
@@ -69,9 +70,11 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> Self:
         """Fit to `X` and one label per subject; see `FunctionalRegressor.fit`."""
-        return self._fit(X, y, sample_weight, groups, per_subject)
+        return self._fit(X, y, sample_weight, groups, offset, lambda y, subjects: Outcomes.of(per_subject(y, subjects)))
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         classes = _classes(subjects.map_reduce(_labels, add))

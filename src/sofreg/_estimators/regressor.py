@@ -11,6 +11,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Subjects
 from sofreg._data.transforms import LogOption
@@ -87,6 +88,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> Self:
         """Fit to `X` and one response per subject.
 
@@ -98,7 +101,7 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         `groups` labels rows that are not independent; by default these are rows with the same id. If each group has
         one response, its rows are replicates and count as one subject. Otherwise it gets a random intercept.
         """
-        return self._fit(X, y, sample_weight, groups, as_response)
+        return self._fit(X, y, sample_weight, groups, offset, lambda y, subjects: Outcomes.of(as_response(y, subjects)))
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         if self.family not in ("gaussian", "student", "poisson"):

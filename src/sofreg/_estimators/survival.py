@@ -13,12 +13,13 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.events import read_event_times
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.subjects import Subjects
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, group_intercepts, new_predictors, refuse_groups
-from sofreg._outcome.families.hazard import ProportionalHazards, signed_times
+from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.inference import critical_value
 from sofreg._outcome.state import FollowUp, linear_predictors
 from sofreg._outcome.survival.concordance import concordance
@@ -73,7 +74,13 @@ class FunctionalSurvival(LatentEstimator):
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: Data, y: Any = None, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+        self,
+        X: Data,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> Self:
         """Fit to `X` and each subject's event and time; see `FunctionalRegressor.fit` for the rest.
 
@@ -81,16 +88,15 @@ class FunctionalSurvival(LatentEstimator):
         """
         competing = []
 
-        def read(y: Any, predictors: Predictors) -> Floats:
+        def read(y: Any, predictors: Predictors) -> Outcomes:
             outcome = read_event_times(y, predictors, self.event)
             competing.append(outcome.competing)
-            return signed_times(outcome.events, outcome.times)
+            return Outcomes.of(outcome.times, cause=outcome.events.astype(np.int64))
 
-        self._fit(X, y, sample_weight, groups, read)
+        self._fit(X, y, sample_weight, groups, offset, read)
         return self._name_cause(some(np.atleast_1d(self.event))) if any(competing) else self
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
-        """Their outcomes are `signed_times`."""
         return self._keep(fit_survival(subjects, self._options))
 
     def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:

@@ -33,7 +33,9 @@ class Fitted:
         self.y = (batch.y - outcomes[0].center) / outcomes[0].scale
         self.prior_weights = scores.outlier_weights**2 * batch.weights / mean_weight
         self.runs = None if batch.groups is None else Runs.of(batch.groups)
+        self.offset = np.zeros(len(batch)) if (given := batch.outcomes.offset) is None else given / outcomes[0].scale
         self.eta, self.variance = linear_predictors(outcomes, model, scores)
+        self.eta += self.offset
         self.hidden = np.array([own.hidden(variance) for own, variance in zip(outcomes, self.variance, strict=True)])
         self._working: dict[int, tuple[Floats, Floats]] = {}
         self.intercepts = np.empty(0)  # of the groups, if they are part of `eta`
@@ -42,6 +44,7 @@ class Fitted:
     def set_coefficients(self, k: int, outcome: Outcome, groups: Groups | None) -> None:
         """Replace outcome k by one with other coefficients. The other predictors stay as they are."""
         (self.eta[k],), (self.variance[k],) = linear_predictors([outcome], self._model, self.scores)
+        self.eta[k] += self.offset
         self.set_variances(k, outcome)
         self._add_intercepts(groups)
 
@@ -82,7 +85,7 @@ class Fitted:
         response, weights = self.working(k)
         shares = 1 / self.runs.to_rows(self.runs.sizes) if groups and groups.replicates and self.runs else 1.0
         own, extra = self.outcomes[k].law.nuisance(self.y, self.eta[k], self.hidden[k], self.prior_weights * shares)
-        columns = np.column_stack([own, self.scores.known, self.scores.mean, response])
+        columns = np.column_stack([own, self.scores.known, self.scores.mean, response - self.offset])
         moments = groups.moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
         return moments.with_nuisance(extra)
 
@@ -98,7 +101,8 @@ class Fitted:
             weights = self.outcomes[k].law.expected_weights(self.y, self.eta[k]) * self.prior_weights
             weights *= (gradients @ gradients) / (weights @ self.prior_weights)
             response = self.eta[k] + gradients / np.maximum(weights, 1e-300)
-        columns = np.column_stack([columns, response])
+        is_predictor = (columns == self.eta[k][:, None]).all(axis=0)  # such a column holds the offset too
+        columns = np.column_stack([columns - np.outer(self.offset, is_predictor), response - self.offset])
         return (
             groups.test_moments(columns, weights, self.runs) if groups and self.runs else Moments.of(columns, weights)
         )

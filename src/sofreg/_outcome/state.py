@@ -139,6 +139,7 @@ class LatentState:
     further_classes: tuple[ClassFit, ...] = ()
     visits_pvalue: float | None = None  # that the numbers of visits add nothing; None if they do not vary or are used
     follow_up: FollowUp | None = None
+    has_offset: bool = False  # whether the fit had one, so that a prediction needs one too
 
     def __post_init__(self) -> None:
         width = self.predictors.width

@@ -41,4 +41,11 @@ def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
         state[name] = np.insert(np.insert(state[name], positions, 0, axis=0), positions, 0, axis=1)
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1}
+def _from_format_2(header: dict[str, Any]) -> None:
+    if header["layout"] is not None:
+        header["layout"].fields["offset"] = None
+    if header["state"].name == "LatentState":
+        header["state"].fields["has_offset"] = False
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

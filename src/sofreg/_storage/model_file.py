@@ -16,7 +16,7 @@ from sofreg._storage.schema import SCHEMA, STATES
 from sofreg._storage.wire import Decoder, encode
 from sofreg._version import VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAGIC = b"sofreg-model "
 _FIRST_LINE = re.compile(re.escape(_MAGIC) + rb"([1-9]\d{0,8}) (.*)\n")

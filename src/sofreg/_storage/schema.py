@@ -34,7 +34,7 @@ SCHEMA = Schema(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes "
-        "visits_pvalue follow_up",
+        "visits_pvalue follow_up has_offset",
     ),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
@@ -64,7 +64,7 @@ SCHEMA = Schema(
     Layout=(
         Layout,
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
-        "decimal date_order group event landmark",
+        "decimal date_order group event landmark offset",
     ),
     CurveLayout=(CurveLayout, "name file id time value time_kind time_unit"),
 )

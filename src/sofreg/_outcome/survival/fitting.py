@@ -6,9 +6,9 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.subjects import Batch, Subjects
+from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.families.hazard import ProportionalHazards
+from sofreg._outcome.families.hazard import ProportionalHazards, signed_times
 from sofreg._outcome.fitting import CurveOptions, fit_with_regression
 from sofreg._outcome.state import FollowUp, LatentState
 from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow_up
@@ -17,7 +17,8 @@ _SAMPLE = 20_000  # subjects whose times set the knots
 
 
 def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
-    """The subjects' outcomes are `signed_times`."""
+    """Each subject's outcome is a time with its cause."""
+    subjects = Mapped(subjects, _signed)
     summaries, events = subjects.map_reduce(ColumnSummaries.of), subjects.map_reduce(_count_events)
     longest = max(-summaries.y.low, summaries.y.high)
     if not events:
@@ -38,6 +39,10 @@ def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
     _warn_unless_proportional(pvalues, [*model.labels, *model.names])
     follow_up = FollowUp(events, own + gain @ coefficients @ gain.T, coefficients @ gain.T, pvalues)
     return replace(state, follow_up=follow_up)
+
+
+def _signed(batch: Batch) -> Batch:
+    return batch.with_outcomes(value=signed_times(batch.outcomes.events > 0, batch.y))
 
 
 def _count_events(batch: Batch) -> int:
