@@ -41,9 +41,31 @@ PROTOCOLS = ("__len__", "__getitem__", "__iter__", "__enter__", "__exit__")
 FITS = {
     "gaussian": "--response y",
     "poisson": "--response count --family poisson",
+    "student": "--response y --family student",
     "binomial": "--response label",
+    "multinomial": "--response grade",
+    "groups": "--response y --group centre",
+    "survival": "--response years --event cause=2",
     "threshold": "--response y --method threshold",
     "cutoff": "--response y --method cutoff --cutoff 2",
+}
+PAPER_FITS = ("threshold", "cutoff")
+# The flags that change the columns, for the default method.
+VARIANTS = (
+    "predict --diagnostics",
+    "slope --simultaneous",
+    "slope --regions",
+    "slope --effect 0.2:0.7",
+    "slope --ends",
+)
+SURVIVAL_VARIANTS = ("predict --at 0.5,1", "predict --at 0.5,1 --diagnostics")
+PLANS = {
+    "": "--budget 300 --max-points 4",
+    " --design chosen": "--budget 300 --max-points 3 --design chosen",
+    " --best-times": "--best-times 2",
+    " --times": "--times 0.2,0.7 --subjects 100",
+    " --points": "--points 4 --subjects 100",
+    " --power": "--points 4 --power 0.8",
 }
 
 
@@ -155,12 +177,15 @@ def names(brief: bool = False) -> Interface:
 def attributes() -> Interface:
     """What only instances show: fitted attributes, those that a constructor sets, and methods from scikit-learn."""
     curves, y = sofreg.PowerLawModel().sample(80, 6, random_state=0)
+    lives = np.random.default_rng(0).exponential(np.exp(-y))
     instances = [
         curves,
         sofreg.Predictors(curves={"x": curves}),
         sofreg.PowerLawModel(),
         sofreg.FunctionalRegressor().fit(curves, y),
         sofreg.FunctionalClassifier().fit(curves, y > 0),
+        sofreg.FunctionalSurvival().fit(curves, np.rec.fromarrays([lives < 2, lives.clip(0, 2)], names="event,time")),
+        sofreg.CurveScores().fit(curves),
         sofreg.BlockThresholdRegressor().fit(curves, y),
         sofreg.CutoffRegressor(2).fit(curves, y),
     ]
@@ -207,20 +232,80 @@ def _header(text: str) -> Parts:
 
 
 def outputs() -> Interface:
-    """The columns that the commands write, and the keys of a plan."""
+    """The columns that the commands and partitioned predictions write, and the keys of the plans."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         data = _run("simulate -n 80 -m 6")
         found = {"columns of simulate": _header(data)}
-        y = pl.col("y")
-        label = pl.when(y > 0).then(pl.lit("ill")).otherwise(pl.lit("well"))
-        table = pl.read_csv(io.StringIO(data)).with_columns(count=y.exp().round(), label=label)
+        table = _with_every_role(pl.read_csv(io.StringIO(data)))
         table.write_csv("data.csv")
+        table.write_parquet("data.parquet")
         for kind, options in FITS.items():
-            _run(f"fit data.csv --value value {options} --out model.sofreg")
-            found[f"columns of predict, {kind}"] = _header(_run("predict model.sofreg data.csv"))
-            found[f"columns of slope, {kind}"] = _header(_run("slope model.sofreg"))
-        plan = json.loads(_run("plan --budget 300 --max-points 4 --json"))
-    return found | {"keys of plan --json": {key: {} for key in plan}}
+            _run(f"fit data.csv --id id --time time --value value {options} --out {kind}.sofreg")
+            found |= _model_columns(kind)
+        found |= _score_columns() | _partitioned_columns()
+    for name, options in PLANS.items():
+        found[f"keys of plan{name} --json"] = {key: {} for key in json.loads(_run(f"plan {options} --json"))}
+    return found
+
+
+def _with_every_role(table: pl.DataFrame) -> pl.DataFrame:
+    y, subject = pl.col("y"), pl.col("id")
+    uneven = table.filter(pl.int_range(pl.len()) % 17 > 0)  # a count of visits that never varies gets no column
+    return uneven.with_columns(
+        count=y.exp().round(),
+        label=pl.when(y > 0).then(pl.lit("ill")).otherwise(pl.lit("well")),
+        grade=pl.when(y > 0.3).then(pl.lit("high")).when(y < -0.3).then(pl.lit("low")).otherwise(pl.lit("middle")),
+        years=(-y).exp() + 1,
+        cause=(subject % 4).clip(0, 2),
+        centre=subject % 10,
+        age=20 + subject * 7 % 50,
+        site=pl.when(subject % 3 == 0).then(pl.lit("north")).otherwise(pl.lit("south")),
+    )
+
+
+def _model_columns(kind: str) -> Interface:
+    variants = () if kind in PAPER_FITS else VARIANTS + SURVIVAL_VARIANTS * (kind == "survival")
+    found = {}
+    for line in ("predict", "slope", *variants):
+        text = _run(f"{line} {kind}.sofreg" + " data.csv" * line.startswith("predict"))
+        found[f"columns of {line}, {kind}"] = _header(text)
+        if line == "slope --ends":
+            found[f"terms of {line}, {kind}"] = {row["term"]: {} for row in csv.DictReader(io.StringIO(text))}
+    return found
+
+
+def _score_columns() -> Interface:
+    """The number of components is given, since a better fit may find another."""
+    learn = "scores data.csv --id id --time time --value value --components 2"
+    lines = {
+        "scores": learn,
+        "scores --covariates --response": f"{learn} --covariates age,site --response y --save scores.sofreg",
+        "scores --model": "scores data.csv --model scores.sofreg",
+        "scores --count-visits": f"{learn} --count-visits",
+    }
+    return {f"columns of {name}": _header(_run(line)) for name, line in lines.items()}
+
+
+def _partitioned_columns() -> Interface:
+    """The columns of the Dask frames that the models in the working folder give."""
+    from distributed import Client
+
+    from sofreg._cluster.connection import local_cluster
+
+    calls = {
+        "gaussian": ("predict", "predict_interval", "diagnostics"),
+        "binomial": ("predict", "predict_proba", "decision_function"),
+        "multinomial": ("predict", "predict_proba", "decision_function"),
+        "survival": ("predict",),
+        "threshold": ("predict",),
+    }
+    options = {"processes": False, "protocol": "tcp://", "memory_limit": None}
+    with local_cluster(1, **options) as cluster, Client(cluster), sofreg.Partitioned("data.parquet") as data:
+        models = {kind: sofreg.load_model(f"{kind}.sofreg") for kind in calls}
+        frames = {f"{call}, {kind}": getattr(models[kind], call)(data) for kind in calls for call in calls[kind]}
+        for name, interval in (("predict_survival", False), ("predict_survival with intervals", True)):
+            frames[name] = models["survival"].predict_survival(data, [0.5, 1], return_interval=interval)
+        return {f"columns of partitioned {name}": _in_order(frame.columns) for name, frame in frames.items()}
 
 
 def experiments() -> Interface:
@@ -279,6 +364,8 @@ def breaks(released: Interface, present: Interface) -> list[str]:
 
 
 def main() -> None:
+    if not re.fullmatch(r"\d+\.\d+\.\d+", sofreg.__version__):
+        raise SystemExit(f"{sofreg.__version__} is not a release. Set the version to the release's number first.")
     path = FOLDER / f"{sofreg.__version__}.json"
     if path.exists():
         raise SystemExit(f"{path} exists, and the record of a release never changes. Raise the version first.")

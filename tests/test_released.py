@@ -2,10 +2,14 @@
 
 import json
 import runpy
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from packaging.version import Version
+
+import sofreg
 
 ROOT = Path(__file__).resolve().parents[1]
 recorder = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "record_interface.py")))
@@ -17,6 +21,12 @@ def test_nothing_released_has_gone_or_changed():
     present = recorder.interface()
     found = [f"{path.stem}: {b}" for path in records for b in recorder.breaks(json.loads(path.read_text()), present)]
     assert not found, "\n".join(found)
+
+
+def test_the_version_is_the_last_recorded_one_or_leads_to_a_later_one():
+    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == sofreg.__version__
+    version, last = Version(sofreg.__version__), max(Version(path.stem) for path in recorder.FOLDER.glob("*.json"))
+    assert version > last if version.is_devrelease else version == last
 
 
 @pytest.mark.parametrize(
