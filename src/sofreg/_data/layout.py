@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.predictors import LONE_CURVE, Predictors
 
@@ -75,12 +76,14 @@ class Cohort:
     layout: Layout
     y: NDArray[Any] | None
     cause: str | None  # the event, if other kinds were counted as censored
+    offset: Floats | None = None
 
     def at(self, rows: Any) -> Self:
-        return self if self.y is None else replace(self, y=self.y[rows])
+        y, offset = (None if column is None else column[rows] for column in (self.y, self.offset))
+        return replace(self, y=y, offset=offset)
 
 
-def cohort_of(predictors: Predictors, y: Any) -> Cohort | None:
+def cohort_of(predictors: Predictors, y: Any, offset: Floats | None = None) -> Cohort | None:
     """What is still true of the reading in a fit to `y`. The caller may have changed the columns or the outcome."""
     cohort: Cohort | None = predictors._cohort
     if cohort is None:
@@ -88,8 +91,10 @@ def cohort_of(predictors: Predictors, y: Any) -> Cohort | None:
     layout, own = cohort.layout, cohort.y
     if [*predictors.curves, *predictors.covariates] != [*(curve.name for curve in layout.curves), *layout.covariates]:
         return None
+    if offset is None or cohort.offset is None or not np.array_equal(offset, cohort.offset):
+        layout = replace(layout, offset=None)
     if own is not None and isinstance(y, np.ndarray) and y.dtype == own.dtype and np.array_equal(y, own):
-        return cohort
+        return replace(cohort, layout=layout)
     return Cohort(replace(layout, response=None, event=None), None, None)
 
 

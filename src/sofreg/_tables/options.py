@@ -46,7 +46,7 @@ def _as_landmark(given: Any) -> float | None:
 
 _CLEANERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("response", "id", "time", "weights", "group", "event", "origin"), as_name),
-    **dict.fromkeys(("sheet", "responses_sheet"), as_name),
+    **dict.fromkeys(("offset", "sheet", "responses_sheet"), as_name),
     **dict.fromkeys(("value", "covariates", "categorical", "missing"), _as_names),
     "delimiter": lambda mark: DELIMITERS.get(str(mark), mark),
     "decimal": lambda mark: {"comma": ",", "point": "."}.get(str(mark), mark),
@@ -78,6 +78,7 @@ class ReadOptions:
     group: str | None = None
     event: str | None = None
     landmark: float | None = None
+    offset: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:

@@ -47,14 +47,15 @@ def read_table(
     group: str | None = None,
     event: str | None = None,
     landmark: float | None = None,
+    offset: str | None = None,
 ) -> Table:
     """Read curves, with their responses and covariates, from text, Excel, Parquet, SAS, Stata or SPSS files.
 
     A wide file has one row per subject and times for headers; a long one has one row per
     measurement. The layout, encoding, delimiter and number format are found from the file. Where it
     is ambiguous, the `InputError` names the keyword that settles it. Subjects that lack the
-    response, a weight or a group are left out, with a warning that names them. Those that lack a
-    covariate stay, and the default estimators fill it in.
+    response, a weight, an offset or a group are left out, with a warning that names them. Those that
+    lack a covariate stay, and the default estimators fill it in.
 
     Parameters
     ----------
@@ -71,7 +72,7 @@ def read_table(
     covariates, categorical : str or list of str, optional
         Ordinary predictors. Text is categorical anyway; `categorical` makes numbers so.
     responses : path or open file, optional
-        A further file with responses, covariates or weights, joined by id.
+        A further file with responses, covariates, weights or offsets, joined by id.
     like : result of `read_table`, or fitted model, optional
         Read new subjects as that table or the model's training file was read.
     origin : "calendar", "first" or a date, optional
@@ -95,11 +96,13 @@ def read_table(
     landmark : float, optional
         Keep the subjects who are still at risk at this time, with their visits up to it, and count their time to
         the event from it. The visits and `response` must share their unit and their zero.
+    offset : str, optional
+        The column with a known part of each subject's linear predictor, such as the log of a count's exposure.
 
     Returns
     -------
     Table
-        With `curves`, `predictors`, `y`, `weights`, `groups`, `ids` and a one-line `description`.
+        With `curves`, `predictors`, `y`, `weights`, `groups`, `offset`, `ids` and a one-line `description`.
 
     Examples
     --------
@@ -130,6 +133,7 @@ def read_table(
         group=group,
         event=event,
         landmark=landmark,
+        offset=offset,
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
@@ -157,6 +161,7 @@ def _inherit(options: ReadOptions, like: Layout | None) -> ReadOptions:
         covariates=options.covariates or like.covariates,
         categorical=options.categorical or like.categorical,
         origin=options.origin or like.origin,
+        offset=like.offset if options.offset is None else options.offset,
         missing=(*options.missing, *like.missing),
     )
 
@@ -165,7 +170,7 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     options, like = reading.options, reading.like
     if sum(isinstance(file, str) and file == "-" for file in [responses, *(file for _, file in files)]) > 1:
         raise InputError("Standard input can be read only once. Name a file for the others.")
-    names = [options.response, options.id, options.time, options.weights, reading.group]
+    names = [options.response, options.id, options.time, options.weights, options.offset, reading.group]
     names += [*options.value, *options.covariates, (options.event or "").partition("=")[0]]
     if like is not None:
         names += [like.response, *(name for curve in like.curves for name in (curve.id, curve.time, curve.value))]
@@ -195,9 +200,12 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
 
 
 def _lacks_covariates(sheet: Sheet) -> bool:
-    """Whether covariates must come from a second sheet, as they did in training."""
+    """Whether covariates or the offset must come from a second sheet, as they did in training."""
     like = sheet.reading.like
-    return bool(like and like.responses_sheet and any(sheet.find(name) is None for name in like.covariates))
+    if like is None or not like.responses_sheet:
+        return False
+    needed = [*like.covariates, sheet.reading.options.offset]
+    return any(name is not None and sheet.find(name) is None for name in needed)
 
 
 def _is_transposed(sheet: Sheet) -> bool:

@@ -26,6 +26,8 @@ class Table:
     groups : array of shape (n,), or None
         Each subject's group as text, for the `groups` of `fit` and `predict`. It is the id where a wide file
         repeats ids, and empty for a new subject without a label.
+    offset : array of shape (n,), or None
+        For the `offset` of `fit` and `predict`.
     description : str
         One line on what was read and what was left out.
     """
@@ -36,6 +38,7 @@ class Table:
     description: str
     _layout: Layout
     groups: NDArray[Any] | None = None
+    offset: Floats | None = None
 
     @property
     def curves(self) -> Curves:

@@ -111,7 +111,7 @@ def _warn_of_labels(labels: dict[str, dict[Any, str]], where: str, reading: Read
         return {key(part) for name in names if name for part in name.split(",")}
 
     settled = keys(*options.categorical, options.id, options.group, (options.event or "").partition("=")[0])
-    asked = keys(options.response, options.time, options.weights, *options.value, *options.covariates)
+    asked = keys(options.response, options.time, options.weights, options.offset, *options.value, *options.covariates)
     shown = []
     for name in sorted(labels, key=lambda name: key(name) not in asked):
         pairs = [f"{code:.15g}={label[:30]}" for code, label in labels[name].items()]

@@ -10,6 +10,7 @@ from sofreg._data.arrays import Bools
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import Cohort, CurveLayout, Layout
+from sofreg._data.offsets import IF_INFINITE
 from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._tables.names import is_index, key
 from sofreg._tables.options import flag
@@ -21,7 +22,15 @@ from sofreg._tables.sheets.grouping import find_groups, join_by_group, split_rep
 from sofreg._tables.sheets.measurements import Measured, name_of, read_curves
 from sofreg._tables.sheets.origins import check_calendar, shift_times
 from sofreg._tables.sheets.outcomes import at_risk, read_outcome
-from sofreg._tables.sheets.roles import Roles, find_id, find_roles, no_such_column, offers, row_labels
+from sofreg._tables.sheets.roles import (
+    Roles,
+    check_remembered_offset,
+    find_id,
+    find_roles,
+    no_such_column,
+    offers,
+    row_labels,
+)
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.subject_rows import SubjectRows, join_by_id, pair_by_row, per_subject
 from sofreg._tables.table import Table
@@ -36,8 +45,8 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     _resolve_names(curve_sheets, sheets, event, reading)
     options, like = reading.options, reading.like
 
-    per_subject_names = [options.response, options.weights, *options.covariates]
-    set_aside = [*per_subject_names, reading.group, *((like.response, like.weights) if like else ())]
+    per_subject_names = [options.response, options.weights, options.offset, *options.covariates]
+    set_aside = [*per_subject_names, reading.group, *((like.response, like.weights, like.offset) if like else ())]
     set_aside += [one.column for one in (event, Event.parse(reading.remembered("event"), sheets)) if one]
     taken = [{c for name in set_aside if (c := sheet.find(name)) is not None} for sheet in sheets]
     trained = [like.curves_in(i, len(sources)) if like else [] for i in range(len(sources))]
@@ -93,8 +102,9 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     clauses = describe(sources, roles, layouts, measured, curves, subject_sheet, reading, groups, group)
     predictors = Predictors(curves, covariates)
     whole_layout = _layout(layouts, covariates, sheets[0].transposed, group, reading)
+    offset = None if options.offset is None else arrays[options.offset]
     if event is not None or options.landmark is not None:
-        predictors._cohort = Cohort(whole_layout, y, cause)
+        predictors._cohort = Cohort(whole_layout, y, cause, offset)
     return Table(
         predictors,
         y,
@@ -102,6 +112,7 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
         "; ".join([*clauses, *reading.notes, *([f"not used: {some(dict.fromkeys(unused))}"] if unused else [])]),
         whole_layout,
         groups,
+        offset,
     )
 
 
@@ -148,7 +159,9 @@ def _resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], event: Event 
     options = reading.options = replace(
         options, value=split(options.value), covariates=covariates, categorical=categorical
     )
-    once = [name for name in (options.response, options.weights, options.group, *covariates) if name is not None]
+    check_remembered_offset(options.offset, sheets)
+    roles = options.response, options.weights, options.offset, options.group, *covariates
+    once = [name for name in roles if name is not None]
     once += [] if event is None else [event.column]
     places = [[sheet.find(name) for sheet in sheets] for name in once]
     for name, place in zip(once, places, strict=True):
@@ -174,6 +187,8 @@ def _subject_columns(parts: list[SubjectRows], event: Event | None, reading: Rea
         weights = columns[options.weights] = per_subject(options.weights, parts, False)
         if (negative := (weights < 0).fill_null(False).to_numpy()).any():
             raise InputError(f"The weights of subjects {some(parts[0].ids[negative])} are negative. Correct them.")
+    if options.offset is not None:
+        columns[options.offset] = per_subject(options.offset, parts, False, if_infinite=IF_INFINITE)
     for name in options.covariates:
         as_text = (
             True if key(name) in map(key, options.categorical) else False if like and name in like.covariates else None
@@ -288,5 +303,6 @@ def _layout(
         group=group,
         event=options.event,
         landmark=options.landmark,
+        offset=options.offset,
         **settings,
     )

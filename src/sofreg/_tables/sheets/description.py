@@ -47,6 +47,6 @@ def describe(
         times = f", {describe_times(curve, m.kind, options.origin)}" if high else ""
         origin = m.columns + f" of {sources[layout.file].sheet.source}" * (len(sources) > 1)
         clauses.append(f"{f'{layout.name!r} has ' * (len(layouts) > 1)}{points}{times}, from {origin}")
-    for role, name in (("response", options.response), ("weights", options.weights)):
+    for role, name in (("response", options.response), ("weights", options.weights), ("offset", options.offset)):
         clauses += [] if name is None else [f"{role} {name!r}"]
     return clauses + [f"covariates {some(options.covariates, 10)}"] * bool(options.covariates)

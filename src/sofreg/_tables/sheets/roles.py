@@ -49,6 +49,18 @@ def no_such_column(name: str, sheets: Sequence[Sheet], remedy: str = "Check its 
     )
 
 
+def check_remembered_offset(name: str | None, sheets: Sequence[Sheet]) -> None:
+    """Stop if `name` is the training file's offset and is absent here, since zero would give other predictions."""
+    remembered = sheets[0].reading.remembered("offset")
+    if name is not None and name == remembered and all(sheet.find(name) is None for sheet in sheets):
+        where = " or ".join(dict.fromkeys(sheet.source for sheet in sheets))
+        raise InputError(
+            f"The training data had the offset {name!r}, and there is no such column in {where}. Add it, with zeros "
+            f"if no offset is meant. If it has another name, give that with {flag('offset')}; if it is in another "
+            f"file, name that with {flag('responses')}."
+        )
+
+
 def find_id(sheet: Sheet, named: Sequence[str | None], taken: set[int]) -> int | None:
     """The first of the `named` columns that there is, or else the column that is called like an id."""
     if sheet.transposed:

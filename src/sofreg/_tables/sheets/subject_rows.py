@@ -99,7 +99,12 @@ def _enforce_length(labels: pl.Series, sheet: Sheet) -> None:
 
 
 def per_subject(
-    name: str, parts: Sequence[SubjectRows], as_text: bool | None, remedy: str = "", truth_is_number: bool = False
+    name: str,
+    parts: Sequence[SubjectRows],
+    as_text: bool | None,
+    remedy: str = "",
+    truth_is_number: bool = False,
+    if_infinite: str = "Correct it, or leave the cell empty.",
 ) -> pl.Series:
     """Each subject's entry in the column `name`, from whichever sheets have it; null where there is none.
 
@@ -111,7 +116,7 @@ def per_subject(
     ]
     if as_text is None:
         as_text = _is_text([cells for _, cells in found], remedy)
-    entries = [_entries(name, part, cells, as_text) for part, cells in found]
+    entries = [_entries(name, part, cells, as_text, if_infinite) for part, cells in found]
     merged = entries[0] if len(entries) == 1 else pl.concat(entries).unique(maintain_order=True)
     ids = parts[0].ids
     if len(entries) > 1 and (clash := merged.filter(pl.col("subject").is_duplicated())).height:
@@ -154,13 +159,13 @@ def _is_text(found: list[Cells], remedy: str) -> bool:
     return False
 
 
-def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool) -> pl.DataFrame:
+def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infinite: str) -> pl.DataFrame:
     if as_text:
         column = cells.text
     else:
         numbers = read_numbers(cells)
         if (infinite := np.isinf(numbers)).any():
-            cells.refuse(infinite, f"is infinite, for {part.named(infinite)}. Correct it, or leave the cell empty.")
+            cells.refuse(infinite, f"is infinite, for {part.named(infinite)}. {if_infinite}")
         column = pl.Series(numbers, nan_to_null=True)
     frame = pl.DataFrame({"subject": part.subjects, "entry": column}).drop_nulls()
     changes = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))  # cheaper than hashing every row
