@@ -24,7 +24,7 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.", show_default=False)
 ]
 
-_READING = "response id time value covariates categorical weights responses origin missing event landmark"
+_READING = "response id time value covariates categorical weights responses origin missing event landmark offset"
 
 
 def is_partitioned(data: list[str], scheduler: str | None, responses: str | None = None) -> bool:
@@ -61,7 +61,7 @@ def fit_folder(
 
 def predict_folder(
     model: Any,
-    compute: Callable[[Any, Any], dict[str, Any]],
+    compute: Callable[..., dict[str, Any]],
     data: list[str],
     out: str | None,
     reading: FileOptions,
@@ -128,7 +128,8 @@ def _describe(folder: "Partitioned", columns: "Columns") -> None:
     curves = ", ".join(f"{n:,} points of {value.name!r}" for value, n in zip(columns.values, total.points, strict=True))
     lacking = {column.name: total.groups["lacking", column.name].count for column in columns.covariates}
     gaps = "".join(f"; {name!r} is missing for {counted(n, 'subject')}" for name, n in lacking.items() if n)
+    offset = "" if columns.offset is None else f"; offset {columns.offset.name!r}"
     tell(
         f"Read {total.subjects:,} subjects from {folder._sources[0].name}, with ids in {columns.id.name!r}: "
-        f"{curves}, by {columns.time.name!r}{gaps}"
+        f"{curves}, by {columns.time.name!r}{offset}{gaps}"
     )

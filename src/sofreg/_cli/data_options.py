@@ -34,6 +34,9 @@ class FileOptions:
     group: Annotated[
         str | None, _text("COLUMN", "Which subjects belong together, as scans of a sample. [default: repeated ids]")
     ] = None
+    offset: Annotated[
+        str | None, _text("COLUMN", "A known part of the linear predictor; for counts, the log of the exposure.")
+    ] = None
     time: Annotated[str | None, _text("COLUMN", "The times, in a long file.")] = None
     value: Annotated[
         list[str] | None,

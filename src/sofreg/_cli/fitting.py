@@ -27,7 +27,7 @@ def response_for(model: Any, table: Table) -> NDArray[Any]:
 
 def fit_table(model: Any, table: Table) -> Any:
     """Fit `model`, and have it remember how the table was read."""
-    extra = {"sample_weight": table.weights, "groups": table.groups}
+    extra = {"sample_weight": table.weights, "groups": table.groups, "offset": table.offset}
     model.fit(inputs_for(model, table), response_for(model, table), **{k: v for k, v in extra.items() if v is not None})
     attach_layout(model, table._layout)
     return model
@@ -59,10 +59,12 @@ def cross_validated_error(model: Any, table: Table) -> str:
 
     if table._layout.event is not None:
         return _cross_validated_concordance(model, table)
-    held = hold_out(model, inputs_for(model, table), response_for(model, table), table.weights, groups=table.groups)
+    X, y = inputs_for(model, table), response_for(model, table)
+    held = hold_out(model, X, y, table.weights, groups=table.groups, offset=table.offset)
     ours, plain = held.error(held.predicted), held.error(held.baseline)
     folds = f"{FOLDS} folds" + ", each group kept together" * (held.groups is not None)
     rival = "the classes' shares" if held.family == "multinomial" else "the mean"
+    rival = "from the offset alone" if held.has_offset else rival
     return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting {rival}."
 
 

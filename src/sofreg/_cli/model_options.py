@@ -92,6 +92,10 @@ class ModelOptions:
             raise InputError(
                 f"--method {self.method} takes one curve, without covariates or weights. Use the default method."
             )
+        if table._layout.offset is not None:
+            from sofreg._estimators.offsets import refuse_paper_estimator
+
+            refuse_paper_estimator(f"--method {self.method}")
         if table.groups is not None:
             raise InputError(
                 f"--method {self.method} takes all subjects for independent, but {table._layout.group!r} puts them in "

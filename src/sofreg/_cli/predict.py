@@ -42,6 +42,7 @@ def predict(
         check_output(str(out), [model, *reading.inputs(data)])
 
     from sofreg._estimators.loading import load_model
+    from sofreg._estimators.offsets import refuse_paper_estimator
     from sofreg._storage.csv_output import write_csv
 
     fitted = load_model(model)
@@ -53,6 +54,8 @@ def predict(
             "--diagnostics needs a model of the curves, which the paper's methods lack. "
             "Leave it out, or fit with the default method."
         )
+    if reading.offset is not None and not hasattr(fitted, "diagnostics"):
+        refuse_paper_estimator(type(fitted).__name__)
     columns = partial(_columns, level=coverage, diagnostics=diagnostics, times=times)
     if is_partitioned(data, scheduler, reading.responses):
         predict_folder(fitted, columns, data, out, reading, scheduler)
@@ -63,7 +66,7 @@ def predict(
 
     groups = groups_for(fitted, table, named=reading.group is not None)
     note_unused("--group", reading.group is not None and groups is None, "this model has no intercepts for groups")
-    write_csv({"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups)}, out)
+    write_csv({"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups, offset=table.offset)}, out)
 
 
 def check_level(level: float | None) -> float:
@@ -91,11 +94,17 @@ def _survival_times(fitted: Any, at: str | None) -> tuple[float, ...]:
 
 
 def _columns(
-    fitted: Any, inputs: Any, level: float, diagnostics: bool = False, groups: Any = None, times: tuple[float, ...] = ()
+    fitted: Any,
+    inputs: Any,
+    level: float,
+    diagnostics: bool = False,
+    groups: Any = None,
+    times: tuple[float, ...] = (),
+    offset: Any = None,
 ) -> dict[str, Any]:
     import numpy as np
 
-    known = {} if groups is None else {"groups": groups}
+    known = {name: given for name, given in (("groups", groups), ("offset", offset)) if given is not None}
     columns = {"prediction": fitted.predict(inputs, **known)}
     if hasattr(fitted, "predict_survival"):
         columns = {"risk": columns["prediction"]}

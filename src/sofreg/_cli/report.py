@@ -65,11 +65,11 @@ def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[
         if survival:
             held = hold_out_survival(model, table)
         else:
-            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups)
+            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups, offset=table.offset)
     plain = estimator.method is Method.default and table.groups is None and not survival
     if plain and not model.state_.further_classes:
         with stage("Advising"), _optional("advice on subjects and points"):
-            thin = partial(thin_out, model, table.predictors, y, table.weights)
+            thin = partial(thin_out, model, table.predictors, y, table.weights, offset=table.offset)
             advice = advise(model, partial(thin, held) if isinstance(held, HeldOut) else None)
     table = replace(table, description=_without_folders(table.description, paths))
     with stage("Drawing"):

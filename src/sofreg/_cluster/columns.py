@@ -15,7 +15,7 @@ from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, name_curves
 from sofreg._tables.sheets.follow_up import Event
 from sofreg._tables.sheets.labels.units import trained_unit
-from sofreg._tables.sheets.roles import find_id, no_such_column
+from sofreg._tables.sheets.roles import check_remembered_offset, find_id, no_such_column
 from sofreg._tables.sheets.sheet import Sheet
 
 NUMBERS = ("integers", "numbers", "nothing")
@@ -53,6 +53,7 @@ class Columns:
     codes: Column | None = None  # the event's column
     landmark: float | None = None
     visits: Visits = ()  # the time of each label, if the times are labels
+    offset: Column | None = None
 
     @property
     def time_kind(self) -> TimeKind:
@@ -60,7 +61,8 @@ class Columns:
 
     @property
     def per_subject(self) -> list[Column]:
-        return [column for column in (self.response, self.codes, self.weights, *self.covariates) if column is not None]
+        columns = self.response, self.codes, self.weights, self.offset, *self.covariates
+        return [column for column in columns if column is not None]
 
     @property
     def every(self) -> list[Column]:
@@ -92,7 +94,11 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     codes = None if event is None else column(event.column, _LABELS, as_text=True)
     response = None if options.response is None else column(options.response, NUMBERS if event else _LABELS)
     weights = None if options.weights is None else column(options.weights, NUMBERS)
-    aside = [options.response, options.weights, *named, *((like.response, like.weights) if like else ())]
+    offset_name = reading.remembered("offset") if options.offset is None else options.offset
+    check_remembered_offset(offset_name, sheets)
+    offset = None if offset_name is None else column(offset_name, NUMBERS)
+    aside = [options.response, options.weights, offset_name, *named]
+    aside += [like.response, like.weights, like.offset] if like else []
     aside += [one.column for one in (event, Event.parse(reading.remembered("event"), sheets)) if one]
     taken = {at for name in aside if (at := main.find(name)) is not None}
 
@@ -117,7 +123,7 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     value_names = value_names or [_only([name for name in free if key(name) == "value"] or free, "value", main)]
     values = tuple(column(name, NUMBERS, among=1) for name in value_names)
 
-    used = [c.places for c in (ids, time, *values, response, codes, weights, *covariates) if c is not None]
+    used = [c.places for c in (ids, time, *values, response, codes, weights, offset, *covariates) if c is not None]
     for names in zip(*used, strict=True):
         if twice := [name for name in names if name is not None and names.count(name) > 1]:
             raise InputError(f"The column {twice[0]!r} is given two roles. Keep one.")
@@ -135,9 +141,23 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
         missing=missing,
         event=options.event,
         landmark=landmark,
+        offset=offset_name,
     )
     return Columns(
-        ids, time, values, response, weights, covariates, origin, missing, layout, event, codes, landmark, visits
+        ids,
+        time,
+        values,
+        response,
+        weights,
+        covariates,
+        origin,
+        missing,
+        layout,
+        event,
+        codes,
+        landmark,
+        visits,
+        offset,
     )
 
 

@@ -33,11 +33,11 @@ class Partitioned(Distributed):
     ----------
     source : folder of Parquet files, one such file, or a Dask frame
         Every worker must find the files at the same path.
-    response, id, time, value, covariates, categorical, weights, origin, missing, event, landmark : optional
+    response, id, time, value, covariates, categorical, weights, origin, missing, event, landmark, offset : optional
         As for `read_table`, except that a column's stored type says how it is read. In a
         prediction, those left out are taken from the model.
     responses : folder of Parquet files, one such file, or a Dask, pandas or Polars frame, optional
-        A second table with responses, covariates or weights, joined by id.
+        A second table with responses, covariates, weights or offsets, joined by id.
     scheduler : str, optional
         The address of a Dask scheduler. By default the active client is used, and without one a
         local cluster starts with a worker on each core.
@@ -66,6 +66,7 @@ class Partitioned(Distributed):
         scheduler: str | None = None,
         event: str | None = None,
         landmark: float | None = None,
+        offset: str | None = None,
     ) -> None:
         require_dask()
         from sofreg._cluster.sources import open_source
@@ -83,6 +84,7 @@ class Partitioned(Distributed):
             missing=missing,
             event=event,
             landmark=landmark,
+            offset=offset,
         )
         check_roles(self._options)
         self._sources = [open_source(source, "source")]
@@ -140,7 +142,7 @@ class Partitioned(Distributed):
         levels = np.array(sorted(self._shuffled(columns).total.levels))
         return Table(predictors, levels, None if columns.weights is None else np.empty(0), "", columns.layout)
 
-    def _fit(self, model: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def _fit(self, model: Any, y: Any = None, sample_weight: Any = None, offset: Any = None) -> Any:
         from sklearn.base import is_classifier
 
         from sofreg._cluster.events import check_events
@@ -148,6 +150,7 @@ class Partitioned(Distributed):
         from sofreg._cluster.subjects import OnCluster, View
         from sofreg._data.threads import working_threads
         from sofreg._estimators.fourier import FourierRegressor
+        from sofreg._estimators.offsets import refuse_paper_estimator
         from sofreg._estimators.survival import FunctionalSurvival
         from sofreg._tables.sheets.roles import refuse_constant_time
 
@@ -156,6 +159,13 @@ class Partitioned(Distributed):
                 "Partitioned data carries its own response and weights. Name their columns, as in "
                 "Partitioned(source, response='y', weights='w'), and call fit(data) with nothing else."
             )
+        if offset is not None:
+            raise InputError(
+                "Partitioned data carries its own offset. Name its column, as in "
+                "Partitioned(source, response='y', offset='log_years'), and call fit(data) with nothing else."
+            )
+        if isinstance(model, FourierRegressor) and self._options.offset is not None:
+            refuse_paper_estimator(type(model).__name__)
         if isinstance(model, FunctionalSurvival) != (self._options.event is not None):
             raise InputError(
                 "FunctionalSurvival and an event go together. Give both, as in "
@@ -179,37 +189,46 @@ class Partitioned(Distributed):
             refuse_constant_time(shuffled.name, columns.time.name)
         labels = {"text": str, "true or false": bool}.get(columns.response.kind, int if shuffled.total.whole else float)
         view = View(columns, labels if is_classifier(model) else float, self._as_read_table)
+        fit = model._fit_subjects if columns.offset is None else model._fit_with_offset
         with stage("Fitting"), working_threads(model.n_jobs):
-            model._fit_subjects(OnCluster(shuffled, view))
+            fit(OnCluster(shuffled, view))
         if cause is not None:
             model._name_cause(cause)
         attach_layout(model, columns.layout)
         return model
 
-    def _predictions(self, model: Any, compute: "Compute") -> list[Any]:
+    def _predictions(self, model: Any, compute: "Compute", offset: Any = None, uses_offset: bool = True) -> list[Any]:
         from sklearn.utils.validation import check_is_fitted
 
         from sofreg._cluster.events import note_late_points
+        from sofreg._cluster.offsets import prediction_offset, read_common_offset
         from sofreg._cluster.predictions import predict
         from sofreg._cluster.subjects import View
 
         check_is_fitted(model, "state_")
-        columns = self._columns(expected_layout(model))
-        note_late_points(self._shuffled(columns), columns)
-        return predict(self._shuffled(columns), View(columns), model, compute)
+        like, common = expected_layout(model), read_common_offset(offset)
+        columns = self._columns(like if uses_offset and common is None else replace(like, offset=None))
+        shuffled = self._shuffled(columns)
+        note_late_points(shuffled, columns)
+        settled = prediction_offset(shuffled, columns, model, common) if uses_offset else None
+        return predict(shuffled, View(columns), model, compute, settled)
 
-    def _predict(self, model: Any, method: str, *arguments: Any) -> Any:
+    def _predict(self, model: Any, method: str, *arguments: Any, offset: Any = None) -> Any:
         from sofreg._cluster.predictions import as_frame
 
-        return as_frame(self._predictions(model, partial(_named_columns, method, arguments)))
+        compute = partial(_named_columns, method, arguments)
+        return as_frame(self._predictions(model, compute, offset, uses_offset=method != "diagnostics"))
 
 
-def _named_columns(method: str, arguments: tuple[Any, ...], model: Any, subjects: Any) -> dict[str, Any]:
+def _named_columns(
+    method: str, arguments: tuple[Any, ...], model: Any, subjects: Any, offset: Any = None
+) -> dict[str, Any]:
+    known = {} if offset is None else {"offset": offset}
     if method == "predict_survival":
         times, with_interval, level = arguments
-        found = model.predict_survival(subjects, times, return_interval=with_interval, level=level)
+        found = model.predict_survival(subjects, times, return_interval=with_interval, level=level, **known)
         return survival_columns(times, found if with_interval else [found])
-    result = getattr(model, method)(subjects, *arguments)
+    result = getattr(model, method)(subjects, *arguments, **known)
     if method == "predict" and hasattr(model, "predict_survival"):
         return {"risk": result}
     if method == "predict_interval":

@@ -11,6 +11,8 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from sofreg._cluster.columns import Column
+from sofreg._cluster.offsets import Offset
 from sofreg._cluster.progress import in_order
 from sofreg._cluster.shards import Named, Shard
 from sofreg._cluster.shuffle import Shuffled
@@ -20,15 +22,15 @@ from sofreg._data.errors import InputError, warn
 from sofreg._estimators.fourier import FourierRegressor
 from sofreg._minimax.prediction import to_unit
 
-# Takes a model and subjects in memory, and returns named columns with one entry for each.
-Compute = Callable[[Any, Any], dict[str, Any]]
+# Takes a model, subjects in memory and perhaps `offset=`, and returns named columns with one entry for each.
+Compute = Callable[..., dict[str, Any]]
 
 
-def predict(shuffled: Shuffled, view: View, model: Any, compute: Compute) -> list[Any]:
+def predict(shuffled: Shuffled, view: View, model: Any, compute: Compute, offset: Offset) -> list[Any]:
     """Futures of pandas frames, each with the column "id" and those of `compute`."""
     client = shuffled.client
     shards = [shard for shard, found in zip(shuffled.shards, shuffled.each, strict=True) if found.subjects]
-    both = client.map(partial(_predict, view, copy(model), compute), shards, pure=False)
+    both = client.map(partial(_predict, view, copy(model), compute, offset), shards, pure=False)
     frames, notices = (client.map(itemgetter(part), both, pure=False) for part in (0, 1))
     heard = reduce(add, in_order(notices, "Predicting"))
     if isinstance(heard, _Far):
@@ -65,7 +67,7 @@ class _Far:
             warn(f"{cause}. They were left out; fit with a wider domain to use them.")
 
 
-def _predict(view: View, model: Any, compute: Compute, shard: Shard) -> tuple[pd.DataFrame, Any]:
+def _predict(view: View, model: Any, compute: Compute, offset: Offset, shard: Shard) -> tuple[pd.DataFrame, Any]:
     model, predictors = copy(model), view.predictors(shard)
     model.n_jobs = 1
     heard: list[Any] = []
@@ -78,7 +80,9 @@ def _predict(view: View, model: Any, compute: Compute, shard: Shard) -> tuple[pd
         columns = compute(model, near)
     else:
         model._issue = heard.append  # a warning on a worker would reach nobody
-        columns = compute(model, predictors)
+        columns = compute(
+            model, predictors, offset=shard.entries[offset.name] if isinstance(offset, Column) else offset
+        )
     frame = pd.DataFrame({"id": predictors.ids, **columns})
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
     return frame.astype(dict.fromkeys(texts, pd.StringDtype("pyarrow"))), heard[0]

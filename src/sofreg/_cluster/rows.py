@@ -9,6 +9,7 @@ import polars as pl
 from sofreg._cluster.columns import Column, Columns
 from sofreg._data.arrays import Bools
 from sofreg._data.errors import InputError, some
+from sofreg._data.offsets import IF_INFINITE
 from sofreg._tables.options import ReadOptions
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.numbers import read_numbers
@@ -59,7 +60,8 @@ def tidy(columns: Columns, table: int, frame: pl.DataFrame, where: str, row: int
             plain = series.dtype in (pl.Boolean, pl.Null) or series.null_count() == len(series)
             out[name] = series.cast(pl.Float64).to_numpy() if plain else read_numbers(cells(column))
             if (bad := np.isinf(out[name])).any():
-                cells(column).refuse(bad, f"is infinite, for {named(bad)}. Correct it, or leave the cell empty.")
+                remedy = IF_INFINITE if column is columns.offset else "Correct it, or leave the cell empty."
+                cells(column).refuse(bad, f"is infinite, for {named(bad)}. {remedy}")
             if column is columns.weights and (bad := out[name] < 0).any():
                 cells(column).refuse(bad, f"is a negative weight, for {named(bad)}. Correct it.")
     untimed = ~np.isfinite(out[label(columns, columns.time)])

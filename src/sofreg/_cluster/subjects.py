@@ -42,7 +42,12 @@ class View:
             return None if column is None else shard.entries[column.name]
 
         columns = self.columns
-        outcomes = Outcomes.of(entries(columns.response), entries(columns.weights), cause=entries(columns.codes))
+        outcomes = Outcomes.of(
+            entries(columns.response),
+            entries(columns.weights),
+            cause=entries(columns.codes),
+            offset=entries(columns.offset),
+        )
         batch = Batch(self.predictors(shard), outcomes)
         batch = batch if shard.usable.all() else batch[shard.usable]
         return batch.with_outcomes(value=batch.y.astype(self.response_type, copy=False))

@@ -15,10 +15,12 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.groups import group_labels, repeated_ids
 from sofreg._data.layout import attach_layout, cohort_of
+from sofreg._data.offsets import as_offsets
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
 from sofreg._data.subjects import InMemory, Subjects
+from sofreg._data.summaries import NumberSummary
 from sofreg._data.threads import working_threads
 from sofreg._display.tables import Summary
 from sofreg._estimators.curve_estimator import CurveEstimator
@@ -30,6 +32,7 @@ from sofreg._estimators.inputs import (
     training_batch,
     training_predictors,
 )
+from sofreg._estimators.offsets import centred, check_for_prediction, offset_summary, with_offset
 from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
 from sofreg._outcome import inference, stretches
@@ -200,18 +203,18 @@ class LatentEstimator(CurveEstimator[LatentState]):
         """`read` turns y into the subjects' outcomes."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return cast(Self, X._fit(self, y, sample_weight))
+            return cast(Self, X._fit(self, y, sample_weight, offset))
         predictors, column_times = training_predictors(X, self.domain, self.periodic)
         labels = repeated_ids(predictors) if groups is None else group_labels(groups, predictors)
+        outcomes = replace(read(y, predictors), offset=None if offset is None else as_offsets(offset, predictors))
+        fit = self._fit_subjects if offset is None else self._fit_with_offset
         with stage("Fitting"), working_threads(self.n_jobs):
-            self._fit_subjects(InMemory(training_batch(predictors, read(y, predictors), sample_weight, labels, offset)))
-        if offset is not None:
-            self.state_ = replace(self.state_, has_offset=True)
+            fit(InMemory(training_batch(predictors, outcomes, sample_weight, labels)))
         if column_times is not None:
             self.state_ = replace(self.state_, column_times=column_times)
         if self.state_.groups and groups is None:
             self.state_ = replace(self.state_, groups=replace(self.state_.groups, from_ids=True))
-        if cohort := cohort_of(predictors, y):
+        if cohort := cohort_of(predictors, y, outcomes.offset):
             if cohort.cause is not None:
                 self._name_cause(cohort.cause)
             attach_layout(self, cohort.layout)
@@ -219,6 +222,21 @@ class LatentEstimator(CurveEstimator[LatentState]):
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         raise NotImplementedError
+
+    def _fit_with_offset(self, subjects: Subjects) -> Self:
+        """`_fit_subjects`, for subjects whose outcomes have an offset."""
+        offsets = subjects.map_reduce(offset_summary)
+        self._check_offsets(subjects, offsets)
+        self._fit_subjects(centred(subjects, offsets.mean))
+        return self._keep(with_offset(self.state_, offsets.mean))
+
+    def _check_offsets(self, subjects: Subjects, offsets: NumberSummary) -> None:
+        """Before a fit, refuse or warn of offsets that do not suit the outcome."""
+
+    def _new_offsets(self, offset: Any, predictors: Predictors) -> Floats:
+        """What a prediction adds to each subject's linear predictor, in the fit's own units."""
+        check_for_prediction(self._state, offset is not None)
+        return as_offsets(0 if offset is None else offset, predictors) / self._state.outcome.scale
 
     def _name_cause(self, cause: str) -> Self:
         """Record that other kinds of event were counted as censored."""
@@ -229,7 +247,7 @@ class LatentEstimator(CurveEstimator[LatentState]):
         self.state_ = state
         return self
 
-    def _linear_predictor(self, X: PredictorsLike, groups: Any, with_error: bool) -> LinearPredictor:
+    def _linear_predictor(self, X: PredictorsLike, groups: Any, offset: Any, with_error: bool) -> LinearPredictor:
         model, states = self._state.predictors, self._states(None)
         outcomes = [state.outcome for state in states]
         covariances = [
@@ -245,8 +263,10 @@ class LatentEstimator(CurveEstimator[LatentState]):
             return np.array([eta, hidden, errors]).T
 
         predictors = new_predictors(X, self._state, type(self).__name__)
+        offsets = self._new_offsets(offset, predictors)
         eta, hidden, error = self._each_subject(predictors, compute).T
         intercepts, explained = np.stack(
             [group_intercepts(state.groups, groups, predictors) for state in states], axis=1
         )
-        return LinearPredictor(*(self._stacked(list(rows)) for rows in (eta + intercepts, hidden, error, explained)))
+        eta = eta + intercepts + offsets
+        return LinearPredictor(*(self._stacked(list(rows)) for rows in (eta, hidden, error, explained)))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 
 from sofreg._data.arrays import Floats
 from sofreg._data.distributed import Distributed
@@ -18,9 +19,11 @@ from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Batch, Mapped, Subjects
+from sofreg._data.summaries import NumberSummary
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, refuse_groups
+from sofreg._estimators.offsets import refuse_many_classes
 from sofreg._outcome import inference
 from sofreg._outcome.families.classes import Binomial, Multinomial, flattening
 from sofreg._outcome.fitting import fit_latent
@@ -73,7 +76,10 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         *,
         offset: ArrayLike | None = None,
     ) -> Self:
-        """Fit to `X` and one label per subject; see `FunctionalRegressor.fit`."""
+        """Fit to `X` and one label per subject; see `FunctionalRegressor.fit`.
+
+        `offset` is added to the log odds of ``classes_[1]``, so it is for two classes only.
+        """
         return self._fit(X, y, sample_weight, groups, offset, lambda y, subjects: Outcomes.of(per_subject(y, subjects)))
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
@@ -82,38 +88,45 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         state = fit_latent(Mapped(subjects, partial(_numbered, classes)), family, self._options)
         return self._keep(replace(state, classes=classes))
 
-    def decision_function(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
+    def _check_offsets(self, subjects: Subjects, offsets: NumberSummary) -> None:
+        if len(classes := _classes(subjects.map_reduce(_labels, add))) > 2:
+            refuse_many_classes(classes)
+
+    def decision_function(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """The log odds of ``classes_[1]`` for each subject, given the points it has.
 
         With more than two classes, their log probabilities up to a constant, shape (n, classes).
         """
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "decision_function")
+            return X._predict(self, "decision_function", offset=offset)
         binary = len(self._state.classes) == 2
-        eta, hidden, error, _ = self._linear_predictor(X, groups, with_error=binary)
+        eta, hidden, error, _ = self._linear_predictor(X, groups, offset, with_error=binary)
         # Among many classes the coefficients' error lies mostly where a class is ruled out, and must not revive it.
         return eta * flattening(hidden + error) if binary else Multinomial().scores(eta, hidden).T
 
-    def predict_proba(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
+    def predict_proba(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """The probability of each of `classes_`, shape (n, classes)."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict_proba")
-        scores = self.decision_function(X, groups=groups)
+            return X._predict(self, "predict_proba", offset=offset)
+        scores = self.decision_function(X, groups=groups, offset=offset)
         return np.asarray(expit(np.outer(scores, [-1, 1])) if scores.ndim == 1 else softmax(scores, axis=1))
 
-    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> NDArray[Any]:
+    def predict(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> NDArray[Any]:
         """The most probable label of each subject."""
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict")
-        scores = self.decision_function(X, groups=groups)
+            return X._predict(self, "predict", offset=offset)
+        scores = self.decision_function(X, groups=groups, offset=offset)
         return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
 
-    def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The share of correct predictions, with `y` matched to the subjects as in `fit`."""
-        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
+    def score(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None
+    ) -> float:
+        """The share of correct predictions, with `y` and `offset` matched to the subjects as in `fit`."""
+        y, sample_weight = in_subject_order(X, y, sample_weight)
+        return float(accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
     @property
     def intercept_(self) -> Any:

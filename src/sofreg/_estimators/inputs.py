@@ -12,7 +12,6 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.groups import group_labels
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain, as_response, as_table, is_bare_array
-from sofreg._data.offsets import as_offsets
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import LONE_CURVE, Predictors, PredictorsLike
 from sofreg._data.subjects import Batch
@@ -48,7 +47,7 @@ def training_predictors(
 
 
 def training_batch(
-    predictors: Predictors, outcomes: Outcomes, sample_weight: Any, groups: NDArray[np.str_] | None, offset: Any
+    predictors: Predictors, outcomes: Outcomes, sample_weight: Any, groups: NDArray[np.str_] | None
 ) -> Batch:
     """Without the subjects of weight zero, and with each group's rows together."""
     weights = outcomes.weight if sample_weight is None else as_response(sample_weight, predictors, "sample_weight")
@@ -56,8 +55,7 @@ def training_batch(
         raise InputError(f"sample_weight is negative for subjects {some(predictors.ids[weights < 0])}. Correct it.")
     if sample_weight is not None and not weights.any():
         raise InputError("Every sample_weight is zero. Give some subjects a positive weight.")
-    offsets = None if offset is None else as_offsets(offset, predictors)
-    batch = Batch(predictors._numbered(), outcomes).with_outcomes(weight=weights, group=groups, offset=offsets)
+    batch = Batch(predictors._numbered(), outcomes).with_outcomes(weight=weights, group=groups)
     batch = batch if weights.all() else batch[weights > 0]
     return batch if batch.groups is None else batch[np.argsort(batch.groups, kind="stable")]
 

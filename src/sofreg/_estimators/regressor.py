@@ -1,10 +1,11 @@
 """The default estimator for numbers and counts."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from sofreg._data.arrays import Floats
@@ -12,11 +13,14 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.outcomes import Outcomes
-from sofreg._data.predictors import in_subject_order
-from sofreg._data.subjects import Subjects
+from sofreg._data.predictors import Predictors, in_subject_order
+from sofreg._data.subjects import Mapped, Subjects
+from sofreg._data.summaries import NumberSummary
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.exposures import check_exposures, check_new_exposures
 from sofreg._estimators.inputs import Data, refuse_groups
+from sofreg._estimators.offsets import subtracted, with_offset
 from sofreg._outcome import inference
 from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.fitting import fit_latent
@@ -96,10 +100,13 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
         an n x m array whose columns are spread evenly over the domain. `sample_weight` gives the
         responses' relative precisions; only ratios matter, and zero leaves a subject out.
-        `Partitioned` data names its own response and weights, and is passed alone.
+        `Partitioned` data names its own response, weights and offset, and is passed alone.
 
         `groups` labels rows that are not independent; by default these are rows with the same id. If each group has
         one response, its rows are replicates and count as one subject. Otherwise it gets a random intercept.
+
+        `offset` is a known part of the linear predictor: in units of y, or for counts the log of the exposure. It is
+        one number for each subject, matched as `y` is, or one for all. Predictions then need the new subjects' own.
         """
         return self._fit(X, y, sample_weight, groups, offset, lambda y, subjects: Outcomes.of(as_response(y, subjects)))
 
@@ -111,20 +118,35 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
             )
         return self._keep(fit_latent(subjects, FAMILIES[self.family](), self._options))
 
-    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
+    def _fit_with_offset(self, subjects: Subjects) -> Self:
+        if self.family == "poisson":
+            return super()._fit_with_offset(subjects)
+        return self._keep(with_offset(self._fit_subjects(Mapped(subjects, subtracted)).state_))
+
+    def _check_offsets(self, subjects: Subjects, offsets: NumberSummary) -> None:
+        check_exposures(subjects, offsets)
+
+    def _new_offsets(self, offset: Any, predictors: Predictors) -> Floats:
+        offsets = super()._new_offsets(offset, predictors)
+        if self._state.outcome.family == "poisson":
+            check_new_exposures(offsets)
+        return offsets
+
+    def predict(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """The expected response of each subject, given the points it has.
 
         A row of one of the `groups` that had repeated outcomes in the fit gets that group's intercept.
+        `offset` is as in `fit`. A model that was fitted with one and gets none here uses zero, and warns.
         """
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict")
+            return X._predict(self, "predict", offset=offset)
         outcome = self._state.outcome
-        eta, hidden, *_ = self._linear_predictor(X, groups, with_error=False)
+        eta, hidden, *_ = self._linear_predictor(X, groups, offset, with_error=False)
         return outcome.center + outcome.scale * outcome.law.mean(eta, hidden)
 
     def predict_interval(
-        self, X: Data, level: float = 0.95, *, groups: ArrayLike | None = None
+        self, X: Data, level: float = 0.95, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
         """The lower and upper end of a prediction interval for each subject's response.
 
@@ -133,15 +155,18 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         outcome, reach = self._state.outcome, inference.critical_value(self._state, level)
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict_interval", level)
-        eta, hidden, error, explained = self._linear_predictor(X, groups, with_error=True)
+            return X._predict(self, "predict_interval", level, offset=offset)
+        eta, hidden, error, explained = self._linear_predictor(X, groups, offset, with_error=True)
         noise = outcome.noise_variance - explained * (outcome.noise_variance + hidden)
         lower, upper = outcome.law.interval(eta, hidden, noise + error, reach, level)
         return outcome.center + outcome.scale * lower, outcome.center + outcome.scale * upper
 
-    def score(self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The R² of the predictions, with `y` matched to the subjects as in `fit`."""
-        return float(super().score(X, *in_subject_order(X, y, sample_weight)))
+    def score(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None
+    ) -> float:
+        """The R² of the predictions, with `y` and `offset` matched to the subjects as in `fit`."""
+        y, sample_weight = in_subject_order(X, y, sample_weight)
+        return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
     @property
     def intercept_(self) -> float:

@@ -48,6 +48,8 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
     if outcome.family == "student":
         rows[-1:] = [("Response noise (scale)", rows[-1][1]), ("Degrees of freedom", f"{outcome.parameters[0]:.3g}")]
+    if state.has_offset:
+        rows.insert(1, ("Offset", f"added to the {outcome.law.predictor_scale or 'prediction'}"))
     unseen = outcome.scale * np.sqrt(outcome.hidden_share * outcome.typical_hidden)
     rows.append(("Signal missed between points (sd)", f"{unseen:.4g}"))
     rows += [(f"Filled in: {c.name}", f"{c.filled:,} subjects") for c in state.predictors.covariates if c.filled]

@@ -85,6 +85,7 @@ class FunctionalSurvival(LatentEstimator):
         """Fit to `X` and each subject's event and time; see `FunctionalRegressor.fit` for the rest.
 
         `y` is a structured array of (event, time), as in scikit-survival, or a frame of those two columns.
+        `offset` is a known part of each subject's log hazard.
         """
         competing = []
 
@@ -99,23 +100,47 @@ class FunctionalSurvival(LatentEstimator):
     def _fit_subjects(self, subjects: Subjects) -> Self:
         return self._keep(fit_survival(subjects, self._options))
 
-    def predict(self, X: Data, *, groups: ArrayLike | None = None) -> Floats:
-        """Each subject's risk score: its log hazard over that of an average subject. Higher means sooner."""
+    def predict(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
+        """Each subject's risk score: its log hazard over that of an average subject. Higher means sooner.
+
+        The score includes `offset`, and the average subject's offset is taken as zero.
+        """
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict")
-        return self._linear_predictor(X, groups, with_error=False).eta - self._state.outcome.coefficients[0]
+            return X._predict(self, "predict", offset=offset)
+        return self._linear_predictor(X, groups, offset, with_error=False).eta - self._state.outcome.coefficients[0]
 
     @overload
     def predict_survival(
-        self, X: Data, times: ArrayLike, *, return_interval: Literal[False] = ..., level: float = ..., groups: Any = ...
+        self,
+        X: Data,
+        times: ArrayLike,
+        *,
+        return_interval: Literal[False] = ...,
+        level: float = ...,
+        groups: Any = ...,
+        offset: ArrayLike | None = ...,
     ) -> Floats: ...
     @overload
     def predict_survival(
-        self, X: Data, times: ArrayLike, *, return_interval: Literal[True], level: float = ..., groups: Any = ...
+        self,
+        X: Data,
+        times: ArrayLike,
+        *,
+        return_interval: Literal[True],
+        level: float = ...,
+        groups: Any = ...,
+        offset: ArrayLike | None = ...,
     ) -> tuple[Floats, Floats, Floats]: ...
     def predict_survival(
-        self, X: Data, times: ArrayLike, *, return_interval: bool = False, level: float = 0.95, groups: Any = None
+        self,
+        X: Data,
+        times: ArrayLike,
+        *,
+        return_interval: bool = False,
+        level: float = 0.95,
+        groups: Any = None,
+        offset: ArrayLike | None = None,
     ) -> Any:
         """The probability of being free of the event at each of `times`, shape (n, len(times)).
 
@@ -126,8 +151,9 @@ class FunctionalSurvival(LatentEstimator):
         quantile = critical_value(state, level)
         if isinstance(X, Distributed):
             refuse_groups(groups)
-            return X._predict(self, "predict_survival", times, return_interval, level)
+            return X._predict(self, "predict_survival", times, return_interval, level, offset=offset)
         predictors = new_predictors(X, state, type(self).__name__)
+        offsets = self._new_offsets(offset, predictors)
         exposures = law.exposures(times)
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
         found = self._each_subject(predictors, partial(self._log_hazards, exposures / totals[:, None]))
@@ -135,7 +161,7 @@ class FunctionalSurvival(LatentEstimator):
         intercepts, explained = group_intercepts(state.groups, groups, predictors)
         if state.groups and state.groups.frailty:
             hidden = hidden + state.groups.frailty * (1 - explained)
-        centre = np.log(totals) + (eta + intercepts)[:, None]
+        centre = np.log(totals) + (eta + intercepts + offsets)[:, None]
         if not return_interval:
             return law.survival(centre, hidden)
         return tuple(law.survival(centre + sign * quantile * deviations, hidden) for sign in (0, 1, -1))
@@ -160,14 +186,16 @@ class FunctionalSurvival(LatentEstimator):
             )
         return times
 
-    def score(self, X: PredictorsLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self, X: PredictorsLike, y: Any, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None
+    ) -> float:
         """Harrell's concordance: 0.5 is chance, and 1 a perfect order."""
         predictors = new_predictors(X, self._state, type(self).__name__)
         events, times, _ = read_event_times(y, predictors, self.event)
         weights = (
             np.ones(len(times)) if sample_weight is None else as_response(sample_weight, predictors, "sample_weight")
         )
-        return concordance(events, times, self.predict(predictors), weights)
+        return concordance(events, times, self.predict(predictors, offset=offset), weights)
 
     def test_proportional_hazards(self) -> dict[str, float]:
         """P-values that effects stay the same over follow-up: "all" together, then each covariate's and curve's."""

@@ -26,13 +26,14 @@ def plot_predictions(
     groups: Any = None,
     label: Any = None,
     ax: Axes | None = None,
+    offset: Any = None,
 ) -> Axes:
     """Draw the observed outcomes against out-of-fold predictions; for a classifier, a calibration plot.
 
     Copies of `model`, which need not be fitted, are cross-validated in five folds. To use other
     folds or a test set, or to share one run between plots, pass the predictions for `X` as
-    `predicted` (for a classifier, the result of `predict_proba`). `sample_weight` and `groups`
-    are as in `fit`; each group stays in one fold. More than two classes are drawn together,
+    `predicted` (for a classifier, the result of `predict_proba`). `sample_weight`, `groups` and
+    `offset` are as in `fit`; each group stays in one fold. More than two classes are drawn together,
     each against the rest, unless `label` picks one.
 
     Examples
@@ -41,7 +42,7 @@ def plot_predictions(
     >>> curves, y = PowerLawModel().sample(100, 8, random_state=0)
     >>> ax = plot_predictions(FunctionalRegressor(), curves, y)
     """
-    held = hold_out(model, X, y, sample_weight, predicted, groups)
+    held = hold_out(model, X, y, sample_weight, predicted, groups, offset)
     return draw_predictions(held if label is None else held.against_rest(label), axes(ax))
 
 
@@ -55,6 +56,7 @@ def plot_residuals(
     groups: Any = None,
     label: Any = None,
     ax: Axes | None = None,
+    offset: Any = None,
 ) -> Axes:
     """Draw out-of-fold residuals against the predictions, with their mean in up to ten bins of subjects.
 
@@ -62,7 +64,7 @@ def plot_residuals(
     is divided by the root of its prediction, and classes show the means alone. The arguments are
     those of `plot_predictions`.
     """
-    held = hold_out(model, X, y, sample_weight, predicted, groups)
+    held = hold_out(model, X, y, sample_weight, predicted, groups, offset)
     return draw_residuals(held if label is None else held.against_rest(label), axes(ax))
 
 

@@ -11,11 +11,14 @@ from sklearn.base import is_classifier
 from sklearn.metrics import log_loss, root_mean_squared_error
 
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import as_response, is_bare_array, is_pandas, per_subject
+from sofreg._data.offsets import as_offsets
 from sofreg._data.predictors import Predictors
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.offsets import refuse_many_classes, refuse_paper_estimator
 from sofreg._report.arguments import as_predictors, check_model
+from sofreg._report.baselines import baseline
 from sofreg._report.folds import Fold, each_fold, read_groups, read_weights, split
 
 
@@ -30,10 +33,11 @@ class HeldOut:
     event: Any
     observed: Floats
     predicted: Floats
-    baseline: Floats  # the mean outcome of each subject's training folds
+    baseline: Floats  # the mean outcome of each subject's training folds, allowing for any offset
     weights: Floats
     groups: Ints | None = None  # numbered from 0
     folded: bool = True  # false if the caller made the predictions
+    has_offset: bool = False
 
     @property
     def of_classes(self) -> bool:
@@ -59,7 +63,7 @@ class HeldOut:
 
 
 def hold_out(
-    model: Any, X: Any, y: Any, sample_weight: Any = None, predicted: Any = None, groups: Any = None
+    model: Any, X: Any, y: Any, sample_weight: Any = None, predicted: Any = None, groups: Any = None, offset: Any = None
 ) -> HeldOut:
     """Cross-validate copies of `model`, unless `predicted` is given. Subjects of weight zero are left out.
 
@@ -78,17 +82,22 @@ def hold_out(
     members = read_groups(groups, subjects)
     event: Any
     family, event, observed = _code_classes(y) if classify else (getattr(model, "family", "gaussian"), None, y)
+    offsets = (
+        None if offset is None else _read_offsets(offset, subjects, model, event if family == "multinomial" else ())
+    )
     if folded := predicted is None:
+        if offsets is None and getattr(getattr(model, "state_", None), "has_offset", False):
+            warn("The model was fitted with an offset, and the folds are fitted without one. Pass it with offset=.")
         X = _inputs(model, X, subjects, weighted=sample_weight is not None, grouped=members is not None)
-        predicted, baseline = np.empty(observed.shape), np.empty(observed.shape)
+        predicted, plain = np.empty(observed.shape), np.empty(observed.shape)
         folds = split(subjects.ids, y, members, classify)
         for train, test in folds:
             if family == "multinomial" and (absent := set(event) - set(y[train][weights[train] > 0].tolist())):
                 raise InputError(
                     f"A fold has no subject of class {some(absent)} with a weight to fit to. Merge that class."
                 )
-            baseline[test] = np.average(observed[train], axis=0, weights=weights[train])
-        job = partial(_fit_and_predict, X, y, None if sample_weight is None else weights, members)
+            plain[test] = baseline(family, observed, weights, offsets, Fold(train, test))
+        job = partial(_fit_and_predict, X, y, None if sample_weight is None else weights, members, offsets)
         for fold, found in zip(folds, each_fold(job, model, folds), strict=True):
             predicted[fold.test] = found
     else:
@@ -96,10 +105,20 @@ def hold_out(
             predicted = _read_probabilities(predicted, subjects, event)
         else:
             predicted = _read_predictions(predicted, subjects, family)
-        baseline = np.full(observed.shape, np.average(observed, axis=0, weights=weights))
+        everyone = np.arange(len(y))
+        plain = baseline(family, observed, weights, offsets, Fold(everyone, everyone))
     used = weights > 0
     members = None if members is None else members[used]
-    return HeldOut(family, event, observed[used], predicted[used], baseline[used], weights[used], members, folded)
+    columns = observed[used], predicted[used], plain[used], weights[used]
+    return HeldOut(family, event, *columns, members, folded, offsets is not None)
+
+
+def _read_offsets(offset: Any, subjects: Predictors, model: Any, many_classes: tuple[Any, ...]) -> Floats:
+    if not isinstance(model, LatentEstimator):
+        refuse_paper_estimator(type(model).__name__)
+    if many_classes:
+        refuse_many_classes(many_classes)
+    return as_offsets(offset, subjects)
 
 
 def _inputs(model: Any, X: Any, subjects: Predictors, weighted: bool, grouped: bool) -> Any:
@@ -120,14 +139,15 @@ def _inputs(model: Any, X: Any, subjects: Predictors, weighted: bool, grouped: b
 
 
 def _fit_and_predict(
-    X: Any, y: NDArray[Any], weights: Floats | None, groups: Ints | None, model: Any, fold: Fold
+    X: Any, y: NDArray[Any], weights: Floats | None, groups: Ints | None, offsets: Floats | None, model: Any, fold: Fold
 ) -> Floats:
-    given = {"sample_weight": weights, "groups": groups}
+    given = {"sample_weight": weights, "groups": groups, "offset": offsets}
     extra = {name: column[fold.train] for name, column in given.items() if column is not None}
     model.fit(X[fold.train], y[fold.train], **extra)
+    known = {} if offsets is None else {"offset": offsets[fold.test]}
     if not is_classifier(model):
-        return np.asarray(model.predict(X[fold.test]))
-    return np.asarray(model.predict_proba(X[fold.test])[:, 1 if len(model.classes_) == 2 else slice(None)])
+        return np.asarray(model.predict(X[fold.test], **known))
+    return np.asarray(model.predict_proba(X[fold.test], **known)[:, 1 if len(model.classes_) == 2 else slice(None)])
 
 
 def _code_classes(y: NDArray[Any]) -> tuple[str, Any, Floats]:

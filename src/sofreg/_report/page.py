@@ -40,6 +40,7 @@ def render_page(
     columns = [(str(layout.response), "outcome", y)]
     columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
     columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
+    columns += [] if table.offset is None else [(str(layout.offset), "offset", table.offset)]
     latent = isinstance(model, LatentEstimator)
     axes = {name: curve_axis(layout, name, curves) for name, curves in predictors.curves.items()}
     quantities = {axis.quantity for axis in axes.values()}
@@ -59,6 +60,7 @@ def render_page(
         subjects=f"{len(table):,}",
         groups=None if table.groups is None else f"{len(np.unique(table.groups)):,}",
         group=layout.group,
+        offset=layout.offset,
         description=table.description.replace(" each, times ", f" each, {plural} "),
         effects=[effect_sentences(model, name, axis=axis, label=label) for name, axis, label in slopes],
         contributions=_contributions(sections),
@@ -93,6 +95,7 @@ def accuracy(held: HeldOut) -> dict[str, str]:
     """The two cross-validated errors, and a sentence that compares them."""
     ours, plain = held.error(held.predicted), held.error(held.baseline)
     rival = "giving everyone the classes' overall shares" if held.of_classes else "predicting the mean"
+    rival = "predicting from the offset alone" if held.has_offset else rival
     if ours >= plain or np.ptp(held.observed) == 0:
         verdict = f"The model does no better than {rival}."
     elif ours > (1 - _CLEAR_GAIN) * plain:

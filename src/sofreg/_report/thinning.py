@@ -20,12 +20,14 @@ class Thinning(NamedTuple):
     standard_error: float
 
 
-def thin_out(model: Any, X: Predictors, y: Any, weights: Any, held: HeldOut, name: str) -> Thinning | None:
+def thin_out(
+    model: Any, X: Predictors, y: Any, weights: Any, held: HeldOut, name: str, offset: Any = None
+) -> Thinning | None:
     """Cross-validate again in the folds of `held`, with half the points of one curve; None if they are too few."""
     thinned = copy(X)
     try:
         thinned.curves = X.curves | {name: _halve(X.curves[name])}
-        half = hold_out(model, thinned, y, weights)
+        half = hold_out(model, thinned, y, weights, offset=offset)
     except InputError:
         return None
     shares, (before, after) = held.weights / held.weights.sum(), map(_deviances, (half, held))

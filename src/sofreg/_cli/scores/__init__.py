@@ -54,6 +54,11 @@ def scores(
 def _check(
     data: list[str], out: str | None, save: str | None, model: str | None, learning: Learning, reading: Reading
 ) -> None:
+    if reading.offset is not None:
+        raise InputError(
+            "An offset is part of a model of the outcome, and scores use no outcome. Leave out --offset here, and "
+            "give it to `sofreg fit` or to the learner that takes the scores."
+        )
     if model is not None and (save is not None or learning != Learning()):
         given = "save" if save is not None else next(name for name, value in vars(learning).items() if value)
         raise InputError(f"--{given.replace('_', '-')} is for a new model, and --model names a fitted one. Give one.")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading(FileOptions):
+    offset: Annotated[str | None, Option(metavar="COLUMN", hidden=True)] = None  # only to be refused with a reason
     response: Annotated[str | None, Option(metavar="COLUMN", help="An outcome to copy to the last column.")] = None
     covariates: Annotated[list[str] | None, Option(metavar="COLUMNS", help="Columns to add, with gaps filled.")] = None
     categorical: Annotated[list[str] | None, Option(metavar="COLUMNS", help="Covariates that are categories.")] = None

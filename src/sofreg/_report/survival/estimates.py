@@ -68,7 +68,9 @@ def design(covariates: dict[str, NDArray[Any]], train: Ints) -> Floats:
     return np.column_stack(columns) if columns else np.zeros((len(next(iter(covariates.values()))), 1))
 
 
-def cox(X: Floats, y: NDArray[Any], weights: Floats, times: Floats) -> tuple[Floats, Floats]:
+def cox(
+    X: Floats, y: NDArray[Any], weights: Floats, times: Floats, offsets: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
     """The coefficients, and the baseline's cumulative hazard at `times`; Breslow's rule for both."""
     weights = weights / weights.mean()
     distinct, steps = np.unique(y["time"], return_inverse=True)
@@ -76,7 +78,7 @@ def cox(X: Floats, y: NDArray[Any], weights: Floats, times: Floats) -> tuple[Flo
     counts = np.bincount(steps, observed)
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
-        eta = X @ coefficients
+        eta = X @ coefficients + offsets
         eta = np.maximum(eta - eta.max(), -300)
         at_risk = _from_here_on(steps, weights * np.exp(eta))
         expected = weights * np.exp(eta) * np.cumsum(counts / at_risk)[steps]
@@ -84,7 +86,7 @@ def cox(X: Floats, y: NDArray[Any], weights: Floats, times: Floats) -> tuple[Flo
         return float(value), (expected - observed) @ X + _RIDGE * coefficients
 
     best = minimize(loss, np.zeros(X.shape[1]), jac=True, method="L-BFGS-B").x
-    hazard = np.append(0, np.cumsum(counts / _from_here_on(steps, weights * relative_risks(X @ best))))
+    hazard = np.append(0, np.cumsum(counts / _from_here_on(steps, weights * relative_risks(X @ best + offsets))))
     return best, hazard[np.searchsorted(distinct, times, "right")]
 
 

@@ -51,6 +51,7 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     used = np.flatnonzero(weights)
     X, y, weights = table.predictors[used], table.y[used], weights[used]
     groups = read_groups(None if table.groups is None else table.groups[used], X)
+    offsets = np.zeros(len(y)) if table.offset is None else table.offset[used] - table.offset[used].mean()
     folds = _split(X.ids, y, groups)
     horizons = _horizons(y, min(y["time"][train].max() for train, _ in folds))
     ours, rival = (Forecast(np.zeros(len(y)), np.empty((len(y), len(horizons)))) for _ in range(2))
@@ -58,19 +59,21 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     def forecast(copy: Any, fold: Fold) -> Forecast:
         train, test = fold
         given = None if table.weights is None else weights[train], None if groups is None else groups[train]
-        copy.fit(X[train], y[train], *given)
-        return Forecast(copy.predict(X[test]), copy.predict_survival(X[test], horizons))
+        known, new = (None, None) if table.offset is None else (offsets[train], offsets[test])
+        copy.fit(X[train], y[train], *given, offset=known)
+        return Forecast(copy.predict(X[test], offset=new), copy.predict_survival(X[test], horizons, offset=new))
 
     for (train, test), found in zip(folds, each_fold(forecast, model, folds), strict=True):
         ours.risk[test], ours.survival[test] = found
-        if X.covariates:
-            columns = design(X.covariates, train)
-            coefficients, hazard = cox(columns[train], y[train], weights[train], horizons)
-            rival.risk[test] = columns[test] @ coefficients
+        if X.covariates or table.offset is not None:
+            columns = design(X.covariates, train) if X.covariates else np.zeros((len(y), 1))
+            coefficients, hazard = cox(columns[train], y[train], weights[train], horizons, offsets[train])
+            rival.risk[test] = columns[test] @ coefficients + offsets[test]
             rival.survival[test] = np.exp(-np.outer(relative_risks(rival.risk[test]), hazard))
         else:
             rival.survival[test] = kaplan_meier(y[train], weights[train]).at(horizons)
-    name = "the covariates alone" if X.covariates else "one Kaplan-Meier curve for everyone"
+    seen = ["the covariates"] * bool(X.covariates) + ["the offset"] * (table.offset is not None)
+    name = f"{' and '.join(seen)} alone" if seen else "one Kaplan-Meier curve for everyone"
     return HeldOutSurvival(y, weights, [test for _, test in folds], horizons, ours, rival, name, groups is not None)
 
 
