@@ -1,10 +1,25 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
-settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
-settings.load_profile("quick")
+# Hypothesis mixes in the literals of whichever of our modules are imported by then. Its examples would change with the
+# choice and order of tests, and with any edit to the source. No setting turns that off.
+providers.is_local_module_file = lambda path: False
+
+
+def pytest_configure(config):
+    settings.register_profile(
+        "quick",
+        settings.get_profile("default"),  # the implicit parent is another where the variable CI is set
+        derandomize=config.getoption("--hypothesis-seed") is None,  # it would overrule the seed
+        deadline=None,
+        max_examples=30,
+        database=None,
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+    settings.load_profile(config.getoption("--hypothesis-profile") or "quick")
 
 
 @pytest.fixture(scope="session")
