@@ -75,6 +75,16 @@ def test_a_prediction_without_the_column(frame, folder, tmp_path):
         assert len(model.diagnostics(new).compute()) == 200
 
 
+def test_doubts_about_an_offset_reach_the_caller_once(frame, folder):
+    path = folder(frame.assign(exposure=100.0 + frame["id"]))
+    with Partitioned(path, value="value", response="count") as data:
+        model = FunctionalRegressor(family="poisson").fit(data)
+    with Partitioned(path, offset="exposure") as new, pytest.warns(SofregWarning) as heard:
+        model.predict(new)
+    for doubt in ("fitted without an offset", "runs from 100 to 299"):
+        assert sum(doubt in str(warning.message) for warning in heard) == 1
+
+
 def test_refusals(frame, folder):
     roles = {"value": "value", "response": "y", "offset": "known"}
     frame.loc[frame["id"] == 7, "known"] = np.nan

@@ -171,6 +171,15 @@ def test_a_saved_model_warns_without_an_offset_and_uses_zero(fitted, small, tmp_
         model.predict(small.X)
 
 
+def test_an_offset_for_a_model_fitted_without_one_is_added_with_a_warning(small):
+    model = FunctionalRegressor().fit(small.X, small.y["gaussian"])
+    with pytest.warns(SofregWarning, match="fitted without an offset"):
+        found = model.predict(small.X, offset=small.offset)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*offset")
+        assert_allclose(found, model.predict(small.X, offset=0) + small.offset)
+
+
 @pytest.mark.parametrize(
     ("offset", "message"),
     [

@@ -1,13 +1,19 @@
 """Settle a prediction's offset before the work goes out, since a warning on a worker would reach nobody."""
 
+from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from sofreg._cluster.columns import Column, Columns
+from sofreg._cluster.progress import in_order
+from sofreg._cluster.shards import Shard
 from sofreg._cluster.shuffle import Shuffled
 from sofreg._data.errors import InputError
 from sofreg._data.offsets import common_offset, is_one_number
+from sofreg._data.summaries import NumberSummary
 from sofreg._estimators.fourier import FourierRegressor
-from sofreg._estimators.offsets import check_for_prediction, refuse_paper_estimator
+from sofreg._estimators.offsets import refuse_paper_estimator
 
 Offset: TypeAlias = Column | float | None
 
@@ -29,7 +35,18 @@ def prediction_offset(shuffled: Shuffled, columns: Columns, model: Any, common: 
         if offset is not None:
             refuse_paper_estimator(type(model).__name__)
         return None
-    check_for_prediction(model.state_, offset is not None)
-    if isinstance(offset, Column) and (lacking := shuffled.total.groups["lacking", offset.name]):
+    model._check_new_offsets(None if offset is None else _summary(shuffled, offset))
+    return offset
+
+
+def _summary(shuffled: Shuffled, offset: Column | float) -> NumberSummary:
+    if not isinstance(offset, Column):
+        return NumberSummary.of(np.array([offset]))
+    if lacking := shuffled.total.groups["lacking", offset.name]:
         raise InputError(f"{offset.name!r} is missing for subjects {lacking}. Fill it in or remove them.")
-    return 0.0 if offset is None and model.state_.has_offset else offset
+    parts = shuffled.client.map(partial(_shard_summary, offset.name), shuffled.shards, pure=False)
+    return sum(in_order(parts, "Checking the offsets"), NumberSummary())
+
+
+def _shard_summary(name: str, shard: Shard) -> NumberSummary:
+    return NumberSummary.of(shard.entries[name])

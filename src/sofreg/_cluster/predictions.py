@@ -80,9 +80,9 @@ def _predict(view: View, model: Any, compute: Compute, offset: Offset, shard: Sh
         columns = compute(model, near)
     else:
         model._issue = heard.append  # a warning on a worker would reach nobody
-        columns = compute(
-            model, predictors, offset=shard.entries[offset.name] if isinstance(offset, Column) else offset
-        )
+        model._check_new_offsets = lambda offsets: None  # the caller has checked them all together
+        own = shard.entries[offset.name] if isinstance(offset, Column) else offset
+        columns = compute(model, predictors, offset=own)
     frame = pd.DataFrame({"id": predictors.ids, **columns})
     texts = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
     return frame.astype(dict.fromkeys(texts, pd.StringDtype("pyarrow"))), heard[0]

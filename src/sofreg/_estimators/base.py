@@ -235,8 +235,13 @@ class LatentEstimator(CurveEstimator[LatentState]):
 
     def _new_offsets(self, offset: Any, predictors: Predictors) -> Floats:
         """What a prediction adds to each subject's linear predictor, in the fit's own units."""
-        check_for_prediction(self._state, offset is not None)
-        return as_offsets(0 if offset is None else offset, predictors) / self._state.outcome.scale
+        offsets = as_offsets(0 if offset is None else offset, predictors)
+        self._check_new_offsets(None if offset is None else NumberSummary.of(offsets))
+        return offsets / self._state.outcome.scale
+
+    def _check_new_offsets(self, offsets: NumberSummary | None) -> None:
+        """A cluster calls this once for all subjects, and its workers skip it."""
+        check_for_prediction(self._state, offsets)
 
     def _name_cause(self, cause: str) -> Self:
         """Record that other kinds of event were counted as censored."""

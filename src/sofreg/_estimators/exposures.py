@@ -18,19 +18,20 @@ _NEGLIGIBLE = 0.005  # log likelihood per event; two readings that differ by les
 def check_exposures(subjects: Subjects, offsets: NumberSummary) -> None:
     """For a fit, where the counts can tell."""
     if offsets.high > _LARGEST_LOG:
-        _warn(offsets.low, offsets.high, "is too large for a logarithm")
+        _warn(offsets, "is too large for a logarithm")
     elif offsets.low >= 0 and not offsets.constant and _counts_follow_offsets(subjects, offsets):
-        _warn(offsets.low, offsets.high, "the counts grow in proportion to it, and not to its exponential")
+        _warn(offsets, "the counts follow it more closely than they follow its exponential")
 
 
-def check_new_exposures(offsets: Floats) -> None:
-    if offsets.max(initial=0) > _LARGEST_LOG:
-        _warn(offsets.min(), offsets.max(), "is too large for a logarithm")
+def check_new_exposures(offsets: NumberSummary) -> None:
+    """For a prediction, where only their size can tell."""
+    if offsets.high > _LARGEST_LOG:
+        _warn(offsets, "is too large for a logarithm")
 
 
-def _warn(low: float, high: float, sign: str) -> None:
+def _warn(offsets: NumberSummary, sign: str) -> None:
     warn(
-        f"The offset looks like an exposure itself: it runs from {low:.4g} to {high:.4g}, and {sign}. "
+        f"The offset looks like an exposure itself: it runs from {offsets.low:.4g} to {offsets.high:.4g}, and {sign}. "
         "An offset is added to the log of the mean count, so give the natural logarithm of the exposure."
     )
 

@@ -53,11 +53,16 @@ def refuse_paper_estimator(name: str) -> NoReturn:
     )
 
 
-def check_for_prediction(state: LatentState, given: bool) -> None:
-    """`given` says whether the prediction has an offset."""
-    if given and state.further_classes:
+def check_for_prediction(state: LatentState, offsets: NumberSummary | None) -> None:
+    """Warn unless the fit and the prediction both have an offset, or neither has."""
+    if offsets is not None and state.further_classes:
         refuse_many_classes(state.classes)
-    if state.has_offset and not given:
+    if offsets is not None and not state.has_offset and (offsets.low < 0 or offsets.high > 0):
+        warn(
+            "The model was fitted without an offset, so the one given here is added to predictions that already hold "
+            f"the training subjects' average. Fit with {flag('offset')} too, or leave it out here."
+        )
+    if offsets is None and state.has_offset:
         remedy = (
             "Name its column with --offset."
             if ON_COMMAND_LINE.get()

@@ -1,6 +1,6 @@
 """The default estimator for numbers and counts."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.outcomes import Outcomes
-from sofreg._data.predictors import Predictors, in_subject_order
+from sofreg._data.predictors import in_subject_order
 from sofreg._data.subjects import Mapped, Subjects
 from sofreg._data.summaries import NumberSummary
 from sofreg._data.transforms import LogOption
@@ -126,11 +126,10 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
     def _check_offsets(self, subjects: Subjects, offsets: NumberSummary) -> None:
         check_exposures(subjects, offsets)
 
-    def _new_offsets(self, offset: Any, predictors: Predictors) -> Floats:
-        offsets = super()._new_offsets(offset, predictors)
-        if self._state.outcome.family == "poisson":
+    def _check_new_offsets(self, offsets: NumberSummary | None) -> None:
+        super()._check_new_offsets(offsets)
+        if offsets is not None and self._state.outcome.family == "poisson":
             check_new_exposures(offsets)
-        return offsets
 
     def predict(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """The expected response of each subject, given the points it has.
