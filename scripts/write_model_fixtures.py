@@ -1,7 +1,7 @@
 """Write the saved models that the tests read, for the present model format: python scripts/write_model_fixtures.py
 
 Each format has its own folder under tests/storage/saved_models, so that files of every release keep being tested.
-Once a format is released its folder must never change; --replace is for a format that is still unreleased.
+Once a format is released its files must never change; --replace is for a format that is still unreleased.
 """
 
 import argparse
