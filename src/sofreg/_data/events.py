@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Bools, Floats, id_texts
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
+from sofreg._data.event_fields import are_truth_values, event_and_time
 from sofreg._data.inputs import as_response, per_subject
 from sofreg._data.predictors import Predictors
 
@@ -18,8 +19,8 @@ class EventTimes(NamedTuple):
 
 
 def read_event_times(y: Any, subjects: Predictors, event: Any) -> EventTimes:
-    """From a structured array or a frame of (event, time); `event` is the code that marks one, if it needs naming."""
-    name, time_name = _field_names(y)
+    """From a structured array or a frame of two fields; `event` is the code that marks one, if it needs naming."""
+    name, time_name = event_and_time(y, _marks(event))
     codes, times = per_subject(y[name], subjects, "The event"), as_response(y[time_name], subjects, "The time")
     if (times < 0).any():
         raise InputError(
@@ -29,29 +30,44 @@ def read_event_times(y: Any, subjects: Predictors, event: Any) -> EventTimes:
     return EventTimes(_events(codes, str(name), event), np.abs(times), len(set(id_texts(codes))) > 2)
 
 
-def _field_names(y: Any) -> tuple[Any, Any]:
-    if y is None:
-        raise InputError("This estimator requires y to be passed, but the target y is None.")
-    names = list(y.columns) if hasattr(y, "columns") else list(getattr(getattr(y, "dtype", None), "names", None) or ())
-    if len(names) != 2:
-        raise InputError(
-            "y must be a structured array or a frame with two fields, the event and the time, as in "
-            "np.array(list(zip(died, years)), dtype=[('event', bool), ('time', float)])."
-        )
-    first, second = names
-    in_reverse = (
-        np.asarray(y[second]).dtype.kind == "b" or str(first).lower() == "time" or str(second).lower() == "event"
-    )
-    return (second, first) if in_reverse else (first, second)
+def _marks(event: Any) -> set[str]:
+    """The codes in the `event` argument, spelled as those of a column are."""
+    if event is None:
+        return set()
+    codes = np.asarray(event, dtype=object).ravel()  # one by one, so that False stays False
+    return {text for code in codes for text in id_texts(np.atleast_1d(code))}
 
 
 def _events(codes: NDArray[Any], name: str, event: Any) -> Bools:
-    truth_values = all(isinstance(code, bool) for code in set(codes.tolist()))
-    if event is not None and not truth_values:
-        return np.isin(id_texts(codes), id_texts(np.atleast_1d(event)))
-    if truth_values or (name.lower() == "event" and set(codes.tolist()) <= {0, 1}):
+    if are_truth_values(codes):
+        return np.isin(codes.astype(bool), [True] if event is None else _marked_truths(name, event))
+    texts, marks = id_texts(codes), _marks(event)
+    if event is not None:
+        if set(texts) <= {"0", "1"}:
+            marks = {{"True": "1", "False": "0"}.get(mark, mark) for mark in marks}
+        return np.isin(texts, list(marks))
+    if name.lower() == "event" and set(codes.tolist()) <= {0, 1}:
         return codes.astype(bool)
     raise InputError(
-        f"{name!r} holds the codes {some(sorted(set(id_texts(codes))))}, and conventions differ on which is the event. "
+        f"{name!r} holds the codes {some(sorted(set(texts)))}, and conventions differ on which is the event. "
         "Name it with FunctionalSurvival(event=CODE), or pass True for an event and False for none."
     )
+
+
+def _marked_truths(name: str, event: Any) -> list[bool]:
+    """Which of True and False `event` stands for.
+
+    Any other code may be left over from before the column was turned into True for an event, as `read_table` turns it.
+    """
+    marks = {mark.lower() for mark in _marks(event)}
+    if truths := [truth for truth in (True, False) if str(truth).lower() in marks]:
+        return truths
+    remedy = "Pass event=True if True marks the event, or event=False if False does."
+    if "0" in marks and name.lower() != "event":
+        raise InputError(
+            f"{name!r} holds True and False, and event={event!r} could mean False, or the code that the event had "
+            f"before it became True. {remedy}"
+        )
+    if "1" not in marks:
+        warn(f"{name!r} holds True and False, so event={event!r} does not apply and True is the event. {remedy}")
+    return [True]
