@@ -76,7 +76,7 @@ def test_a_prediction_without_the_column(frame, folder, tmp_path):
 
 
 def test_doubts_about_an_offset_reach_the_caller_once(frame, folder):
-    path = folder(frame.assign(exposure=100.0 + frame["id"]))
+    path = folder(frame.assign(exposure=100 + frame["id"] / 7))
     with Partitioned(path, value="value", response="count") as data:
         model = FunctionalRegressor(family="poisson").fit(data)
     with Partitioned(path, offset="exposure") as new, pytest.warns(SofregWarning) as heard:
