@@ -15,7 +15,7 @@ def folds(monkeypatch):
     """Each fold's training ids, held-out ids and the groups that its fit got."""
     seen = []
 
-    def record(X, y, weights, groups, model, fold):
+    def record(X, y, weights, groups, offsets, model, fold):
         seen.append((X[fold.train].ids, X[fold.test].ids, groups[fold.train]))
         return np.linspace(0.2, 0.8, len(fold.test))
 
