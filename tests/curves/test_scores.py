@@ -62,6 +62,7 @@ def test_scores_match_dense_conditioning(seed, n, rank, compiled):
         total += left / n
         information += design.T @ precision @ design / n
         assert_allclose(scores.mean[i], effects[:, 1] * known[i, 1] + gain @ residual, atol=1e-8)
+        assert_allclose(scores.covariances(directions)[:, i], directions.T @ left, atol=1e-8)
         assert_allclose(scores.distances[i], residual @ precision @ residual, atol=1e-8)
         assert_allclose(variance[i], np.diag(directions.T @ left @ directions), atol=1e-8)
         assert_allclose(scores.information(directions)[i], moves.T @ precision @ moves, atol=1e-8)

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -18,7 +18,7 @@ from sofreg import (
     expected_risk,
 )
 from sofreg._curves.learning import sample_size
-from sofreg._outcome import fitting
+from sofreg._outcome import everyone
 
 T = (np.arange(400) + 0.5) / 400
 
@@ -66,6 +66,7 @@ def test_the_papers_oracle_is_beaten_on_its_own_model(design):
 
 @settings(max_examples=8)
 @given(st.integers(0, 1000), st.sampled_from([1e-6, -3.0, 1e6]), st.sampled_from(["independent", "common"]))
+@example(225, 1e-6, "independent")  # as many directions as subjects, and the faintest at rounding error
 def test_units_and_row_order_change_nothing(seed, unit, design):
     curves, y = PowerLawModel().sample(60, 6, design, seed)
     model = FunctionalRegressor().fit(curves, y)
@@ -211,7 +212,7 @@ def test_subjects_beyond_the_sample_correct_its_covariance_too(monkeypatch):
     assert_allclose(other.slope(T), model.slope(T), atol=1e-6)
     columns = model.reconstruct(curves, T[::40])  # the residuals must stay uncorrelated with the corrected scores
     assert abs(np.corrcoef(y - model.predict(curves), columns.T)[0, 1:]).max() < 2 / np.sqrt(len(y))
-    monkeypatch.setattr(fitting, "_open_to_refinement", lambda *_: {})
+    monkeypatch.setattr(everyone, "_open_to_refinement", lambda *_: {})
     assert truth.prediction_risk(model) < 0.7 * truth.prediction_risk(FunctionalRegressor((0, 1)).fit(curves, y))
 
 

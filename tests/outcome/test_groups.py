@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from scipy.stats import spearmanr
 
-from sofreg import FunctionalClassifier, FunctionalRegressor, SofregWarning, load_model
+from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, Predictors, SofregWarning, load_model
 from sofreg._data.groups import Runs
 from sofreg._outcome.groups import Groups
 
@@ -39,16 +39,29 @@ def test_the_moments_of_repeated_outcomes_are_those_of_dense_gls():
     rng = np.random.default_rng(0)
     columns, weights = rng.normal(size=(len(LABELS), 3)), rng.uniform(0.5, 2, len(LABELS))
     covariance = CORRELATIONS / np.sqrt(np.outer(weights, weights))
-    moments = MIXED.moments(columns, weights, Runs.of(LABELS))
-    assert_allclose(moments.products, columns.T @ np.linalg.solve(covariance, columns))
+    roots = np.sqrt(weights)[:, None]
+    rows = MIXED.decorrelated((columns * roots)[:, None], roots, Runs.of(LABELS))[:, 0]
+    assert_allclose(rows.T @ rows, columns.T @ np.linalg.solve(covariance, columns))
 
 
-def test_copies_of_a_row_count_as_that_row():
-    rows, replicates = np.random.default_rng(0).normal(size=(4, 3)), Groups(4, replicates=True)
-    for method in (replicates.moments, replicates.test_moments):
-        moments = method(rows[LABELS], np.ones(len(LABELS)), Runs.of(LABELS))
-        assert moments.count == 4
-        assert_allclose(moments.products, rows.T @ rows)
+def test_a_frailty_is_integrated_out_as_a_dense_random_intercept_is():
+    rng = np.random.default_rng(0)
+    rows, intercept = rng.normal(size=(len(LABELS), 2, 3)), rng.normal(size=(len(LABELS), 2))
+    covariance = np.eye(intercept.size) + 0.7 * np.outer(intercept, intercept) * np.kron(SAME, np.ones((2, 2)))
+    found = Groups(4, replicates=False, frailty=0.7).decorrelated(rows, intercept, Runs.of(LABELS)).reshape(-1, 3)
+    assert_allclose(found.T @ found, rows.reshape(-1, 3).T @ np.linalg.solve(covariance, rows.reshape(-1, 3)))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial"])
+def test_copies_of_a_row_count_as_that_row(family):
+    rng = np.random.default_rng(0)
+    X, amount, _ = scans(150, 1, rng)
+    x, rows = rng.normal(size=150), np.repeat(np.arange(150), rng.integers(1, 6, 150))
+    X, y = Predictors(Curves.from_grid(X, T), {"x": x}), outcomes(family, (amount + x) / 2, rng)
+    once = estimator(family).fit(X, y).covariate_effects()["x"]
+    copied = estimator(family).fit(X[rows], y[rows], groups=rows).covariate_effects()["x"]
+    assert copied.estimate == pytest.approx(once.estimate, abs=0.5 * once.standard_error)
+    assert copied.standard_error == pytest.approx(once.standard_error, rel=0.12)
 
 
 def test_a_group_intercept_is_the_dense_blup():

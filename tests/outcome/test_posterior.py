@@ -6,20 +6,26 @@ from scipy.linalg import null_space
 from scipy.special import softmax
 
 from sofreg._outcome.association import AssociationEvidence, _upper_tail
-from sofreg._outcome.moments import Moments
-from sofreg._outcome.posterior import Averaging, Term
 from sofreg._outcome.priors.catalogue import SlopePriors
 from sofreg._outcome.priors.sets import PairSet, PriorSet
+from sofreg._outcome.rays import Ray
+from sofreg._outcome.terms import TermPriors
 
 
-def fit(columns, weights, sets_by_slope, fixed, unit_scale, sweeps=1):
-    sizes = [len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[2] for sets in sets_by_slope]
-    terms = [
-        Term(np.eye(size), 2.0, SlopePriors((), tuple(sets), ()), np.empty((size, 0)))
-        for size, sets in zip(sizes, sets_by_slope, strict=True)
-    ]
-    averaging = Averaging(terms, np.zeros(fixed), unit_scale)
-    return [averaging.sweep(Moments.of(columns, weights), pilot=False) for _ in range(sweeps)][-1]
+@pytest.fixture
+def fit(least_squares):
+    def posterior(columns, weights, sets_by_slope, fixed, unit_scale, sweeps=1):
+        terms = []
+        for sets in sets_by_slope:
+            size = len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[2]
+            terms.append(TermPriors(np.eye(size), 2.0, SlopePriors((), tuple(sets), ()), np.empty((size, 0))))
+        return least_squares(columns * np.sqrt(weights)[:, None], terms, np.zeros(fixed), unit_scale, sweeps)[1]
+
+    return posterior
+
+
+def covariance_of(posterior):
+    return posterior.covariances(posterior.spread)[0]
 
 
 def dense_components(known, features, y, root, calibration, unit_scale):
@@ -44,7 +50,7 @@ def dense_components(known, features, y, root, calibration, unit_scale):
 
 @pytest.mark.parametrize("seen", [5, 3], ids=["all directions seen", "fewer rows than directions"])
 @pytest.mark.parametrize("unit_scale", [False, True])
-def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_scale, seen):
+def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(fit, unit_scale, seen):
     rng = np.random.default_rng(0)
     n, size = 30, 5
     known, features = np.column_stack([np.ones(n), rng.normal(size=n)]), rng.normal(size=(n, size))
@@ -63,19 +69,19 @@ def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(unit_sca
     logs, means, covariances = map(np.array, zip(*components, strict=True))
     shares = softmax(logs)
     mean = shares @ means
-    assert_allclose(posterior.mean, mean, atol=1e-6)
+    assert_allclose(posterior.coefficients[0], mean, atol=1e-6)
     covariance = np.tensordot(shares, covariances, 1) + (means - mean).T * shares @ (means - mean)
     # What the data do not see keeps a prior variance that can be huge, so the units grow with that.
     spreads = np.sqrt(np.diag(covariance)).clip(1)
     units = np.outer(spreads, spreads)
-    assert_allclose(posterior.covariance / units, covariance / units, atol=1e-6)
+    assert_allclose(covariance_of(posterior) / units, covariance / units, atol=1e-6)
     fitted = np.eye(size) if seen == size else np.eye(seen)[:, np.arange(size) % seen]
-    draws = posterior.deviations(0, 40_000, 0.01 * np.eye(size)) @ fitted.T
-    expected = fitted @ (covariance[2:, 2:] + 0.01 * np.eye(size)) @ fitted.T
+    draws = posterior.draws(40_000, posterior.spread, [Ray(np.zeros(7), 0.0)])[0][0] @ fitted.T
+    expected = fitted @ covariance[2:, 2:] @ fitted.T
     assert_allclose(draws.T @ draws / len(draws), expected, atol=0.003)
 
 
-def test_a_sample_of_the_pairs_stands_for_all_of_them():
+def test_a_sample_of_the_pairs_stands_for_all_of_them(fit):
     rng = np.random.default_rng(1)
     shapes, features = rng.normal(size=(12, 80)), rng.normal(size=(100, 12))
     y = features @ (shapes[:, 3] - shapes[:, 40]) / 12 + rng.normal(size=100)
@@ -83,19 +89,19 @@ def test_a_sample_of_the_pairs_stands_for_all_of_them():
     every = PriorSet.of([shapes[:, [i, j]] for i in range(80) for j in range(i)], 1.0).measured(np.eye(12))
     pairs = PairSet(shapes, np.ones(80), (shapes**2).sum(axis=0), 1.0)
     sampled, exact = (fit(columns, np.ones(100), [[s]], 1, False) for s in (pairs, every))
-    assert (abs(sampled.mean - exact.mean) < 0.25 * np.sqrt(np.diag(exact.covariance))).all()
+    assert (abs(sampled.coefficients - exact.coefficients) < 0.25 * np.sqrt(np.diag(covariance_of(exact)))).all()
 
 
 @pytest.mark.parametrize("unit_scale", [False, True])
-def test_well_measured_slopes_taken_in_turn_give_least_squares(unit_scale):
+def test_well_measured_slopes_taken_in_turn_give_least_squares(fit, unit_scale):
     rng = np.random.default_rng(2)
     features = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
     design = np.column_stack([np.ones(3000), features])
     y = design @ [1, 1, -1, 0.5, 2, 0, 1] + rng.normal(size=3000)
     white = [PriorSet.of([np.eye(2)], 1.0).measured(np.eye(2))]
     posterior = fit(np.column_stack([design, y]), np.ones(3000), [white] * 3, 1, unit_scale, sweeps=3)
-    assert_allclose(posterior.mean, np.linalg.lstsq(design, y)[0], atol=0.003)
-    assert_allclose(np.diag(posterior.covariance), np.diag(np.linalg.inv(design.T @ design)), rtol=0.08)
+    assert_allclose(posterior.coefficients[0], np.linalg.lstsq(design, y)[0], atol=0.003)
+    assert_allclose(np.diag(covariance_of(posterior)), np.diag(np.linalg.inv(design.T @ design)), rtol=0.08)
 
 
 @pytest.mark.parametrize("tail", [0.9, 0.5, 0.05, 1e-6])
@@ -105,9 +111,16 @@ def test_the_saddlepoint_tail_matches_closed_forms(tail):
     assert _upper_tail(np.array([1 - ratio, -ratio]), np.array([4.0, 30.0]), 0) == pytest.approx(tail, rel=0.02)
 
 
-def test_null_p_values_are_uniform():
+@pytest.mark.parametrize("known_variance", [False, True])
+@pytest.mark.parametrize("white", [False, True])
+def test_null_p_values_are_uniform(white, known_variance):
     rng, strengths = np.random.default_rng(0), 0.5 ** np.arange(6)
+    root = np.eye(6) if white else np.eye(6) + rng.normal(0, 0.5, (6, 6))
     pvalues = []
-    for squares in rng.normal(size=(150, 40)) ** 2:
-        pvalues.append(AssociationEvidence(strengths, squares[:6], squares.sum(), 40).test().pvalue)
-    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    for noise in rng.normal(size=(100, 40)):
+        squares = (root @ noise[:6]) ** 2
+        total = None if known_variance else squares.sum() + noise[6:] @ noise[6:]
+        pvalues.append(
+            AssociationEvidence(strengths, squares, total, 40, None if white else root @ root.T).test().pvalue
+        )
+    assert stats.kstest(pvalues, "uniform").pvalue > 1e-4

@@ -6,12 +6,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
-from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.mixture import Mixture, Problem
-from sofreg._outcome.moments import Moments
-from sofreg._outcome.posterior import Averaging, Term
 from sofreg._outcome.priors.catalogue import SlopePriors
 from sofreg._outcome.priors.sets import PriorSet, regrouped
+from sofreg._outcome.terms import TermPriors
 
 seeds = st.integers(0, 1000)
 
@@ -62,37 +60,31 @@ def test_regrouping_keeps_kinds_apart():
 
 
 @given(st.lists(st.integers(0, 2), min_size=2, max_size=4), seeds)
-def test_the_last_turn_is_a_dense_regression_under_the_other_stand_ins(unshrunk_counts, seed):
+def test_the_last_turn_is_a_dense_regression_under_the_other_matched_priors(least_squares, unshrunk_counts, seed):
     rng, n, size, count = np.random.default_rng(seed), 60, 4, len(unshrunk_counts)
     priors = SlopePriors((), (PriorSet.of([np.eye(size)], 1.0).measured(np.eye(size)),), ())
-    terms = [Term(rng.normal(size=(3, size)), 1.0, priors, rng.normal(size=(size, q))) for q in unshrunk_counts]
+    terms = [TermPriors(rng.normal(size=(3, size)), 1.0, priors, rng.normal(size=(size, q))) for q in unshrunk_counts]
     columns = rng.normal(size=(n, 2 + 3 * count))
     y = columns.sum(axis=1) / 2 + rng.normal(size=n)
-    averaging, moments = Averaging(terms, np.full(2, 0.5), True), Moments.of(np.column_stack([columns, y]), np.ones(n))
-    averaging.sweep(moments, pilot=False)
-    posterior = averaging.sweep(moments, pilot=False)
+    averaging, posterior = least_squares(np.column_stack([columns, y]), terms, np.full(2, 0.5), True, sweeps=2)
 
     # Everything but the last slope's mixture is ``means + roots @ white noise``, which adds to the noise of y.
-    stand_ins, design = averaging.stand_ins[:-1], columns @ block_diag(np.eye(2), *(t.functionals for t in terms))
-    own_roots = [np.hstack([t.unshrunk, s.root]) for t, s in zip(terms, stand_ins, strict=False)]
+    matched, design = averaging.matched[:-1], columns @ block_diag(np.eye(2), *(t.functionals for t in terms))
+    own_roots = [np.hstack([t.unshrunk, s.root]) for t, s in zip(terms, matched, strict=False)]
     roots = block_diag(np.sqrt(2) * np.eye(2), *own_roots, terms[-1].unshrunk)
-    means = np.concatenate([np.zeros(2), *(stand_in.mean for stand_in in stand_ins), np.zeros(size)])
+    means = np.concatenate([np.zeros(2), *(own.mean for own in matched), np.zeros(size)])
     marginal = np.eye(n) + design @ roots @ roots.T @ design.T
     left = np.linalg.solve(np.linalg.cholesky(marginal), np.column_stack([design[:, -size:], y - design @ means]))
     mixture = Mixture(Problem.of(left.T @ left, np.eye(size), n - 2, True), priors.full, 1.0, averaging._odds_off(-1))
 
     gain = roots @ roots.T @ design.T @ np.linalg.inv(marginal)
     lift = (np.eye(len(means)) - gain @ design)[:, -size:]
-    assert_allclose(posterior.mean, means + gain @ (y - design @ means) + lift @ mixture.mean, atol=1e-7)
+    assert_allclose(posterior.coefficients[0], means + gain @ (y - design @ means) + lift @ mixture.mean, atol=1e-7)
     covariance = roots @ roots.T - gain @ design @ roots @ roots.T + lift @ mixture.covariance @ lift.T
-    assert_allclose(posterior.covariance, covariance, rtol=1e-6, atol=1e-7)
-    assert_allclose(posterior.on_slope(0, posterior.reduced_covariance), covariance[2:6, 2:6], atol=1e-7)
-
-
-@given(seeds)
-def test_the_hazards_working_residuals_are_events_less_those_expected_in_each_interval(seed):
-    rng = np.random.default_rng(seed)
-    y = rng.exponential(size=50) * rng.choice([-1, 1], 50)
-    law, eta, hidden = ProportionalHazards.for_times(y, np.abs(y).max()), rng.normal(size=50), rng.uniform(0, 1, 50)
-    response, weights = law.working(y, eta, hidden, 0.0)
-    assert_allclose((response - eta) * weights, (y > 0) - law.expected_events(y, eta, hidden).sum(axis=1), atol=1e-10)
+    # The earlier slopes have more variance under their mixtures than under their matched priors.
+    functionals = block_diag(np.eye(2), np.zeros((0, size * (count - 1))), terms[-1].functionals)
+    found, expected = (
+        functionals @ own @ functionals.T for own in (*posterior.covariances(posterior.spread), covariance)
+    )
+    spreads = np.sqrt(np.diag(expected))
+    assert np.abs((found - expected) / np.outer(spreads, spreads)).max() < 0.1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sofreg import FunctionalRegressor, PowerLawModel
-from sofreg._outcome import fitting, paths
+from sofreg._outcome import everyone, paths
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has almost no points:sofreg.SofregWarning")
 
@@ -60,7 +60,7 @@ def test_the_discount_keeps_a_large_sample_from_fitting_a_wrong_curve_model(monk
     truth = PowerLawModel(response_noise=0.05)
     sample = truth.sample(100_000, 10, random_state=0)
     discounted = fit(*sample)
-    monkeypatch.setattr(fitting, "_worth", lambda *_: 1.0)
+    monkeypatch.setattr(everyone, "_worth", lambda *_: 1.0)
     plain = fit(*sample)
     assert np.abs(np.diff(discounted.slope(T))).sum() < np.abs(np.diff(plain.slope(T))).sum()
     assert truth.estimation_risk(discounted) < 0.7 * truth.estimation_risk(plain)

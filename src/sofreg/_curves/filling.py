@@ -63,6 +63,13 @@ class Filling:
         through_curves = np.hstack(scores.unseen(weights[fixed:]))[self.rows] @ self._effects(models, whitening)
         return np.asarray((whitening[self.columns] @ weights[:fixed] + through_curves) * self.missing)
 
+    def column_slopes(self, models: tuple[CurveModel, ...], scores: Scores, whitening: Floats) -> Floats:
+        """How the known columns and the scores move with each gap, (r, q, columns)."""
+        effects = self._effects(models, whitening)
+        of_scores = effects.T - scores.explained(effects)[:, self.rows].swapaxes(0, 1)
+        of_known = np.broadcast_to(whitening[self.columns], (*self.missing.shape, len(whitening)))
+        return np.asarray(np.concatenate([of_known, of_scores], axis=2) * self.missing[..., None])
+
     def _effects(self, models: tuple[CurveModel, ...], whitening: Floats) -> Floats:
         """Of each of the q columns on the curves' coefficients, (total K, q)."""
         return np.asarray(np.vstack([model.effects for model in models]) @ whitening[self.columns].T)

@@ -127,6 +127,47 @@ class Scores:
         weights = self.outlier_weights[:, None] ** 2
         return np.asarray(np.maximum(weights * conditional + (1 - weights) * prior, 0))
 
+    def covariances(self, directions: Floats) -> Floats:
+        """``S_i d`` for each column d of `directions`: (total K, q) to (q, n, total K)."""
+        prior = self.prior_covariances(directions)
+        covariances = self.explained(prior)
+        covariances *= -(self.outlier_weights[:, None] ** 2)
+        covariances += prior.T[:, None]
+        return covariances
+
+    def prior_covariances(self, directions: Floats) -> Floats:
+        """``Sigma d`` for each column d of `directions`, (total K, q)."""
+        loadings = np.concatenate([model.loadings for model in self._models])
+        by_curve = zip(self._covariances, np.split(directions, self._curve_starts), strict=True)
+        return np.concatenate([covariance @ part for covariance, part in by_curve]) + loadings @ (
+            loadings.T @ directions
+        )
+
+    def explained(self, shifts: Floats) -> Floats:
+        """``Sigma B_i' inverse(V_i) B_i d``, how the mu_i follow each shift d of the curves: as for `covariances`."""
+        n, (total, count) = len(self.known), shifts.shape
+        factor_gradients, weighed = np.zeros((n + 1, self.factors.mean.shape[1], count)), []
+        for own, blocks in zip(np.split(shifts, self._curve_starts), self._blocks, strict=True):
+            for block, seen in blocks:
+                moves = block.times(own)
+                weighed.append(block.weigh(moves.mT))
+                factor_gradients[block.rows] += (seen.weighed_loadings @ moves)[:, None]
+        factors = (self.factors.covariance @ factor_gradients).mT  # (n + 1, q, r)
+
+        result, start, each = np.empty((count, n, total)), 0, iter(weighed)
+        for model, covariance, blocks in zip(self._models, self._covariances, self._blocks, strict=True):
+            size = len(covariance)
+            gradients = np.zeros((n + 1, count, size + factors.shape[2]))
+            gradients[..., size:] = factors
+            for block, seen in blocks:
+                left = next(each)[:, None] - factors[block.rows] @ seen.weighed_loadings[:, None]  # (P, s, q, d)
+                back = block.back(left.reshape(len(left), -1, left.shape[3]))
+                gradients[block.rows, :, :size] = back.reshape(*left.shape[:3], size)
+            to_scores = np.vstack([covariance, model.loadings.T])
+            np.matmul(gradients[:-1].swapaxes(0, 1), to_scores, out=result[..., start : start + size])
+            start += size
+        return result
+
     def information(self, directions: Floats) -> Floats:
         """``D' B_i' inverse(V_i) B_i D`` for shifts D of the mean: (total K, q) to (n, q, q)."""
         n, count = len(self.known), directions.shape[1]

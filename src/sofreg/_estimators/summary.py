@@ -107,7 +107,7 @@ def _stretches(state: LatentState, of_class: str) -> Section:
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
-            if is_worth_showing(at_end):
+            if is_worth_showing(at_end, state):
                 rows.append((f"{axis.name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
     return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))

@@ -1,6 +1,7 @@
 """The test that a curve has no effect, given the other predictors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,9 +9,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from sofreg._data.arrays import Floats
+from sofreg._numerics.linalg import psd_root
 from sofreg._outcome.mixture import Problem
 
 DEPTHS = (1, 4, 12, 32)  # roughly how many directions each component test looks at
+_DIRECTIONS = 64  # that a fit keeps; the roughest test gives the rest next to no weight
 _DRAWS = 20_000
 
 
@@ -35,22 +38,36 @@ class AssociationEvidence:
     squares: Floats
     total: float | None  # the response's whole sum of squares; None when its variance is known to be one
     count: int  # degrees of freedom of that sum
+    # Of the projections if there is no effect, over the dispersion. Formats 1 and 2 have None, for the identity.
+    covariance: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.strengths.ndim != 1 or self.squares.shape != self.strengths.shape or self.count <= len(self.squares):
             raise ValueError("the association test's arrays do not fit together")
+        if self.covariance is not None and self.covariance.shape != 2 * self.squares.shape:
+            raise ValueError("the association test's covariance does not fit its directions")
         if (self.strengths <= 0).any() or (self.total is not None and self.total <= 0):
             raise ValueError("the association test has a variance that is not positive")
 
     @classmethod
-    def of(cls, problem: Problem, root: Floats) -> Self:
-        """Along the directions of the prior with this `root`, whose alternatives the test looks for."""
-        columns = problem.design[:, : len(root)] @ root
+    def of(cls, problem: Problem, root: Floats, score_covariance: Floats) -> Self:
+        """Along the directions of the prior whose alternatives the test looks for; its `root` weighs the scores.
+
+        `score_covariance` is that of ``problem.scores.T @ problem.response``, over the dispersion.
+        """
+        columns, count = problem.scores @ root, max(int(problem.count), 2)
         strengths, directions = np.linalg.eigh(columns @ columns.T)
         largest = strengths.max(initial=1e-300)
-        seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: problem.count - 1]
-        squares = (problem.response @ directions[:, seen]) ** 2
-        return cls(strengths[seen] / largest, squares, None if problem.unit_scale else problem.total, problem.count)
+        seen = np.flatnonzero(strengths > 1e-10 * largest)[::-1][: min(count - 1, _DIRECTIONS)]
+        strengths, directions = strengths[seen], directions[:, seen]
+        weights = root @ (columns.T @ directions / strengths)  # on the scores, for each direction
+        return cls(
+            strengths / largest,
+            (problem.response @ directions) ** 2,
+            None if problem.unit_scale else problem.total,
+            count,
+            weights.T @ score_covariance @ weights,
+        )
 
     def test(self) -> AssociationResult:
         """Score tests from the smoothest alternative to the roughest, with the smallest p-value recalibrated."""
@@ -61,7 +78,7 @@ class AssociationEvidence:
         kernels = self.strengths / (self.strengths + levels[:, None])
         smallest = max(min(self._component(kernel) for kernel in kernels), 1e-300)
         rng = np.random.default_rng(0)
-        squares = rng.standard_normal((_DRAWS, size)) ** 2
+        squares = (rng.standard_normal((_DRAWS, size)) @ self._root) ** 2
         null = squares @ kernels.T
         if self.total is not None:
             null /= (squares.sum(axis=1) + rng.chisquare(self.count - size, _DRAWS))[:, None]
@@ -72,12 +89,23 @@ class AssociationEvidence:
             float(-np.log10(smallest)), float(np.mean(null_smallest <= anchor) * smallest / anchor)
         )
 
+    @cached_property
+    def _root(self) -> Floats:
+        return np.eye(len(self.squares)) if self.covariance is None else psd_root(self.covariance)
+
     def _component(self, kernel: Floats) -> float:
-        ones = np.ones(len(kernel))
+        ones, statistic = np.ones(len(kernel)), float(kernel @ self.squares)
         if self.total is None:
-            return _upper_tail(kernel, ones, float(kernel @ self.squares))
-        ratio = float(kernel @ self.squares / self.total)
-        return _upper_tail(np.append(kernel, 0) - ratio, np.append(ones, self.count - len(kernel)), 0.0)
+            return _upper_tail(self._eigenvalues(kernel), ones, statistic)
+        ratio = statistic / self.total
+        weights = np.append(self._eigenvalues(kernel - ratio), -ratio)
+        return _upper_tail(weights, np.append(ones, self.count - len(kernel)), 0.0)
+
+    def _eigenvalues(self, weights: Floats) -> Floats:
+        """The weights of independent chi-squares that have the law of these `weights` times the squares."""
+        if self.covariance is None:
+            return weights
+        return np.asarray(np.linalg.eigvalsh(self._root * weights @ self._root))
 
 
 def _upper_tail(weights: Floats, freedom: Floats, point: float) -> float:

@@ -5,105 +5,99 @@ from functools import partial
 
 import numpy as np
 
-from sofreg._curves.learning import refinement
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.fitted import Fitted
+from sofreg._data.threads import in_parallel
+from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.design import Coding, Design
+from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.posterior import Posterior
+from sofreg._outcome.priors.catalogue import power_law
 from sofreg._outcome.propagation import curve_model_error
+from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
-from sofreg._outcome.state import DRAWS, LatentState, Outcome
+from sofreg._outcome.state import DRAWS, LatentState
 
 
 def finish(
-    subjects: Subjects,
-    prepared: Prepared,
-    regression: Regression,
-    summaries: ColumnSummaries,
-    products: dict[int, Floats],
-) -> list[LatentState]:
-    """One state for each linear predictor. `products` are everyone's, for the curves that are to be refined."""
-    n, predictors = summaries.y.count, range(len(regression.outcomes))
-    # With these weights the sample stands for all the subjects, or groups of replicates, that the sums counted.
-    weights = [regression.fitted.working(k)[1] * regression.moments[k].count / len(prepared.sample) for k in predictors]
-    evidence = [regression.evidence(k) for k in predictors]
-    model = _refine_from_everyone(prepared, regression, weights, n, products) if products else prepared.model
+    subjects: Subjects, prepared: Prepared, model: PredictorModel, regression: Regression, n: int
+) -> tuple[LatentState, Posterior]:
+    """`model` is the `prepared` one, as all n subjects have refined it."""
+    point, fitted = regression.point, regression.fitted
+    meat = regression.source.meat(point.estimate, regression.bread())
+    posterior = Posterior(point, regression.averagings, regression.coding.terms, meat)
+    error = curve_model_error(prepared, regression)
+    spread = posterior.spread + error
+    covariances = with_error = posterior.covariances(spread)
+    if error.any() and len(covariances) == 1:  # predictions among more classes do not use it
+        covariances = posterior.covariances(posterior.spread)
+    weights = regression.coding.terms.on_columns(posterior.coefficients.T).T
+    rays = [Ray.of(fitted, k, own, regression.moments(k)) for k, own in enumerate(weights)]
+    draws = posterior.draws(DRAWS, spread, rays)
+    tests = in_parallel(lambda k: _tests(regression, k, meat.own[k]), range(len(meat.own)))
+
+    estimate = regression.refitted_estimate()
+    outcome, groups = estimate.outcome, _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
+    if not regression.family.has_noise:
+        typical = float(np.average(fitted.variance, weights=fitted.design.weights))
+        outcome = replace(outcome, typical_hidden=typical, hidden_share=fitted.hidden_share)
+    information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
+
     states = []
-    for k, posterior in regression.posteriors.items():
-        error = curve_model_error(prepared, posterior, weights[k])
+    for k, (coefficients, (evidence, inclusions)) in enumerate(zip(posterior.coefficients, tests, strict=True)):
         state = LatentState(
             model,
-            regression.outcomes[k],
-            covariance=posterior.covariance_with(error),
-            prediction_covariance=posterior.covariance,
-            evidence=evidence[k],
+            replace(outcome, coefficients=coefficients),
+            covariance=with_error[k],
+            prediction_covariance=covariances[k],
+            evidence=evidence,
             n_subjects=n,
-            effective_parameters=sum(each.freedom for each in regression.posteriors.values()),
-            working_variance=float(1 / regression.fitted.working(k)[1].mean()),
+            effective_parameters=regression.freedom,
+            working_variance=float(1 / max(information[k].mean(), 1e-100)),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
-            slope_deviations=tuple(
-                posterior.deviations(i, DRAWS, posterior.on_slope(i, error), k) for i in range(len(model.curves))
-            ),
-            groups=_with_intercepts(subjects, model, regression, k, summaries.weights.mean),
-            inclusions=regression.inclusions(k),
+            slope_deviations=tuple(own[k] for own in draws),
+            groups=groups[k],
+            inclusions=inclusions,
         )
         states.append(state)
-    return _centred(states) if len(states) > 1 else states
+    return LatentState.of_classes(states), posterior
 
 
-def _refine_from_everyone(
-    prepared: Prepared, regression: Regression, weights: list[Floats], n: int, products: dict[int, Floats]
-) -> PredictorModel:
-    """Remove the sample's error from the leading covariance, which would put a floor under the slope's.
-
-    The fitted values move so little that the sample shows what that does to the sums, with no further pass.
-    """
-    before, scores = prepared.model, prepared.scores
-    steps = {i: refinement.refine(before.curves[i], scores, i, (n, own)) for i, own in products.items()}
-    if not any(steps.values()):
-        return before
-    curves = tuple(step.model if (step := steps.get(i)) else curve for i, curve in enumerate(before.curves))
-    after = replace(before, curves=curves)
-    changes = after.score(prepared.sample.predictors).columns - scores.columns
-    for k, outcome in enumerate(regression.outcomes):
-        regression.shift(k, changes @ before.on_columns(outcome.coefficients), weights[k])
-    return after
-
-
-def _with_intercepts(
-    subjects: Subjects, model: PredictorModel, regression: Regression, k: int, mean_weight: float
-) -> Groups | None:
-    """Add each group's intercept, if its outcomes differ."""
-    groups = regression.groups[k]
-    if groups is None or groups.replicates:
-        return groups
-    found = subjects.map_reduce(partial(_predict_groups, model, regression.outcomes, k, groups, mean_weight))
-    labels, predictions = zip(*found, strict=True)
-    intercepts, explained = np.array(predictions).T.copy()
-    return replace(groups, labels=labels, intercepts=intercepts, explained=explained)
-
-
-def _predict_groups(
-    model: PredictorModel, outcomes: list[Outcome], k: int, groups: Groups, mean_weight: float, batch: Batch
-) -> list[tuple[str, Floats]]:
-    fitted = Fitted(model, outcomes, mean_weight, batch, model.score(batch.predictors), groups)
-    assert batch.groups is not None
-    assert fitted.runs is not None
-    return list(zip(batch.groups[fitted.runs.starts].tolist(), fitted.group_predictions(k, groups), strict=True))
-
-
-def _centred(states: list[LatentState]) -> list[LatentState]:
-    """Only differences between classes matter, so each is given against the average class."""
-    mean = np.mean([state.outcome.coefficients for state in states], axis=0)
-    draws = [np.mean(each, axis=0) for each in zip(*(state.slope_deviations for state in states), strict=True)]
-    return [
-        replace(
-            state,
-            outcome=replace(state.outcome, coefficients=state.outcome.coefficients - mean),
-            slope_deviations=tuple(own - shared for own, shared in zip(state.slope_deviations, draws, strict=True)),
+def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], tuple[float, ...]]:
+    """Each curve's evidence against no effect and, among several, the probability that it has one."""
+    averaging, (moments, ray) = regression.averagings[k], regression.evidence(k)
+    problems, meat = averaging.problems(moments.profiled()), moments.profiled_covariance(meat)
+    meat = meat + ray.curvature
+    evidence = tuple(
+        AssociationEvidence.of(
+            problem,
+            curve.basis.functionals[:, : curve.basis.size] @ power_law(curve.basis, 1),
+            others.score_covariance(meat, averaging.dispersion) / averaging.dispersion,
         )
-        for state in states
+        for (others, problem), curve in zip(problems, regression.model.curves, strict=True)
+    )
+    return evidence, averaging.whole_inclusions([problem for _, problem in problems]) if len(problems) > 1 else ()
+
+
+def _with_intercepts(subjects: Subjects, coding: Coding, estimate: Estimate) -> list[Groups | None]:
+    """For each predictor, with each group's intercept if the groups' outcomes differ."""
+    groups = estimate.groups
+    if groups is None or groups.replicates:
+        return [groups] * len(estimate.coefficients)
+    labels, predictions = zip(*subjects.map_reduce(partial(_predict_groups, coding, estimate)), strict=True)
+    return [
+        replace(groups, labels=labels, intercepts=intercepts, explained=explained)
+        for intercepts, explained in np.array(predictions).transpose(1, 2, 0).copy()
     ]
+
+
+def _predict_groups(coding: Coding, estimate: Estimate, batch: Batch) -> list[tuple[str, Floats]]:
+    """Each group's label, and its `group_predictions` for every predictor, (P, 2)."""
+    fitted = Fitted(Design(coding, batch, coding.model.score(batch.predictors)), estimate)
+    assert batch.groups is not None
+    assert fitted.design.runs is not None
+    predictions = np.stack([fitted.group_predictions(k) for k in range(len(fitted.eta))], axis=1)
+    return list(zip(batch.groups[fitted.design.runs.starts].tolist(), predictions, strict=True))

@@ -20,7 +20,6 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.groups import Runs
 from sofreg._data.subjects import Batch, Subjects
-from sofreg._outcome.moments import Moments
 
 
 @dataclass(frozen=True)
@@ -52,31 +51,34 @@ class Groups:
             raise InputError(f"A fit needs at least 3 groups, got {count}. Check the groups, or add some.")
         return cls(count, replicates=not varying, frailty=0.2 if frailty and varying else None)
 
-    def moments(self, columns: Floats, weights: Floats, runs: Runs) -> Moments:
-        if self.replicates:
-            return replace(Moments.of(columns, weights / runs.to_rows(runs.sizes)), count=len(runs.sizes))
-        if self.frailty is not None:
-            sums = runs.sums(columns * weights[:, None]) / np.sqrt(runs.sums(weights) + 1 / self.frailty)[:, None]
-            return Moments(Moments.of(columns, weights).products - sums.T @ sums, len(weights))
-        standardised = columns * np.sqrt(weights)[:, None]
-        # Taking this much of its group's sum from each row leaves the rows uncorrelated.
-        share = (1 - np.sqrt((1 - self.correlation) / self._sum_variances(runs))) / runs.sizes
-        standardised -= runs.to_rows(share[:, None] * runs.sums(standardised))
-        return Moments.of(standardised, np.full(len(weights), 1 / (1 - self.correlation)))
+    @property
+    def correlated(self) -> bool:
+        """Whether there is a working correlation, which no likelihood stands behind."""
+        return not self.replicates and self.frailty is None
 
-    def test_moments(self, columns: Floats, weights: Floats, runs: Runs) -> Moments:
-        """A test needs independent rows, which for replicates are the groups' means."""
-        if not self.replicates:
-            return self.moments(columns, weights, runs)
-        totals = np.maximum(runs.sums(weights), 1e-300)
-        return Moments.of(runs.sums(columns * weights[:, None]) / totals[:, None], totals / runs.sizes)
+    def decorrelated(self, rows: Floats, intercept: Floats, runs: Runs) -> Floats:
+        """Rows of least squares, (n, R, columns), with errors that are independent within each group.
+
+        `intercept`, (n, R), is the column that a group's own intercept would have.
+        """
+        if self.replicates:
+            return rows
+        # A frailty moves all of a subject's rows at once, while a correlation holds for each kind of row apart.
+        together: tuple[int, ...]
+        if self.frailty is None:
+            shared, variance, together = np.ones((*intercept.shape, 1)), self.correlation / (1 - self.correlation), ()
+        else:
+            shared, variance, together = intercept[..., None], self.frailty, (1,)
+        # The errors have the covariance I + variance shared shared', whose inverse root is I - share shared shared'.
+        spread = np.sqrt(1 + variance * runs.sums(shared**2).sum(axis=together, keepdims=True))
+        share = variance / (spread * (1 + spread))
+        common = runs.to_rows(share * runs.sums(shared * rows).sum(axis=together, keepdims=True))
+        return np.asarray((rows - shared * common) / np.sqrt(1 - self.correlation))
 
     def with_correlation(self, residuals: Floats, runs: Runs, freedom: float) -> Self:
-        """Fit rho to standardised `residuals`. As in REML, the groups' means lose the fit's degrees of `freedom`."""
-        if self.replicates:
-            return self
-        between = runs.sums(residuals) ** 2 / runs.sizes
-        within = max(float(residuals @ residuals - between.sum()), 1e-300)
+        """Fit rho to standardised `residuals`, (n, R). As in REML, the groups' means lose the fit's `freedom`."""
+        between = (runs.sums(residuals) ** 2).sum(axis=1) / runs.sizes
+        within = max(float(np.vdot(residuals, residuals) - between.sum()), 1e-300)
         spent = min(freedom, len(between) / 2)
 
         def deviance(correlation: float) -> float:
@@ -126,4 +128,8 @@ def _tally(batch: Batch) -> NDArray[np.int64]:
     runs = Runs.of(batch.groups) if batch.groups is not None else None
     if runs is None:
         return np.array([len(batch), len(batch), 0])
-    return np.array([len(batch), len(runs.sizes), np.count_nonzero(batch.y != runs.to_rows(batch.y[runs.starts]))])
+    varying = np.zeros(len(batch), dtype=bool)
+    for column in (batch.y, batch.outcomes.cause):
+        if column is not None:
+            varying |= column != runs.to_rows(column[runs.starts])
+    return np.array([len(batch), len(runs.sizes), np.count_nonzero(varying)])

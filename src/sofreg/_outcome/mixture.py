@@ -31,20 +31,25 @@ class Problem:
     design: Floats  # (rows, K), with no more rows than subjects or coefficients
     response: Floats  # (rows,)
     total: float  # the whole sum of squares, with what no slope can reach
-    count: int  # its degrees of freedom
+    count: float  # its degrees of freedom
     unit_scale: bool
     scores: Floats  # (rows, scores) the design before the functionals
 
     @classmethod
-    def of(cls, products: Floats, functionals: Floats, count: int, unit_scale: bool) -> Self:
+    def of(cls, products: Floats, functionals: Floats, count: float, unit_scale: bool) -> Self:
         """From the cross-products of (scores, response); slope b has the fitted values ``scores @ functionals @ b``."""
         scores, response = np.empty((0, len(functionals))), np.empty(0)
         # Variation between subjects below a millionth of the curves' own scale is rounding error.
         if products[:-1, :-1].trace() > 1e-12 * count:
             scores, pivots = pivoted_cholesky(products[:-1, :-1], 1e-14)
             response = lapack.dtrtrs(scores[:, pivots], products[-1, pivots], trans=1)[0]
-        total = max(products[-1, -1], response @ response, 1e-24 * count)
-        return cls(scores @ functionals, response, float(total), count, unit_scale, scores)
+        if unit_scale:  # the rest is a constant, and one badly fitted subject can make it swamp the digits
+            total = max(float(response @ response), 1e-24 * count)
+        else:  # rounding error in the faintest rows must not add to the whole
+            total = max(products[-1, -1], 1e-24 * count)
+            room = np.sqrt(np.maximum(total - np.cumsum(np.append(0, response[:-1] ** 2)), 0))
+            response = response.clip(-room, room)
+        return cls(scores @ functionals, response, total, count, unit_scale, scores)
 
     @cached_property
     def least_variance(self) -> float:
@@ -54,7 +59,7 @@ class Problem:
         # The faintest rows are partly rounding error, which would show in the samples of priors that this steers.
         squares = np.vecdot(self.scores, self.scores)
         clear = squares > 1e-9 * squares.max(initial=0)
-        leading, scores, most = self.response[clear], self.scores[clear], self.count // 3
+        leading, scores, most = self.response[clear], self.scores[clear], int(self.count // 3)
         if len(leading) > most:
             leading = (leading @ np.linalg.eigh(scores @ scores.T)[1])[::-1][:most]
         return max(self.total - float(leading @ leading), 1e-12 * self.total) / (self.count - len(leading))

@@ -1,4 +1,4 @@
-"""The sums through which the subjects enter the regression."""
+"""The sums through which the subjects enter the averaging over priors."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,55 +11,60 @@ from sofreg._data.arrays import Floats
 
 @dataclass(frozen=True)
 class Moments:
-    """Weighted cross-products of the columns (known regressors, scores, response). They add over subjects."""
+    """One predictor's least squares problem, as cross-products of (baseline, columns, response). They add up.
+
+    The coefficients of the baseline's columns are steps from its present values.
+    """
 
     products: Floats
-    count: int
-    nuisance: int = 0  # columns of the family's own, which come before all those
-
-    @classmethod
-    def of(cls, columns: Floats, weights: Floats) -> Self:
-        scaled = columns * np.sqrt(weights)[:, None]
-        return cls(scaled.T @ scaled, len(columns))
+    count: float  # of independent subjects
+    baseline: int = 0  # columns
 
     def discounted(self, share: float) -> Self:
         """As from this share of the subjects."""
-        if share == 1:
-            return self
-        return replace(self, products=share * self.products, count=round(share * self.count))
+        return self if share == 1 else replace(self, products=share * self.products, count=share * self.count)
 
-    def with_nuisance(self, extra: Floats) -> Self:
-        """Mark J columns as the family's, and add `extra`, (J, J + 1), to their products with those and y."""
-        if not (size := len(extra)):
+    def with_baseline_terms(self, information: Floats, score: Floats) -> Self:
+        """With more `information` about the baseline, (J, J), and the `score` that goes with it, (J,)."""
+        if not (size := self.baseline):
             return self
         products = self.products.copy()
-        products[:size, :size] += extra[:, :-1]
-        products[:size, -1] += extra[:, -1]
-        products[-1, :size] += extra[:, -1]
-        return replace(self, products=products, nuisance=size)
+        products[:size, :size] += information
+        products[:size, -1] += score
+        products[-1, :size] += score
+        return replace(self, products=products)
+
+    def with_curvature(self, curvature: Floats, weights: Floats) -> Self:
+        """With more `curvature` in the weights on the columns, and the same gradient at these `weights`."""
+        products, columns, pull = self.products.copy(), slice(self.baseline, -1), curvature @ weights
+        products[columns, columns] += curvature
+        products[columns, -1] += pull
+        products[-1, columns] += pull
+        products[-1, -1] += pull @ weights
+        return replace(self, products=products)
 
     def profiled(self) -> Self:
-        """Without the family's columns, whose coefficients are at their best for any value of the others."""
-        if not (size := self.nuisance):
+        """Without the baseline, which is at its best for any value of the coefficients."""
+        if not (size := self.baseline):
             return self
-        cross = self.products[:size, size:]
-        return type(self)(self.products[size:, size:] - cross.T @ self._nuisance_covariance @ cross, self.count)
+        return type(self)(self.products[size:, size:] + self.products[size:, :size] @ self._gain, self.count)
 
-    def nuisance_step(self, weights: Floats) -> Floats:
-        """The family's coefficients, given these `weights` on the other columns."""
-        return np.asarray(
-            self._nuisance_covariance @ (self.products[: self.nuisance, self.nuisance :] @ np.append(-weights, 1))
-        )
+    def profiled_covariance(self, covariance: Floats) -> Floats:
+        """From a covariance of the scores of (baseline, columns) to that of the columns' `profiled` scores."""
+        if not self.baseline:
+            return covariance
+        efficient = np.vstack([self._gain[:, :-1], np.eye(len(covariance) - self.baseline)])
+        return np.asarray(efficient.T @ covariance @ efficient)
 
-    def nuisance_law(self) -> tuple[Floats, Floats]:
-        """The covariance of the family's coefficients given the others, and how they move with the others."""
-        covariance = self._nuisance_covariance
-        return covariance, -covariance @ self.products[: self.nuisance, self.nuisance : -1]
+    def toward(self, other: Self, share: float) -> Self:
+        """This `share` of the way to the `other`."""
+        return other if share == 1 else self.discounted(1 - share) + other.discounted(share)
 
     @cached_property
-    def _nuisance_covariance(self) -> Floats:
-        # The faint prior is for a column that a sample happens to say nothing about.
-        return np.asarray(np.linalg.inv(self.products[: self.nuisance, : self.nuisance] + 1e-6 * np.eye(self.nuisance)))
+    def _gain(self) -> Floats:
+        """How the baseline follows each column's coefficient."""
+        size = self.baseline
+        return np.asarray(-np.linalg.solve(self.products[:size, :size], self.products[:size, size:]))
 
     def __add__(self, other: Self) -> Self:
         return replace(self, products=self.products + other.products, count=self.count + other.count)

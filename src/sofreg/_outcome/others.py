@@ -1,12 +1,11 @@
 """The part of the regression that has Gaussian priors, and what is left for one slope once it is integrated out.
 
-That part is the known columns, each slope's unshrunk directions, and the stand-in priors of the other slopes. Each
+That part is the known columns, each slope's unshrunk directions, and the matched priors of the other slopes. Each
 is a `Piece` with a few coordinates, U in all, so a slope's turn costs little however many curves there are.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,24 +15,20 @@ from sofreg._data.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Some of the coefficients of the known columns or of one slope, as ``root @ u`` with u Gaussian."""
+    """Some Gaussian coordinates of one term's coefficients."""
 
-    owner: int  # 0 for the known columns, and 1 + i for slope i
-    columns: slice  # the owner's, among those of the regression
-    root: Floats  # (the owner's coefficients, q)
-    weights: Floats  # (the owner's columns, q) what each coordinate puts on the columns
+    columns: slice  # its term's, among those of the regression
+    weights: Floats  # (those columns, q) what each coordinate puts on the columns
     cross: Floats  # (q, all columns and the response) the cross-products of each coordinate's fitted values
     precision: Floats  # (q,) of the prior
 
     @classmethod
     def of_known(cls, products: Floats, precision: Floats) -> Self:
-        identity = np.eye(len(precision))
-        return cls(0, slice(0, len(precision)), identity, identity, products[: len(precision)], precision)
+        return cls(slice(0, len(precision)), np.eye(len(precision)), products[: len(precision)], precision)
 
     @classmethod
-    def of_slope(cls, products: Floats, i: int, columns: slice, functionals: Floats, root: Floats) -> Self:
-        weights = functionals @ root
-        return cls(1 + i, columns, root, weights, weights.T @ products[columns], np.ones(root.shape[1]))
+    def of_slope(cls, products: Floats, columns: slice, weights: Floats, precision: float) -> Self:
+        return cls(columns, weights, weights.T @ products[columns], np.full(weights.shape[1], precision))
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ class GaussianPart:
 
     @classmethod
     def of(cls, pieces: list[Piece]) -> Self:
-        filled = tuple(piece for piece in pieces if piece.root.size)
+        filled = tuple(piece for piece in pieces if piece.weights.size)
         cross = np.vstack([piece.cross for piece in filled])
         return cls(filled, np.hstack([cross[:, piece.columns] @ piece.weights for piece in filled]))
 
@@ -74,38 +69,35 @@ class GaussianPart:
 
 
 class Others:
-    """The law of a Gaussian part's coordinates u given one slope b: their mean is ``intercept + gain @ b``.
+    """A Gaussian part, integrated out of the least squares problem for the slope of some `columns`.
 
     Attributes
     ----------
-    owners : (U,) that of each coordinate's piece
     products : the cross-products of (the slope's scores, response), less what the Gaussian part explains
     """
 
-    def __init__(
-        self, part: GaussianPart, columns: slice, functionals: Floats, products: Floats, with_response: Floats
-    ) -> None:
+    def __init__(self, part: GaussianPart, columns: slice, products: Floats, with_response: Floats) -> None:
         """`products` are those before, and `with_response` holds the response's with every column."""
-        self.owners = np.repeat([piece.owner for piece in part.pieces], part.sizes)
-        self._roots = [(piece.owner, piece.root) for piece in part.pieces]
-        self._information = part.information
+        self._part, self._columns = part, columns
         self._precision = part.information + np.diag(np.concatenate([piece.precision for piece in part.pieces]))
         on_response = np.concatenate([with_response[piece.columns] @ piece.weights for piece in part.pieces])
         cross = np.column_stack([part.cross(columns), on_response])
-        regression = np.linalg.solve(self._precision, cross)
-        self.intercept, self.gain = regression[:, -1], -regression[:, :-1] @ functionals
-        self.products = products - cross.T @ regression
-
-    def root(self, owner: int, size: int) -> Floats:
-        """From an owner's coordinates to its `size` coefficients, (size, q)."""
-        return np.hstack([np.empty((size, 0)), *(root for whose, root in self._roots if whose == owner)])
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of u given the slope, per unit of dispersion."""
-        return np.asarray(np.linalg.inv(self._precision))
+        self._regression = np.linalg.solve(self._precision, cross)
+        self.products = products - cross.T @ self._regression
 
     @property
     def freedom(self) -> float:
         """The effective number of coordinates."""
-        return float(np.vdot(self.covariance, self._information))
+        return float(np.trace(np.linalg.solve(self._precision, self._part.information)))
+
+    def score_covariance(self, meat: Floats, dispersion: float) -> Floats:
+        """Of the slope's scores' products with the response, once the part is integrated out.
+
+        `meat` is that covariance for all columns before. The part's own prior adds to it, in units of the `dispersion`.
+        """
+        pieces, own, regression = self._part.pieces, self._columns, self._regression[:, :-1]
+        cross = np.vstack([piece.weights.T @ meat[piece.columns] for piece in pieces])
+        inner = np.hstack([cross[:, piece.columns] @ piece.weights for piece in pieces])
+        inner += dispersion * (self._precision - self._part.information)
+        shared = regression.T @ cross[:, own]
+        return np.asarray(meat[own, own] - shared - shared.T + regression.T @ inner @ regression)

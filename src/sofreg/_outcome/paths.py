@@ -91,7 +91,13 @@ class Paths:
 
     @classmethod
     def of(
-        cls, directions: Directions, responses: Floats, totals: Floats, count: int, unit_scale: bool, curve_size: float
+        cls,
+        directions: Directions,
+        responses: Floats,
+        totals: Floats,
+        count: float,
+        unit_scale: bool,
+        curve_size: float,
     ) -> Self:
         """Fit `responses`, (T, rows), whose whole sums of squares are `totals`.
 
@@ -122,7 +128,7 @@ class Paths:
         return type(self)(**{name: values[kept] for name, values in vars(self).items()})
 
 
-def _scale_grid(directions: Directions, count: int) -> tuple[Floats, Floats, Floats]:
+def _scale_grid(directions: Directions, count: float) -> tuple[Floats, Floats, Floats]:
     """The scales, (P, S), the directions' prior variances, (P, q or 1, S), and their log probabilities, (P, S)."""
     priors, strengths = directions.priors, directions.strengths
     information = strengths.sum(axis=1, keepdims=True)

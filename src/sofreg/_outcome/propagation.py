@@ -1,66 +1,73 @@
 """Carry the error of the estimated curve model into the regression coefficients, to first order."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy.linalg import block_diag
 
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats
-from sofreg._outcome.posterior import Posterior
+from sofreg._data.threads import in_parallel
+from sofreg._outcome.regression import Regression
 
 _LEADING = 4  # components of the curves that stand for them in the error of a filled covariate
 
 
-def curve_model_error(prepared: Prepared, posterior: Posterior, weights: Floats) -> Floats:
-    """The covariance to add to the posterior's `reduced_covariance`, (D, D).
+def curve_model_error(prepared: Prepared, regression: Regression) -> Floats:
+    """The covariance to add to that of the solver's coordinates, (D, D).
 
-    A change in the curve model moves each fitted value by some d_i, and the regression answers by
-    moving its coefficients by ``-covariance @ sum(weight_i column_i d_i)``. `weights` are those of
-    the sample's subjects, scaled up to stand for everyone.
+    A change in the curve model moves each subject's predictors by some d_i, and the regression answers by moving its
+    coordinates by ``-inverse(curvature) @ sum(pull_i d_i)``, where pull_i is the change in its gradient for d_i = 1.
     """
-    model, scores = prepared.model, prepared.scores
+    point, fitted = regression.point, regression.fitted
+    model, scores, size = prepared.model, prepared.scores, len(point.coordinates)
     if not (scores.filling or any(prepared.errors)):
-        return np.zeros(posterior.reduced_covariance.shape)
-    columns = _reduced_columns(prepared, posterior) * (weights / posterior.dispersion)[:, None]
-    unseen = scores.unseen(model.on_columns(posterior.mean)[model.fixed :])
-    through_factors = np.column_stack(unseen) @ np.concatenate([curve.loadings for curve in model.curves])
-    regressors = np.column_stack([scores.known, scores.factors.mean[:-1]])
-    spread = np.zeros((columns.shape[1], columns.shape[1]))
+        return np.zeros((size, size))
+    ones = np.ones((len(scores.known), 1))
+    shifts = np.concatenate([fitted.whole_rows(k, ones) for k in range(len(fitted.eta))], axis=2)  # (n, R, P)
+    pulls = (shifts.mT @ fitted.joint_rows(point.prior.column_roots).columns).swapaxes(0, 1).reshape(-1, size)
 
-    def add(moves: Floats, covariance: Floats) -> None:
-        response = columns.T @ moves
-        spread[:] += response @ covariance @ response.T
+    def spread_of(errors: Iterable[tuple[Floats, Floats]]) -> Floats:
+        """Of the gradient. Each error has moves of the P predictors, (P, n, q), and a covariance, (q, q)."""
+        spread = np.zeros((size, size))
+        for moves, covariance in errors:
+            response = pulls.T @ moves.reshape(len(pulls), -1)
+            spread += response @ covariance @ response.T
+        return spread
 
-    for error, missed, gradients in zip(prepared.errors, unseen, scores.gradients, strict=True):
-        if error is None:
-            continue
-        spectrum = error.spectrum_root
-        add((missed * gradients) @ spectrum.T, np.eye(len(spectrum)))
-        for j, covariance in enumerate(error.shape_covariances):
-            through = through_factors[:, j - model.fixed, None] * gradients if j >= model.fixed else 0
-            add(regressors[:, j, None] * missed + through, covariance)
-        if refinement := error.refinement:
-            add(refinement.moves(missed, gradients), refinement.covariance)
-        for direction, covariance in error.covariate_directions:
-            add((gradients @ direction)[:, None] * missed + (missed @ direction)[:, None] * gradients, covariance)
+    unseen = [np.array(each) for each in zip(*map(scores.unseen, fitted.weights[model.fixed :].T), strict=True)]
+    through_factors = np.concatenate(unseen, axis=2) @ np.concatenate([curve.loadings for curve in model.curves])
+    spreads = in_parallel(lambda i: spread_of(_errors(prepared, i, unseen[i], through_factors)), range(len(unseen)))
     if scores.filling:
-        add(*_filling_error(prepared, posterior))
-    return np.asarray(posterior.reduced_covariance @ spread @ posterior.reduced_covariance)
+        moves, covariances = zip(*(_filling_error(prepared, weights) for weights in fitted.weights.T), strict=True)
+        spreads.append(spread_of([(np.array(moves), covariances[0])]))
+    answer = regression.growth * point.inverse_curvature
+    return np.asarray(answer @ sum(spreads) @ answer)
 
 
-def _reduced_columns(prepared: Prepared, posterior: Posterior) -> Floats:
-    """What each of the posterior's coordinates adds to each subject's fitted value, (n, D)."""
-    model, columns = prepared.model, prepared.scores.columns
-    of_slopes = (
-        columns[:, model.columns(i)] @ (curve.basis.functionals @ posterior.roots[1 + i])
-        for i, curve in enumerate(model.curves)
-    )
-    return np.hstack([prepared.scores.known @ posterior.roots[0], *of_slopes])
+def _errors(prepared: Prepared, i: int, missed: Floats, through_factors: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Each independent error in the model of curve i, as the predictors' moves and a covariance.
+
+    `missed`, (P, n, K), is the part of each slope that the points do not see; `through_factors` is (P, n, factors).
+    """
+    error, scores, fixed = prepared.errors[i], prepared.scores, prepared.model.fixed
+    if error is None:
+        return
+    gradients, regressors = scores.gradients[i], np.column_stack([scores.known, scores.factors.mean[:-1]])
+    yield (missed * gradients) @ error.spectrum_root.T, np.eye(len(error.spectrum_root))
+    for j, covariance in enumerate(error.shape_covariances):
+        through = through_factors[..., j - fixed, None] * gradients if j >= fixed else 0
+        yield regressors[:, j, None] * missed + through, covariance
+    if refinement := error.refinement:
+        yield np.array([refinement.moves(own, gradients) for own in missed]), refinement.covariance
+    for direction, covariance in error.covariate_directions:
+        yield (gradients @ direction)[:, None] * missed + (missed @ direction)[..., None] * gradients, covariance
 
 
-def _filling_error(prepared: Prepared, posterior: Posterior) -> tuple[Floats, Floats]:
+def _filling_error(prepared: Prepared, weights: Floats) -> tuple[Floats, Floats]:
     """Moves and their covariance for the filled covariates, whose regression on the rest is itself estimated."""
     model, scores, filling = prepared.model, prepared.scores, prepared.scores.filling
-    slopes = filling.sensitivities(model.curves, scores, model.whitening, model.on_columns(posterior.mean))
+    slopes = filling.sensitivities(model.curves, scores, model.whitening, weights)
     leading = np.linalg.svd(scores.mean, full_matrices=False)[0][:, :_LEADING] * np.sqrt(len(scores.mean))
     moves, covariances = [], []
     for j, column in enumerate(filling.columns):

@@ -1,146 +1,228 @@
-"""Iteratively reweighted fits of the outcome on the subjects' scores."""
+"""The outcome's fit: the solver and the averaging over priors take turns until neither would move the other."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats
-from sofreg._data.errors import warn
-from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.association import AssociationEvidence
-from sofreg._outcome.fitted import Fitted
+from sofreg._outcome.averaging import Averaging
+from sofreg._outcome.design import Coding, Design
+from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.likelihoods import OnSample, Source
 from sofreg._outcome.moments import Moments
-from sofreg._outcome.posterior import Averaging, Posterior, Term
-from sofreg._outcome.priors.catalogue import Sampling, curve_size, power_law, slope_priors, usual_gap
-from sofreg._outcome.priors.confounding import confounded_slopes
+from sofreg._outcome.rays import Ray
+from sofreg._outcome.sandwich import Bread
+from sofreg._outcome.solver import Evaluation, GaussianPrior, Point, point_at, solve
 from sofreg._outcome.state import Outcome
+from sofreg._outcome.terms import TermPriors, Terms
+from sofreg._outcome.turns import Turns
+from sofreg._outcome.variances import with_variances
 
-_LEAST_NOISE = 0.05  # of the variance that the outcomes leave; keeps the weights within bounds
-_SETTLED = 0.01
+# Standard errors that another round may still move the fit, under the pilot priors and under all of them.
+_PILOT_TOLERANCE = 1.0
+_TOLERANCE = 0.1
+_MOST_ROUNDS = 40
+_MOST_HALVINGS = 20
 
 
 class Regression:
-    """Iteratively reweighted fits of the outcome, first on the sample, where the variances are also estimated.
+    """A fit to the sample, which `carry_on` can take over all subjects. Lists have an entry for each predictor.
 
-    The lists have an entry for each linear predictor, and these take their steps in turn.
+    Attributes
+    ----------
+    point : the mode under the present Gaussian prior
+    source : whose likelihood that is
+    converged : whether the last `source` met the tolerances
     """
 
     def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None) -> None:
-        self.model, self.scores, self.family = prepared.model, prepared.scores, outcome.law
-        self._sees_everyone = len(prepared.sample) == summaries.y.count
-        count = self.family.predictors(summaries.y)
-        units = len(prepared.sample) * (groups.count / summaries.y.count if groups else 1)
-        terms = [self._term(i, prepared.sample, units) for i in range(len(self.model.curves))]
-        precision = np.append(0, np.full(self.model.fixed - 1, self.family.covariate_precision)) + 1e-12
-        self.averagings = [Averaging(terms, precision, self.family.unit_scale) for _ in range(count)]
-        self.groups = [groups] * count
-        self.posteriors: dict[int, Posterior] = {}
-        self.moments: dict[int, Moments] = {}
-        start = np.zeros(self.model.width)
-        start[0] = self.family.link((summaries.y.mean - outcome.center) / outcome.scale)
-        outcomes = [replace(outcome, coefficients=start)] * count
-        self.fitted = Fitted(self.model, outcomes, summaries.weights.mean, prepared.sample, self.scores, groups)
-        self._fit_sample()
+        self.model, self.family, self._summaries = prepared.model, outcome.law, summaries
+        self.units = groups.count if groups else summaries.y.count
+        self.coding = Coding(
+            prepared.model,
+            Terms.of(prepared),
+            outcome.center,
+            outcome.scale,
+            summaries.weights.mean,
+            replicates=bool(groups and groups.replicates),
+        )
+        self._sample = OnSample(Design(self.coding, prepared.sample, prepared.scores))
+        self.source: Source = self._sample
+        self._unseen = None if self.family.has_noise else self._sample.design.mean_unseen_covariance()
+        self.averagings = self._averagings(prepared, outcome)
+
+        # The covariates come first, so that the slopes' first turn sees sound weights.
+        prior = self._prior()
+        start = Estimate(prior.means, replace(outcome, coefficients=prior.means[0]), groups)
+        self.point = self._solved(point_at(self.source, prior, np.zeros(len(prior.precision)), start), _PILOT_TOLERANCE)
+        self._refit_variances()
+        self._settle(pilot=True)
+        self.converged = self._settle(pilot=False)
 
     @property
-    def outcomes(self) -> list[Outcome]:
-        return self.fitted.outcomes
+    def fitted(self) -> Fitted:
+        """The sample at the present estimate."""
+        return self._sample.fitted(self.point.estimate)
 
-    def _term(self, i: int, sample: Batch, units: float) -> Term:
-        curve, scores = self.model.curves[i], self.scores.columns[:, self.model.columns(i)]
-        seen = np.cov(scores.T, bias=True, aweights=self.scores.outlier_weights**2)
-        if curve_size(curve.basis, seen) < 1e-12:
-            warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        times = curve.axis.standardise(sample.predictors.curves[curve.axis.name][:300]).times
-        gap = usual_gap(times % 1 if curve.axis.periodic else times)
-        priors = slope_priors(
-            curve.basis,
-            curve.covariance,
-            Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap),
-            self.family.end_odds,
-        )
-        return Term(
-            curve.basis.functionals,
-            curve_size(curve.basis, curve.covariance),
-            priors,
-            confounded_slopes(curve, units),
+    @property
+    def freedom(self) -> float:
+        """The effective number of coefficients."""
+        return sum(averaging.freedom for averaging in self.averagings)
+
+    def moments(self, k: int) -> Moments:
+        """Predictor k's least squares problem at the present estimate, with the prior of any baseline."""
+        precision, change = self.family.baseline_precision, self.point.coordinates[: len(self.family.baseline)]
+        return self.point.evaluation.moments(k).with_baseline_terms(precision, -precision @ change)
+
+    def evidence(self, k: int) -> tuple[Moments, Ray]:
+        """Those `moments` with what the likelihood says beyond them along predictor k's ray, and that ray."""
+        moments, weights = self.moments(k), self.fitted.weights[:, k]
+        ray = Ray.of(self.fitted, k, weights, moments)
+        return ray.added_to(moments, weights), ray
+
+    def carry_on(self, source: Source, evaluation: Evaluation) -> None:
+        """Fit to everyone, whose `evaluation` at the present estimate is given. The sample keeps the variances."""
+        self.source, self.point = source, replace(self.point, evaluation=evaluation)
+        self.converged = self._settle(pilot=False)
+
+    def refitted_estimate(self) -> Estimate:
+        """With the variances that the present coefficients leave."""
+        return with_variances(self.fitted, self.freedom, self._count)
+
+    def bread(self, larger: float = 1.0) -> Bread:
+        """For the sandwich. `larger` foretells the bread of that many times the present subjects."""
+        point, weights = self.point, self._summaries.weights
+        share = self.source.worth * point.estimate.efficiency
+        curvature = larger * point.evaluation.derivatives.information + point.prior.precision
+        scales = 1 / np.sqrt(np.diag(curvature))
+        values, vectors = np.linalg.eigh(curvature * np.outer(scales, scales))
+        information = larger * float(self._informations().sum()) / share
+        return Bread(
+            point.prior.column_roots,
+            scales[:, None] * vectors * np.sqrt(share / np.maximum(values, 1e-14)),
+            point.estimate.efficiency,
+            self.averagings[0].dispersion,
+            kurtosis=1 + self.units / max(information, 1e-100) if self.family.unit_scale else 1.0,
+            mean_square_weight=1 + weights.squares / weights.count / weights.mean**2,
         )
 
-    def _fit_sample(self) -> None:
-        """Settle the weights under the pilot priors, then average over all priors."""
-        several = len(self.model.curves) > 1
-        for _ in range(self.family.pilot_rounds + several + 2 * (self.groups[0] is not None)):
-            if self._round(pilot=True) < _SETTLED:
+    @property
+    def growth(self) -> float:
+        """What the sample's sums must be multiplied by to stand for the present likelihood's."""
+        return self.source.worth * self.point.estimate.efficiency * self._count / self._sample.design.count
+
+    def _averagings(self, prepared: Prepared, outcome: Outcome) -> list[Averaging]:
+        family, y = self.family, self._summaries.y
+        units = len(prepared.sample) * self.units / y.count
+        terms = [TermPriors.of_curve(prepared, i, units, family.end_odds) for i in range(len(self.model.curves))]
+        mean, precision = np.zeros(self.model.fixed), np.full(self.model.fixed, family.covariate_precision)
+        mean[0] = family.link(((y.low if y.constant else y.mean) - outcome.center) / outcome.scale)
+        precision[0] *= 1e-4  # only enough to fix the level that several classes share
+        count = family.predictors(y)
+        return [
+            Averaging(terms, mean, precision + 1e-12, family.unit_scale, not family.has_noise) for _ in range(count)
+        ]
+
+    def _prior(self) -> GaussianPrior:
+        return GaussianPrior.of(self.averagings, self.coding.terms, self.family, self._unseen)
+
+    def _settle(self, pilot: bool) -> bool:
+        """Give turns to the slopes that lag behind the mode, solve, and refit the variances. Says if that converged."""
+        tolerance, turns = _PILOT_TOLERANCE if pilot else _TOLERANCE, Turns(self.averagings, pilot)
+        for _ in range(_MOST_ROUNDS):
+            informations = self._relative_informations()
+            moments = turns.take(self._for_turns, informations, tolerance)
+            start, whole = self._start(moments) if moments else (self.point, True)
+            self.point = self._solved(start, tolerance)
+            solved = self.point.converged
+            unsettled = self._refit_variances() if self.source is self._sample else 0.0
+            lag = turns.measure(self.point, self._relative_informations(), whole)
+            if max(lag, unsettled) < tolerance:
                 break
-        for _ in range(max(self.family.full_rounds, 1 + several)):
-            self._round(pilot=False)
+        if unsettled and not pilot:
+            self.point = self._solved(self.point, tolerance)
+        return solved and max(lag, unsettled) < tolerance
 
-    def _round(self, pilot: bool) -> float:
-        """Returns how far the fitted values moved, in standard deviations of one outcome."""
-        before = self.fitted.eta.copy()
-        for k, groups in enumerate(self.groups):
-            self.step(k, self.fitted.moments(k, groups), pilot)
-        return float(np.sqrt(np.mean(self.fitted.working(0)[1] * (self.fitted.eta - before) ** 2)))
+    def _for_turns(self, k: int) -> Moments:
+        """The `evidence`, with the curvature that the hidden variance adds; see `Point.step`."""
+        moments, harm = self.evidence(k)[0], -self.point.evaluation.derivatives.hidden_score
+        if self._unseen is None or harm <= 0:
+            return moments
+        count = len(self.averagings)
+        return moments.with_curvature(2 * harm * max(count - 1, 1) / count**2 * self._unseen, self.fitted.weights[:, k])
 
-    def step(self, k: int, moments: Moments, pilot: bool = False) -> None:
-        """Solve predictor k's weighted problem, then fit the variances to the sample's residuals."""
-        self.moments[k] = moments
-        posterior = self.posteriors[k] = self.averagings[k].sweep(moments.profiled(), pilot)
-        fitted, outcome = self.fitted, self.outcomes[k]
-        law = outcome.law.stepped(moments.nuisance_step(self.model.on_columns(posterior.mean)))
-        outcome = replace(outcome, coefficients=posterior.mean, parameters=law.parameters)
-        fitted.set_coefficients(k, outcome, self.groups[k])
-        fitted.set_variances(k, self._with_variances(k, 1 - posterior.freedom / moments.count))
-        if (groups := self.groups[k]) and fitted.runs:
-            if groups.frailty is None:
-                self.groups[k] = groups.with_correlation(fitted.residuals(k), fitted.runs, posterior.freedom)
-            else:
-                information = fitted.runs.sums(fitted.working(k)[1])
-                self.groups[k] = groups.with_frailty(fitted.intercepts, information, posterior.freedom)
+    def _solved(self, start: Point, tolerance: float) -> Point:
+        """To a tenth of the `tolerance` for a round."""
+        if not self.family.quadratic:
+            return solve(self.source, start, tolerance / 10)
+        end = point_at(self.source, start.prior, start.coordinates + start.step, start.estimate)
+        return replace(end, converged=True)
 
-    def _with_variances(self, k: int, unspent: float) -> Outcome:
-        """Split the variance that is left into hidden signal and noise; `unspent` is a share of the subjects."""
-        fitted, weights = self.fitted, self.fitted.prior_weights
-        law = self.outcomes[k].law.refitted(fitted.y, fitted.eta[k], weights)
-        freedom = max(float(np.sum(self.scores.outlier_weights**2)) * unspent, 1.0)
-        total = law.total_variance(fitted.y, fitted.eta[k], fitted.hidden[k], weights, freedom)
-        typical = float(np.average(fitted.variance[k], weights=weights))
-        borne_out = min(typical, (1 - _LEAST_NOISE) * total)
-        return replace(
-            self.outcomes[k],
-            noise_variance=total - borne_out if law.has_noise else 0.0,
-            typical_hidden=typical,
-            hidden_share=borne_out / typical if typical else 1.0,
-            parameters=law.parameters,
-        )
+    def _start(self, moments: dict[int, Moments]) -> tuple[Point, bool]:
+        """The mode of the `moments` under the new prior, and whether the likelihood allowed the whole way there.
 
-    def shift(self, k: int, moves: Floats, weights: Floats) -> None:
-        """Solve again as if the sample's fitted values had moved; with `weights` the sample stands for everyone."""
-        moments, fitted = self.moments[k], self.fitted
-        own = fitted.outcomes[k].law.nuisance(fitted.y, fitted.eta[k], fitted.hidden[k], fitted.prior_weights)[0]
-        change = np.column_stack([own, self.scores.columns, fitted.eta[k] - moves / 2]).T @ (weights * moves)
-        products = moments.products.copy()
-        products[-1] -= change
-        products[:, -1] -= change
-        # The family's last step was taken from these sums, and must not be taken twice.
-        taken = np.pad(
-            moments.nuisance_step(self.model.on_columns(self.posteriors[k].mean)), (0, len(products) - moments.nuisance)
-        )
-        products[-1] -= moments.products @ taken
-        products[:, -1] -= moments.products @ taken
-        self.step(k, replace(moments, products=products))
+        If it falls by more than shrinkage could explain, the prior's mean and the point both stop short.
+        """
+        prior, last = self._prior(), self.point
+        aim, coefficients = self._least_squares(prior, moments), last.estimate.coefficients
+        origin = np.zeros(len(aim))
+        origin[: len(prior.baseline)] = last.coordinates[: len(prior.baseline)]
+        floor = last.evaluation.derivatives.log_likelihood - len(aim) - len(last.coordinates)
+        for length in [*0.5 ** np.arange(_MOST_HALVINGS), 0]:
+            nearer = replace(prior, means=prior.means + (1 - length) * (coefficients - prior.means))
+            with np.errstate(over="ignore", invalid="ignore"):
+                start = point_at(self.source, nearer, aim + (1 - length) * (origin - aim), last.estimate)
+            if self.family.quadratic or start.evaluation.derivatives.log_likelihood > floor:
+                break
+        return start, length == 1
 
-    def inclusions(self, k: int) -> tuple[float, ...]:
-        """Among several curves, the probability that each has an effect that the data can show."""
-        return self.averagings[k].whole_inclusions(self.moments[k].profiled()) if len(self.model.curves) > 1 else ()
+    def _least_squares(self, prior: GaussianPrior, moments: dict[int, Moments]) -> Floats:
+        """The coordinates at the mode of each predictor's `moments`; those of the others stay."""
+        last, size = self.point, len(prior.baseline)
+        baseline, parts = last.coordinates[:size], [last.coordinates[own] for own in last.prior.positions]
+        for k, own in moments.items():
+            root, products = prior.column_roots[k], own.products[:-1]
+            root = block_diag(np.eye(size), root) if size else root
+            aim = products[:, -1] - products[:, size:-1] @ self.coding.terms.on_columns(prior.means[k])
+            precision = np.diag(np.append(np.zeros(size), self.averagings[k].precision))
+            step, parts[k] = np.split(np.linalg.solve(root.T @ products[:, :-1] @ root + precision, aim @ root), [size])
+            baseline = baseline + step
+        return np.concatenate([baseline, *parts])
 
-    def evidence(self, k: int) -> tuple[AssociationEvidence, ...]:
-        """For the tests of no effect, under which the confounded slopes are zero too."""
-        moments = self.moments[k].profiled()
-        if self._sees_everyone:
-            moments = self.fitted.test_moments(k, self.groups[k], self.scores.columns)
-        problems = zip(self.averagings[k].problems(moments), self.model.curves, strict=True)
-        return tuple(AssociationEvidence.of(problem, power_law(curve.basis, 1)) for problem, curve in problems)
+    def _refit_variances(self) -> float:
+        """Returns how far that unsettles the fit: its mode in standard errors, or its information in proportion."""
+        before, informations = self.point.estimate, self._relative_informations()
+        after = self.refitted_estimate()
+        if not (self.family.has_noise or after.groups or after.efficiency != before.efficiency):
+            return 0.0
+        if not self.family.unit_scale:
+            self.averagings[0].rescale(_scale_of_weights(after) / _scale_of_weights(before))
+        prior = replace(self._prior(), means=self.point.prior.means)
+        self.point = Point(prior, self.point.coordinates, self.source.at(after, prior))
+        return max(self.point.distance, float(np.abs(np.log(self._relative_informations() / informations)).max()))
+
+    @property
+    def _count(self) -> int:
+        """Of the rows, or groups of replicates, behind the present likelihood."""
+        if self.source is self._sample:
+            return self._sample.design.count
+        return self.units if self.coding.replicates else self._summaries.y.count
+
+    def _informations(self) -> Floats:
+        """About each predictor's intercept."""
+        intercepts = [own.start for own in self.point.prior.positions]
+        return np.asarray(np.diag(self.point.evaluation.derivatives.information)[intercepts])
+
+    def _relative_informations(self) -> Floats:
+        """Up to a common factor, which means nothing to a family whose dispersion is free."""
+        scale = 1.0 if self.family.unit_scale else _scale_of_weights(self.point.estimate)
+        return np.maximum(self._informations() / scale, 1e-300)
+
+
+def _scale_of_weights(estimate: Estimate) -> float:
+    outcome = estimate.outcome
+    return estimate.efficiency / (outcome.noise_variance + outcome.hidden_share * outcome.typical_hidden)

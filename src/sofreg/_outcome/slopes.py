@@ -11,6 +11,7 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
 from sofreg._numerics.basis import END_EFFECTS
 from sofreg._numerics.linalg import psd_root, quadratic_forms
+from sofreg._outcome.draws import smoothed_effect
 from sofreg._outcome.inference import Effect, check_level, critical_value, student_freedom
 from sofreg._outcome.state import DRAWS, LatentState
 
@@ -42,8 +43,15 @@ class Slope:
         """Draws less the mean, (draws, K)."""
         return self.state.slope_deviations[self.index].astype(float)
 
-    def contrast(self, weights: Floats, level: float) -> Effect:
-        """The posterior of ``weights @ coefficients``; its p-value is twice the chance of not having its own sign."""
+    def contrast(self, weights: Floats, level: float, least_error: float = 0.0) -> Effect:
+        """The posterior of ``weights @ coefficients``, whose draws cannot vouch for an error under `least_error`."""
+        if self.state.smooths_draws:
+            return smoothed_effect(float(weights @ self.mean), self.deviations @ weights, level, least_error)
+        effect = self._unsmoothed(weights, level)
+        return effect._replace(standard_error=max(effect.standard_error, least_error))
+
+    def _unsmoothed(self, weights: Floats, level: float) -> Effect:
+        """As models of formats 1 and 2 gave it. The p-value is twice the chance of not having the estimate's sign."""
         estimate, deviations = float(weights @ self.mean), self.deviations @ weights
         error = float(np.sqrt(np.mean(deviations**2)))
         lower, upper = (estimate + interval(deviations[None], check_level(level))[:, 0]).tolist()
@@ -59,10 +67,9 @@ class Slope:
         spreads = np.sqrt(quadratic_forms(basis.functionals.T, self.curve.covariance))
         for j, name in enumerate(END_EFFECTS[: basis.end_effects], basis.size):
             unit = self.unit * (self.curve.axis.length if name.endswith("trend") else 1)
-            effect = self.contrast(unit * np.eye(len(self.mean))[j], level)
             # The draws miss what is rarer than one in their number, so they cannot vouch for less than this.
             least = 0.1 * unit * np.sqrt(self.state.working_variance / self.state.n_subjects) / max(spreads[j], 1e-100)
-            effects[name] = effect._replace(standard_error=max(effect.standard_error, float(least)))
+            effects[name] = self.contrast(unit * np.eye(len(self.mean))[j], level, float(least))
         return effects
 
     def at(self, t: ArrayLike) -> Floats:

@@ -33,6 +33,7 @@ class Outcome:
     # Models of format 1 hold an outlying curve's signal within a few times this, its usual size. Later ones do not.
     typical_signal: float | None = None
     parameters: tuple[float, ...] = ()  # the family's own
+    discounts_all: bool = False  # whether `hidden_share` also applies to any excess over the typical
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES or not self.scale > 0:
@@ -79,8 +80,9 @@ class Outcome:
         return error
 
     def hidden(self, variance: Floats) -> Floats:
-        """Discount theta' S_i theta by what the training outcomes rule out; any excess over the typical counts."""
-        return np.asarray(variance - (1 - self.hidden_share) * np.minimum(variance, self.typical_hidden))
+        """Discount theta' S_i theta by what the training outcomes rule out."""
+        discounted = variance if self.discounts_all else np.minimum(variance, self.typical_hidden)
+        return np.asarray(variance - (1 - self.hidden_share) * discounted)
 
 
 def linear_predictors(outcomes: Sequence[Outcome], predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
@@ -139,6 +141,7 @@ class LatentState:
     further_classes: tuple[ClassFit, ...] = ()
     visits_pvalue: float | None = None  # that the numbers of visits add nothing; None if they do not vary or are used
     follow_up: FollowUp | None = None
+    smooths_draws: bool = True  # whether effects come from smoothed draws; not so in models of formats 1 and 2
     has_offset: bool = False  # whether the fit had one, so that a prediction needs one too
 
     def __post_init__(self) -> None:

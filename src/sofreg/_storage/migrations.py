@@ -45,7 +45,12 @@ def _from_format_2(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
         header["layout"].fields["offset"] = None
     if header["state"].name == "LatentState":
-        header["state"].fields["has_offset"] = False
+        state = header["state"].fields
+        state.update(has_offset=False, smooths_draws=False)
+        for fit in (state, *(further.fields for further in state["further_classes"])):
+            fit["outcome"].fields["discounts_all"] = False
+            for evidence in fit["evidence"]:
+                evidence.fields["covariance"] = None
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

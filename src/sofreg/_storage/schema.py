@@ -34,7 +34,7 @@ SCHEMA = Schema(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes "
-        "visits_pvalue follow_up has_offset",
+        "visits_pvalue follow_up smooths_draws has_offset",
     ),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
@@ -51,9 +51,10 @@ SCHEMA = Schema(
     Covariate=(Covariate, "name levels centers scales filled"),
     Outcome=(
         Outcome,
-        "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal parameters",
+        "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal parameters "
+        "discounts_all",
     ),
-    AssociationEvidence=(AssociationEvidence, "strengths squares total count"),
+    AssociationEvidence=(AssociationEvidence, "strengths squares total count covariance"),
     FourierFit=(
         FourierFit,
         "domain design pilot n_subjects points_per_subject column_times mean_times mean_values response_mean "

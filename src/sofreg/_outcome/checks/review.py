@@ -8,8 +8,10 @@ from sofreg._data.errors import some, warn
 from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import Transform
+from sofreg._outcome.checks.soundness import warn_unless_sound
 from sofreg._outcome.checks.twins import warn_of_twins
 from sofreg._outcome.regression import Regression
+from sofreg._outcome.sandwich import Blend
 
 _SKEWED = 2.0  # as an exponential law is
 _MARKER_POINTS = 50  # with more, a skewed curve is more likely a spectrum with peaks
@@ -20,11 +22,14 @@ def review(
 ) -> float | None:
     """Returns the p-value for the numbers of visits."""
     sample = prepared.sample
+    warn_unless_sound(regression, summaries)
     if not summaries.grouped:
         warn_of_twins(sample, prepared.scores.mean)
     suggest_logs(sample, transform)
     wild = regression.family.wild(regression.fitted.residuals(0))
-    wild &= np.abs(regression.fitted.y - regression.fitted.eta[0]) > 0.5  # of y's own spread; less sways nothing
+    wild &= (
+        np.abs(regression.fitted.design.outcomes.value - regression.fitted.eta[0]) > 0.5
+    )  # of y's own spread; less sways nothing
     if wild.any():
         among = "" if len(sample) == summaries.y.count else f", among {len(sample):,} that were checked,"
         warn(
@@ -63,20 +68,26 @@ def _test_visits(sample: Batch, regression: Regression) -> float | None:
     counts = np.log1p(np.column_stack([curves.counts for curves in sample.predictors.curves.values()]))
     if not np.ptp(counts, axis=0).any():
         return None
-    fitted, pvalues = regression.fitted, []
-    for k, groups in enumerate(regression.groups):
-        given = np.column_stack([fitted.scores.known, fitted.eta[k]])
-        moments = fitted.test_moments(k, groups, np.column_stack([given, counts]))
-        products, size = moments.products, given.shape[1]
-        left = (
-            products[size:, size:]
-            - products[size:, :size] @ np.linalg.pinv(products[:size, :size], 1e-10) @ products[:size, size:]
-        )
-        strengths, directions = np.linalg.eigh(left[:-1, :-1])
-        varying = strengths > 1e-8 * np.trace(products[size:-1, size:-1])
-        if not varying.any() or left[-1, -1] < 1e-12 * moments.count or moments.count <= size + varying.sum():
+    fitted, bread, pvalues = regression.fitted, regression.bread(), []
+    if fitted.design.count <= regression.model.fixed + 1 + counts.shape[1]:
+        return None
+    blend = Blend.of(fitted, fitted.joint_rows(bread.column_roots), bread)
+    for k, eta in enumerate(fitted.eta):
+        rows = fitted.rows(k, np.column_stack([fitted.design.scores.known, eta, counts]))
+        information, score = rows.flat.T @ rows.flat, rows.gradient
+        size, (more_information, more_score) = len(regression.family.baseline), fitted.baseline_terms
+        information[:size, :size] += more_information
+        score[:size] += more_score
+
+        # The combinations of the columns that are the counts less what the others explain of them.
+        given = len(score) - counts.shape[1]
+        explained = np.linalg.pinv(information[:given, :given], 1e-10) @ information[:given, given:]
+        left = np.vstack([-explained, np.eye(counts.shape[1])])
+        strengths, directions = np.linalg.eigh(left.T @ information @ left)
+        left = left @ directions[:, strengths > 1e-8 * np.trace(information[given:, given:])]
+        if not left.size:
             return None
-        variance = 1.0 if regression.family.unit_scale else left[-1, -1] / (moments.count - size)
-        statistic = np.sum((left[-1, :-1] @ directions[:, varying]) ** 2 / strengths[varying]) / variance
-        pvalues.append(float(chdtrc(varying.sum(), statistic)))
+        score = bread.efficiency * score @ left
+        statistic = score @ np.linalg.pinv(left.T @ blend.meat(rows) @ left, 1e-10) @ score
+        pvalues.append(float(chdtrc(len(score), max(statistic, 0))))
     return min(1.0, len(pvalues) * min(pvalues))

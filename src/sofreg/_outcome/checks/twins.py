@@ -16,7 +16,9 @@ def warn_of_twins(sample: Batch, scores: Floats) -> None:
 
     Under a real effect the next-nearest curves agree nearly as often; among replicates they are other samples.
     """
-    _, outcomes, ties = np.unique(sample.y, return_inverse=True, return_counts=True, axis=0)
+    cause = sample.outcomes.cause
+    y = sample.y if cause is None else np.column_stack([sample.y, cause])
+    _, outcomes, ties = np.unique(y, return_inverse=True, return_counts=True, axis=0)
     if len(ties) in (1, len(sample)) or len(sample) < 6:
         return
     start = max(len(sample) - _ROWS, 0) // 2

@@ -1,16 +1,58 @@
-"""How the linear predictor gives the outcome, once the unseen part of the curves is averaged out.
+"""The likelihood of an outcome, once the unseen part of the curves is averaged out.
 
-Throughout, `eta` is the predictor at the conditional scores and `hidden` its conditional variance.
+Throughout, `eta` is the linear predictor at the conditional scores and `hidden` its conditional variance. With more
+than two classes `eta` has a row for each, and `hidden` is their mean variance.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from sofreg._data.arrays import Bools, Floats
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.summaries import NumberSummary
 from sofreg._outcome.priors.catalogue import END_ODDS
+
+LEAST_INFORMATION = 1e-12  # of one subject, so that a standardised residual stays finite
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The log likelihoods of n subjects, and how they change when the P predictors or the hidden variance move.
+
+    The change is given as R rows of least squares for each subject. With
+    ``move = on_eta @ change in eta + on_hidden * change in hidden``, a log likelihood rises by about
+    ``sum(residuals * move - move**2 / 2)``. So the first derivatives are exact, and the curvature is never negative.
+    """
+
+    log_likelihood: Floats  # (n,) up to a constant
+    residuals: Floats  # (R, n) standardised
+    on_eta: Floats  # (R, P, n)
+    on_hidden: Floats | None = None  # (R, n); None if the hidden variance is held, see `Family.has_noise`
+    # (n,) the second derivative by the predictor over the rows' curvature, if they differ even when the mean is right.
+    bends: Floats | None = None
+
+    @classmethod
+    def of(cls, log_likelihood: Floats, score: Floats, information: Floats) -> "Expansion":
+        """For one predictor, from the derivative by it and the expected curvature."""
+        root = np.sqrt(information)
+        return cls(log_likelihood, (score / root)[None], root[None, None])
+
+    @property
+    def on_baseline(self) -> Floats:
+        """What the J parameters of the family's `baseline` add to each row's move, (R, n, J)."""
+        return np.empty((*self.residuals.shape, 0))
+
+    @property
+    def baseline_scores(self) -> Floats:
+        """The part of the derivatives by those parameters that the rows do not give, (n, J)."""
+        return np.empty((self.residuals.shape[1], 0))
+
+    def baseline_information(self, weights: Floats) -> Floats:
+        """The part of the curvature in them that the rows do not give, summed with these weights, (J, J)."""
+        return np.empty((0, 0))
 
 
 class Family(ABC):
@@ -19,43 +61,53 @@ class Family(ABC):
     name: str  # as a model file stores it
     description: str  # for the summary
     predictor_scale = ""  # what the linear predictor measures, if not the outcome itself
-    has_noise = True  # whether the linear predictor has Gaussian noise of its own
-    unit_scale = True  # whether the working weights are exact inverse variances
+    # Whether the predictor has Gaussian noise of its own. The hidden variance is then part of the outcome's spread,
+    # and is fitted with the noise: if the slope answered to it, unequal variances would pass for an effect.
+    has_noise = True
+    unit_scale = True  # false for an outcome with units, whose variance is integrated out
+    quadratic = False  # whether the expansion is exact, so that one pass over the subjects is enough
+    frailty = False  # whether the rows of a group share a random intercept, and not a working correlation
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
     end_odds = END_ODDS
-    # Whether the working weights depend on the outcome. Rows of a group can then share only a true random intercept,
-    # and a test needs `expected_weights`.
-    observed_weights = False
-    pilot_rounds = 25  # at most; they end when the fit settles
-    full_rounds = 2
-    full_passes = 3  # over all subjects, if those rounds saw only a sample
 
     def __init__(self, parameters: tuple[float, ...] = ()) -> None:
         self.parameters = parameters  # any that the family has of its own
 
-    def refitted(self, y: Floats, eta: Floats, weights: Floats) -> Self:
-        """With its own parameters fitted to these outcomes."""
+    @abstractmethod
+    def expand(self, outcomes: Outcomes, eta: Floats, hidden: Floats, noise: float) -> Expansion:
+        """The log likelihood and its derivatives; `eta` is (P, n) and `hidden` (n,)."""
+
+    @abstractmethod
+    def link(self, mean: float) -> float:
+        """The predictor that gives this mean outcome."""
+
+    @abstractmethod
+    def mean(self, eta: Floats, hidden: Floats) -> Floats:
+        """The expected outcome."""
+
+    @property
+    def baseline(self) -> Floats:
+        """Those of its parameters that the solver fits together with the coefficients, (J,)."""
+        return np.empty(0)
+
+    @property
+    def baseline_precision(self) -> Floats:
+        """Of their prior around their starting values, (J, J)."""
+        return np.empty((0, 0))
+
+    def with_baseline(self, baseline: Floats) -> Self:
         return self
 
-    def nuisance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Columns, (n, J), for parameters of its own to be fitted with the rest; see `Moments.with_nuisance`."""
-        return np.empty((len(y), 0)), np.empty((0, 1))
+    def refitted(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> tuple[Self, float]:
+        """If it `has_noise`: with its other parameters fitted, and the variance, hidden or noise, that is left.
 
-    def expected_weights(self, y: Floats, eta: Floats) -> Floats:
-        """Up to a factor, what `observed_weights` are on average for subjects with this predictor."""
-        return np.ones(len(y))
-
-    def stepped(self, step: Floats) -> Self:
-        """With those parameters moved by the coefficients of their columns."""
-        return self
+        `freedom` is that of the residuals.
+        """
+        raise NotImplementedError
 
     def predictors(self, y: NumberSummary) -> int:
         """How many linear predictors the outcome has."""
         return 1
-
-    def working_for(self, k: int, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        """`working` for predictor k with the others held fixed; `eta` and `hidden` have a row for each."""
-        return self.working(y, eta[k], hidden[k], noise)
 
     def exact_step(self, linear_step: Floats) -> Floats:
         """The change in the predictor that moves the mean as far as this one would if the link were linear."""
@@ -64,6 +116,10 @@ class Family(ABC):
     def wild(self, residuals: Floats) -> Bools:
         """Which of these standardised residuals would sway the fit."""
         return np.zeros(len(residuals), dtype=bool)
+
+    def separates(self, y: Floats, eta: Floats) -> bool:
+        """Whether these predictors, (P, n), get every outcome right, so that steeper ones would always fit better."""
+        return False
 
     def check(self, y: NumberSummary) -> None:
         """Refuse outcomes that this family cannot have."""
@@ -79,19 +135,3 @@ class Family(ABC):
         """A prediction interval. `error` is the predictor's variance from noise and from the coefficients."""
         half_width = quantile * np.sqrt(hidden + error)
         return eta - half_width, eta + half_width
-
-    @abstractmethod
-    def link(self, mean: float) -> float:
-        """The predictor that gives this mean outcome."""
-
-    @abstractmethod
-    def mean(self, eta: Floats, hidden: Floats) -> Floats:
-        """The expected outcome."""
-
-    @abstractmethod
-    def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        """The response and weights of the least squares problem that approximates the likelihood."""
-
-    @abstractmethod
-    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
-        """How much latent variance, hidden or noise, the outcomes leave room for; `freedom` is the residuals'."""

@@ -1,11 +1,12 @@
-"""Outcomes that are classes."""
+"""Outcomes that are classes. The hidden signal flattens their probabilities, as it would those of a probit model."""
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, log_softmax, logit
 
 from sofreg._data.arrays import Floats
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.summaries import NumberSummary
-from sofreg._outcome.families.base import Family
+from sofreg._outcome.families.base import LEAST_INFORMATION, Expansion, Family
 
 
 class Binomial(Family):
@@ -20,14 +21,19 @@ class Binomial(Family):
     def mean(self, eta: Floats, hidden: Floats) -> Floats:
         return np.asarray(expit(eta * flattening(hidden)))
 
-    def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        mean, factor = self.mean(eta, hidden), flattening(hidden)
-        variance = np.maximum(mean * (1 - mean), 1e-3)
-        return eta + (y - mean) / (factor * variance), factor**2 * variance
+    def expand(self, outcomes: Outcomes, eta: Floats, hidden: Floats, noise: float) -> Expansion:
+        factor, signs = flattening(hidden), 2 * outcomes.value - 1
+        log_odds = factor * eta[0]
+        root = np.sqrt(np.maximum(expit(log_odds) * expit(-log_odds), LEAST_INFORMATION))
+        return Expansion(
+            log_expit(signs * log_odds),
+            residuals=(signs * expit(-signs * log_odds) / root)[None],
+            on_eta=(root * factor)[None, None],
+            on_hidden=root * eta * _flattening_slope(factor),
+        )
 
-    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
-        # Labels cannot bound it, and a steeper slope hides more, which asks for a steeper slope: so cap it.
-        return 2 * np.pi**2 / 3
+    def separates(self, y: Floats, eta: Floats) -> bool:
+        return bool(eta[0, y == 0].max(initial=-np.inf) < eta[0, y == 1].min(initial=np.inf) < np.inf) and not y.all()
 
 
 class Multinomial(Binomial):
@@ -35,8 +41,6 @@ class Multinomial(Binomial):
 
     name = "multinomial"
     description = "classes, softmax link"
-    full_rounds = 3
-    full_passes = 2
 
     def predictors(self, y: NumberSummary) -> int:
         return int(y.high) + 1
@@ -46,22 +50,29 @@ class Multinomial(Binomial):
 
     def scores(self, eta: Floats, hidden: Floats) -> Floats:
         """Log probabilities up to a constant, (classes, n). A difference of two predictors has twice their variance."""
-        return eta * flattening(2 * hidden.mean(axis=0))
+        return eta * flattening(2 * hidden)
 
-    def working_for(self, k: int, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        variance = 2 * hidden.mean(axis=0)
-        factor = flattening(variance)
-        # The other classes act as one, whose predictor is the log of their summed odds.
-        others = np.delete(eta, k, axis=0)
-        top = others.max(axis=0)
-        rivals = top + np.log(np.exp((others - top) * factor).sum(axis=0)) / factor
-        response, weights = self.working((y == k).astype(float), eta[k] - rivals, variance, noise)
-        return response + rivals, weights
+    def expand(self, outcomes: Outcomes, eta: Floats, hidden: Floats, noise: float) -> Expansion:
+        """There is a row for each class: the move of its score against the mean of all, weighted by its chance."""
+        factor, log_chances = flattening(2 * hidden), log_softmax(self.scores(eta, hidden), axis=0)
+        chances, seen = np.exp(log_chances), outcomes.value == np.arange(len(eta))[:, None]
+        roots = np.sqrt(np.maximum(chances, LEAST_INFORMATION))
+        return Expansion(
+            np.vecdot(seen.T, log_chances.T),
+            residuals=(seen - chances) / roots,
+            on_eta=roots[:, None] * (np.eye(len(eta))[..., None] - chances) * factor,
+            on_hidden=roots * (eta - (chances * eta).sum(axis=0)) * 2 * _flattening_slope(factor),
+        )
 
-    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
-        return super().total_variance(y, eta, hidden, weights, freedom) / 2
+    def separates(self, y: Floats, eta: Floats) -> bool:
+        return bool((eta.argmax(axis=0) == y).all())
 
 
 def flattening(variance: Floats) -> Floats:
     """The factor by which Gaussian noise in the predictor flattens a logistic curve."""
     return 1 / np.sqrt(1 + np.pi * variance / 8)
+
+
+def _flattening_slope(factor: Floats) -> Floats:
+    """The derivative of that factor by the variance."""
+    return -np.pi / 16 * factor**3

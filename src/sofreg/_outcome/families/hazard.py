@@ -1,27 +1,25 @@
 """The proportional hazards family, with a baseline that is constant between knots.
 
 A subject's hazard is ``baseline(t) exp(eta + v)``, where v, normal with the variance `hidden`, is what its points
-leave unknown. The outcome is one signed number: the time, negated if it was censored.
+leave unknown.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, logit
 
-from sofreg._data.arrays import Bools, Floats, Ints
+from sofreg._data.arrays import Floats, Ints
 from sofreg._data.errors import InputError
+from sofreg._data.outcomes import Outcomes
 from sofreg._data.summaries import NumberSummary
-from sofreg._outcome.families.base import Family
+from sofreg._outcome.families.base import Expansion, Family
 
 _MOST_INTERVALS = 60
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
-_LOG_NODE_WEIGHTS = np.log(_NODE_WEIGHTS)
-
-
-def signed_times(events: Bools, times: Floats) -> Floats:
-    return np.where(events, times, -times)
+_NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
+_TINY = 1e-8  # stands for no variance or no expected events, where they are divided by
 
 
 class ProportionalHazards(Family):
@@ -31,68 +29,77 @@ class ProportionalHazards(Family):
     description = "time to an event, proportional hazards"
     predictor_scale = "log hazard"
     has_noise = False
-    observed_weights = True
+    frailty = True
     end_odds = 3.0  # a hazard most often follows a marker's present value, as joint models assume
     covariate_precision = 1 / 100
 
     @classmethod
-    def for_times(cls, y: Floats, longest: float) -> Self:
+    def for_times(cls, outcomes: Outcomes, longest: float) -> Self:
         """With knots that give each interval as many of these events, and the hazards that ignore the predictors."""
-        events, counts = np.unique(y[~np.signbit(y)], return_counts=True)
-        rounded = 1 < len(events) <= 0.8 * counts.sum()
-        step = float(np.diff(np.unique(np.abs(y))).min()) if rounded else 0.0
+        events, counts = np.unique(outcomes.value[outcomes.events > 0], return_counts=True)
+        step = _rounding_step(events, counts)
         intervals = int(np.clip(counts.sum() // 2, 1, _MOST_INTERVALS))
         last = np.unique(np.searchsorted(np.cumsum(counts), np.arange(1, intervals) / intervals * counts.sum()))
         last = last[last < len(events) - 1]
         # No knot is a subject's own time, and neither is the end of follow-up.
-        knots = events[last] + (1e-6 * step if rounded else (events[last + 1] - events[last]) / 2)
+        knots = events[last] + (1e-6 * step if step else (events[last + 1] - events[last]) / 2)
         unit = 10.0 ** (np.floor(np.log10(longest)) - 2)
         ends = np.append(knots, (np.floor(longest / unit) + 1) * unit)
         flat = cls((step, *ends.tolist(), *[0.0] * len(ends)))
-        found = np.bincount(flat.intervals(y)[~np.signbit(y)], minlength=len(ends))
-        exposure = flat.exposures(flat.exit_times(y)).sum(axis=0)
-        return flat.stepped(np.log(np.maximum(found, 0.5) / np.maximum(exposure, 1e-9 * longest)), limit=np.inf)
+        found = np.bincount(flat.intervals(outcomes), outcomes.events, len(ends))
+        exposure = flat.follow_up_exposures(outcomes).sum(axis=0)
+        return flat.with_baseline(np.log(np.maximum(found, 0.5) / np.maximum(exposure, 1e-9 * longest)))
 
     @cached_property
     def ends(self) -> Floats:
         return np.array(self.parameters[1 : 1 + len(self.parameters) // 2])
 
     @cached_property
+    def baseline(self) -> Floats:
+        """The log hazards."""
+        return np.array(self.parameters[1 + len(self.ends) :])
+
+    @cached_property
     def hazards(self) -> Floats:
-        return np.exp(self.parameters[1 + len(self.ends) :])
+        return np.exp(np.minimum(self.baseline, 300))
 
-    def exit_times(self, y: Floats) -> Floats:
+    @property
+    def baseline_precision(self) -> Floats:
+        """Faint for each, so that an interval without events keeps a hazard. Their mean is left to the intercept."""
+        return self.covariate_precision * np.eye(len(self.ends)) + 1e6 / len(self.ends) ** 2
+
+    def with_baseline(self, baseline: Floats) -> Self:
+        return type(self)((self.parameters[0], *self.ends.tolist(), *baseline.tolist()))
+
+    def exit_times(self, outcomes: Outcomes) -> Floats:
         """An event at a rounded time came half a step earlier on average; this is close to Efron's rule for ties."""
-        return np.where(np.signbit(y), -y, np.maximum(y - self.parameters[0] / 2, y / 2))
+        followed = outcomes.value if outcomes.entry is None else outcomes.value - outcomes.entry
+        return np.asarray(outcomes.value - outcomes.events * np.minimum(self.parameters[0], followed) / 2)
 
-    def intervals(self, y: Floats) -> Ints:
-        return np.searchsorted(self.ends[:-1], self.exit_times(y))
+    def intervals(self, outcomes: Outcomes) -> Ints:
+        """The one in which each subject's follow-up ended."""
+        return np.searchsorted(self.ends[:-1], self.exit_times(outcomes))
 
     def exposures(self, times: Floats) -> Floats:
         """The baseline's cumulative hazard within each interval up to each time, (times, J)."""
         starts = np.append(0, self.ends[:-1])
         return np.asarray(np.clip(times[:, None] - starts, 0, self.ends - starts) * self.hazards)
 
-    def expected_events(self, y: Floats, eta: Floats, hidden: Floats) -> Floats:
-        """Each subject's expected events in each interval given its outcome, (n, J)."""
-        exposures = self.exposures(self.exit_times(y))
-        return exposures * _risk_moments(y, eta, hidden, exposures.sum(axis=1))[0][:, None]
-
-    def _cumulative_hazards(self, times: Floats) -> Floats:
-        """The sums of the `exposures`."""
-        knots = np.append(0, self.ends)
-        return np.asarray(np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * self.hazards))))
+    def follow_up_exposures(self, outcomes: Outcomes) -> Floats:
+        """The same while each subject was at risk, (n, J)."""
+        exposures = self.exposures(self.exit_times(outcomes))
+        return exposures if outcomes.entry is None else exposures - self.exposures(outcomes.entry)
 
     def survival(self, log_cumulative_hazard: Floats, hidden: Floats) -> Floats:
         """Averaged over v: (n, times) and (n,) to (n, times)."""
         total, spread = np.zeros(log_cumulative_hazard.shape), np.sqrt(hidden)[:, None]
-        for node, weight in zip(_NODES, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), strict=True):
+        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True):
             total += weight * np.exp(-np.exp(np.minimum(log_cumulative_hazard + spread * node, 40)))
         return np.minimum(total, 1)
 
     def check(self, y: NumberSummary) -> None:
         if y.constant:
-            raise InputError(f"Every subject has the time {abs(y.low):g}, so there is no order of events to explain.")
+            raise InputError(f"Every subject has the time {y.low:g}, so there is no order of events to explain.")
 
     def link(self, mean: float) -> float:
         return 0.0
@@ -100,47 +107,72 @@ class ProportionalHazards(Family):
     def mean(self, eta: Floats, hidden: Floats) -> Floats:
         return np.asarray(np.exp(eta + hidden / 2))
 
-    def working(self, y: Floats, eta: Floats, hidden: Floats, noise: float) -> tuple[Floats, Floats]:
-        exposure = self._cumulative_hazards(self.exit_times(y))
-        mean, variance = _risk_moments(y, eta, hidden, exposure)
-        expected = exposure * mean
-        # Louis's identity: the information with v known, less the variance of the score over v.
-        information = np.maximum(expected - exposure**2 * variance, np.maximum(0.05 * expected, 1e-8))
-        return eta + (~np.signbit(y) - expected) / information, information
+    def expand(self, outcomes: Outcomes, eta: Floats, hidden: Floats, noise: float) -> "FollowUpExpansion":
+        """The likelihood is averaged over v by Gauss-Hermite quadrature.
 
-    def expected_weights(self, y: Floats, eta: Floats) -> Floats:
-        """Roughly the chance of an observed event: a race of the hazard with a censoring rate that all share."""
-        share = np.clip(np.mean(~np.signbit(y)), 1e-3, 1 - 1e-3)
-        return np.asarray(expit(logit(share) + eta - eta.mean()))
-
-    def nuisance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """A change in the log hazards moves a subject's predictor by their mean over its follow-up.
-
-        What is left of their information and score comes from when, within its follow-up, each subject's event fell.
+        More hidden variance raises a hazard at first and lowers it later, as the frail die early: by about a half less
+        the events expected so far. The first row has the mean of that over the follow-up, and the second its trend.
         """
-        expected = self.expected_events(y, eta, hidden)
-        totals, events = expected.sum(axis=1), weights * ~np.signbit(y)
-        shares = expected / np.maximum(totals, 1e-300)[:, None]
-        shares[totals == 0, 0] = 1
-        information = np.diag(weights @ expected) - (shares.T * (weights * totals)) @ shares
-        information += weights.sum() / len(self.ends) ** 2  # holds their mean still, since the intercept has that part
-        score = np.bincount(self.intervals(y), events, len(self.ends)) - events @ shares
-        return shares, np.column_stack([information, score])
+        events, exposures = outcomes.events, self.follow_up_exposures(outcomes)
+        exposure, intervals = np.maximum(exposures.sum(axis=1), 1e-300), self.intervals(outcomes)
+        deviation = np.sqrt(hidden + _TINY)
+        log_risks = eta[0] + _NODES[:, None] * deviation  # (nodes, n)
+        cumulative_hazards = np.exp(np.minimum(log_risks + np.log(exposure), 100))
+        log_chances = np.log(_NODE_WEIGHTS)[:, None] + events * log_risks - cumulative_hazards
+        top = log_chances.max(axis=0)
+        chances = np.exp(log_chances - top)
+        log_likelihood = events * self.baseline[intervals] + top + np.log(chances.sum(axis=0))
+        chances /= chances.sum(axis=0)
 
-    def stepped(self, step: Floats, limit: float = 2.0) -> Self:
-        log_hazards = np.log(self.hazards) + np.clip(step, -limit, limit)
-        return type(self)((self.parameters[0], *self.ends.tolist(), *log_hazards.tolist()))
+        expected = (chances * cumulative_hazards).sum(axis=0)
+        score = events - expected
+        hidden_score = _NODES @ (chances * (events - cumulative_hazards)) / (2 * deviation)
+        # Louis's identity: the information with v known, less the variance of the score over v.
+        information = expected - (chances * (cumulative_hazards - expected) ** 2).sum(axis=0)
+        root = np.sqrt(np.maximum(information, np.maximum(0.05 * expected, _TINY)))
+        mean_effect, trend = (1 - expected) / 2, -np.maximum(expected, _TINY) / np.sqrt(12)
+        return FollowUpExpansion(
+            log_likelihood,
+            residuals=np.array([score, (hidden_score - mean_effect * score) / trend]) / root,
+            on_eta=np.array([root, np.zeros(len(root))])[:, None],
+            on_hidden=root * np.array([mean_effect, trend]),
+            expected=expected,
+            shares=exposures / exposure[:, None],
+            observed=events[:, None] * (intervals[:, None] == np.arange(len(self.ends))),
+        )
 
-    def total_variance(self, y: Floats, eta: Floats, hidden: Floats, weights: Floats, freedom: float) -> float:
-        return np.pi**2 / 3  # a cap, as for classes
+
+@dataclass(frozen=True, kw_only=True)
+class FollowUpExpansion(Expansion):
+    """A change in the log hazards moves a subject's two rows by its mean and its trend over the follow-up."""
+
+    expected: Floats  # (n,) events, given each subject's outcome
+    shares: Floats  # (n, J) of those, by interval
+    observed: Floats  # (n, J) events
+
+    @cached_property
+    def on_baseline(self) -> Floats:
+        lateness = np.sqrt(12) * (np.cumsum(self.shares, axis=1) - self.shares / 2 - 0.5)
+        return np.array([self.shares, self.shares * lateness]) * self.on_eta[0].T
+
+    @property
+    def baseline_scores(self) -> Floats:
+        through_rows = (self.on_baseline * self.residuals[..., None]).sum(axis=0)
+        return np.asarray(self.observed - self.expected[:, None] * self.shares - through_rows)
+
+    def baseline_information(self, weights: Floats) -> Floats:
+        totals, trends = weights * np.maximum(self.expected, _TINY), self.on_baseline[1]
+        return np.diag(totals @ self.shares) - (self.shares.T * totals) @ self.shares - (trends.T * weights) @ trends
 
 
-def _risk_moments(y: Floats, eta: Floats, hidden: Floats, exposure: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of ``exp(eta + v)`` given each subject's outcome and its baseline's cumulative hazard."""
-    frailties = _NODES[:, None] * np.sqrt(hidden)  # (nodes, n)
-    risks = np.exp(np.clip(eta + frailties, -40, 40))
-    log_chances = _LOG_NODE_WEIGHTS[:, None] + ~np.signbit(y) * frailties - risks * exposure
-    chances = np.exp(log_chances - log_chances.max(axis=0))
-    chances /= chances.sum(axis=0)
-    mean = (chances * risks).sum(axis=0)
-    return mean, (chances * (risks - mean) ** 2).sum(axis=0)
+def _rounding_step(events: Floats, counts: Ints) -> float:
+    """The step to which these different event times, with their counts, were rounded; zero if few are tied.
+
+    It is the median gap between the tied times, with each gap counted once for every pair of events across it. So a few
+    times off the grid change nothing.
+    """
+    tied = counts > 1
+    if len(events) > 0.8 * counts.sum() or tied.sum() < 2:
+        return 0.0
+    pairs = counts[tied][1:] * counts[tied][:-1]
+    return float(np.quantile(np.diff(events[tied]), 0.5, weights=pairs, method="inverted_cdf"))

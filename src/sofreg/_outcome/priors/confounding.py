@@ -29,6 +29,8 @@ def confounded_slopes(curve: CurveModel, n: float) -> Floats:
     # A likeness that chance could give biases nothing, and freeing its slope would only cost precision.
     chance = max(_CHANCE / n, _FAINTEST)
     sizes = _MIMIC_SIZE * (1 - (chance / np.maximum(correlations**2, chance)) ** 2)
+    # A singular vector's sign is arbitrary, so fix it to keep the draws reproducible.
+    mimicked *= np.sign(mimicked[range(len(mimicked)), np.abs(mimicked).argmax(axis=1)])[:, None]
     best = (mimicked.T * sizes)[:, : min(_MOST_CONFOUNDED, np.count_nonzero(sizes))]
     slopes = smooth @ directions @ (covariances @ best / variances[:, None])
     return np.pad(slopes, ((0, curve.basis.end_effects), (0, 0)))

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError
 from sofreg._data.subjects import Batch
-from sofreg._outcome.families.hazard import ProportionalHazards
+from sofreg._outcome.families.hazard import FollowUpExpansion
 from sofreg._outcome.fitted import Fitted
 
 _FEWEST = 10  # subjects from whom a pattern is judged
@@ -15,7 +14,7 @@ _FEWEST = 10  # subjects from whom a pattern is judged
 
 def refuse_whole_follow_up(sample: Batch) -> None:
     """The length of a curve that runs until the event or censoring is the outcome itself."""
-    times, last = np.abs(sample.y), np.full(len(sample), -np.inf)
+    times, last = sample.y, np.full(len(sample), -np.inf)
     for curves in sample.predictors.curves.values():
         seen = curves.counts > 0
         last[seen] = np.maximum(last[seen], curves.times[curves.offsets[1:][seen] - 1])
@@ -41,20 +40,20 @@ def _agree(first: Floats, second: Floats, least: float) -> bool:
     return bool(result.statistic > least and result.pvalue < 0.005)
 
 
-def proportionality(model: PredictorModel, fitted: Fitted) -> Floats:
+def proportionality(fitted: Fitted) -> Floats:
     """P-values that effects stay the same over time: all together, then each covariate column's and each curve's.
 
     They are Grambsch and Therneau's score tests, for an effect that is linear in the rank of the time.
     """
-    law, y, scores = fitted.outcomes[0].law, fitted.y, fitted.scores
-    assert isinstance(law, ProportionalHazards)
-    weights, columns = model.on_columns(fitted.outcomes[0].coefficients), scores.columns
-    parts = [columns[:, own] @ weights[own] for own in map(model.columns, range(len(model.curves)))]
-    terms = np.column_stack([(scores.known @ np.linalg.inv(model.whitening))[:, 1:], *parts])
+    design, expansion = fitted.design, fitted.expansion
+    assert isinstance(expansion, FollowUpExpansion)
+    parts = [design.columns[:, own] @ fitted.weights[own, 0] for own in design.terms.column_slices[1:]]
+    terms = np.column_stack([(design.scores.known @ np.linalg.inv(design.model.whitening))[:, 1:], *parts])
     terms = terms / np.maximum(terms.std(axis=0), 1e-100)
-    row_weights = fitted.prior_weights / (1 if fitted.runs is None else fitted.runs.to_rows(fitted.runs.sizes))
-    expected = law.expected_events(y, fitted.eta[0], fitted.hidden[0]) * row_weights[:, None]
-    observed = (law.intervals(y)[:, None] == np.arange(len(law.ends))) * (row_weights * ~np.signbit(y))[:, None]
+    row_weights = fitted.estimate.efficiency * design.weights
+    row_weights /= design.runs.to_rows(design.runs.sizes) if design.runs else 1
+    expected = expansion.shares * (expansion.expected * row_weights)[:, None]
+    observed = expansion.observed * row_weights[:, None]
 
     totals = np.maximum(expected.sum(axis=0), 1e-300)
     means = expected.T @ terms / totals[:, None]  # over those at risk in each interval, (J, terms)

@@ -6,9 +6,9 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some, warn
-from sofreg._data.subjects import Batch, Mapped, Subjects
+from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.families.hazard import ProportionalHazards, signed_times
+from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.fitting import CurveOptions, fit_with_regression
 from sofreg._outcome.state import FollowUp, LatentState
 from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow_up
@@ -18,9 +18,8 @@ _SAMPLE = 20_000  # subjects whose times set the knots
 
 def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
     """Each subject's outcome is a time with its cause."""
-    subjects = Mapped(subjects, _signed)
     summaries, events = subjects.map_reduce(ColumnSummaries.of), subjects.map_reduce(_count_events)
-    longest = max(-summaries.y.low, summaries.y.high)
+    longest = summaries.y.high
     if not events:
         raise InputError(
             f"None of the {summaries.y.count} subjects has the event, so there is no hazard to fit. "
@@ -30,23 +29,15 @@ def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
         raise InputError("Every time is zero. Give each subject's time to the event or to the end of follow-up.")
     sample = subjects.sample(_SAMPLE, summaries.shuffle_keys)
     refuse_whole_follow_up(sample)
-    state, regression = fit_with_regression(subjects, ProportionalHazards.for_times(sample.y, longest), options)
-
-    model = state.predictors
-    coefficients = model.on_columns(model.on_columns(state.prediction_covariance).T)
-    own, gain = regression.moments[0].nuisance_law()
-    pvalues = proportionality(regression.model, regression.fitted)
-    _warn_unless_proportional(pvalues, [*model.labels, *model.names])
-    follow_up = FollowUp(events, own + gain @ coefficients @ gain.T, coefficients @ gain.T, pvalues)
-    return replace(state, follow_up=follow_up)
-
-
-def _signed(batch: Batch) -> Batch:
-    return batch.with_outcomes(value=signed_times(batch.outcomes.events > 0, batch.y))
+    family = ProportionalHazards.for_times(sample.outcomes, longest)
+    state, regression, posterior = fit_with_regression(subjects, family, options)
+    pvalues = proportionality(regression.fitted)
+    _warn_unless_proportional(pvalues, [*state.predictors.labels, *state.predictors.names])
+    return replace(state, follow_up=FollowUp(events, *posterior.baseline_covariances(), pvalues))
 
 
 def _count_events(batch: Batch) -> int:
-    return int(np.count_nonzero(~np.signbit(batch.y)))
+    return int(batch.outcomes.events.sum())
 
 
 def _warn_unless_proportional(pvalues: Floats, names: list[str]) -> None:
