@@ -1,5 +1,7 @@
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
@@ -9,7 +11,25 @@ from hypothesis.internal.conjecture import providers
 providers.is_local_module_file = lambda path: False
 
 
+def pytest_addoption(parser):
+    parser.addoption("--shift-seeds", type=int, default=0, help="add this to the seeds of all simulated data")
+
+
+def shift_seeds(shift):
+    """Those that the tests give, directly or as a `random_state`. The library's own stay, as they do for users."""
+    plain, here = np.random.default_rng, str(Path(__file__).parent)
+
+    def shifted(seed=None):
+        caller = sys._getframe(1).f_code.co_filename
+        is_given = caller.startswith(here) or Path(caller).match("_data/options.py")
+        return plain(seed + shift if is_given and isinstance(seed, int | np.integer) and seed >= 0 else seed)
+
+    np.random.default_rng = shifted
+
+
 def pytest_configure(config):
+    if shift := config.getoption("--shift-seeds"):
+        shift_seeds(shift)
     settings.register_profile(
         "quick",
         settings.get_profile("default"),  # the implicit parent is another where the variable CI is set
@@ -34,7 +54,6 @@ def public_data():
 @pytest.fixture(scope="session")
 def histories():
     """Yearly visits that run until each subject's event (status 2), other event (1) or censoring (0)."""
-    import numpy as np
     import polars as pl
 
     rng, n = np.random.default_rng(0), 240

@@ -98,8 +98,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         """Fit to `X` and one response per subject.
 
         `X` is `Curves`, `Predictors`, a frame whose headers are the times, a scikit-fda object, or
-        an n x m array whose columns are spread evenly over the domain. `sample_weight` gives the
-        responses' relative precisions; only ratios matter, and zero leaves a subject out.
+        an n x m array whose columns are spread evenly over the domain. `sample_weight` gives precisions
+        or survey weights; only ratios matter, and zero leaves a subject out.
         `Partitioned` data names its own response, weights and offset, and is passed alone.
 
         `groups` labels rows that are not independent; by default these are rows with the same id. If each group has

@@ -38,8 +38,8 @@ class FunctionalSurvival(LatentEstimator):
     domain, periodic, log, count_visits, n_jobs
         As for `FunctionalRegressor`.
     event : a code, or a list of them, optional
-        What marks the event in `y`, unless it holds True and False. Every other code counts as censored, so with
-        several kinds of event the hazard is cause-specific.
+        What marks the event in `y`; of True and False it is True by default. Every other code counts as censored,
+        so with several kinds of event the hazard is cause-specific.
 
     Attributes
     ----------
