@@ -10,6 +10,8 @@ from sofreg._data.arrays import Floats, Ints, id_texts
 from sofreg._data.inputs import per_subject
 from sofreg._data.predictors import Predictors
 
+_PIECE = 20  # rows of a group that are sampled together
+
 
 def group_labels(groups: Any, predictors: Predictors) -> NDArray[np.str_]:
     """Each row's group as text, matched to the rows as a response would be."""
@@ -43,3 +45,22 @@ class Runs:
     def to_rows(self, groups: NDArray[Any]) -> NDArray[Any]:
         """(groups, ...) to (rows, ...)."""
         return np.repeat(groups, self.sizes, axis=0)
+
+
+def shared_keys(keys: Floats, labels: NDArray[Any]) -> Floats:
+    """Keys in [0, 1) by which a small group is sampled whole, and a large one in pieces.
+
+    A sample then shows both how alike the rows of a group are, and how much the groups differ.
+    """
+    runs = Runs.of(labels)
+    order = np.lexsort((keys, runs.to_rows(runs.starts)))
+    pieces = np.cumsum((np.arange(len(keys)) - runs.to_rows(runs.starts)) % _PIECE == 0) - 1
+    shared = np.empty(len(keys))
+    shared[order] = np.bincount(pieces, keys[order])[pieces] % 1
+    return shared
+
+
+def together(labels: NDArray[Any]) -> Ints:
+    """The order that puts each group's rows where its first one is."""
+    _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(firsts[groups], kind="stable")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
-from sofreg._data.groups import Runs
+from sofreg._data.groups import Runs, shared_keys
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._data.progress import stage
@@ -87,9 +87,8 @@ class InMemory:
 
     def sample(self, size: int, key: Callable[[Batch], Floats]) -> Batch:
         keys = np.concatenate(list(self._each(key)))
-        if self.everyone.groups is not None:  # a group is sampled whole
-            runs = Runs.of(self.everyone.groups)
-            keys = runs.to_rows(runs.sums(keys) % 1)
+        if self.everyone.groups is not None:
+            keys = shared_keys(keys, self.everyone.groups)
         return self.everyone[np.argsort(keys, kind="stable")[:size]]
 
     def _each(self, job: Callable[[Batch], T]) -> Iterator[T]:

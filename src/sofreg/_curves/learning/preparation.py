@@ -23,6 +23,7 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError
+from sofreg._data.groups import together
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
@@ -68,8 +69,8 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     bases, grids = bases_and_grids(curves, axes)
 
     final_size, search_size = sample_sizes(curves, bases, n)
-    batch = batch[:final_size]
-    curves = [curve[:final_size] for curve in curves]
+    kept = slice(final_size) if batch.groups is None else together(batch.groups[:final_size])
+    batch, curves = batch[kept], [curve[kept] for curve in curves]
     mean_points = [summaries.times[axis.name].count / n for axis in axes]
 
     details = in_parallel(lambda i: find_detail(curves[i], bases[i]), range(len(curves)))
