@@ -52,6 +52,6 @@ def least_squares():
         likelihood = Quadratic(layout, moments, meat, 1.0)
         estimate = Estimate(prior.means, Outcome("gaussian", 0, 1, prior.means[0], 1, 0, 1), None)
         point = solve(likelihood, point_at(likelihood, prior, np.zeros(len(prior.precision)), estimate), 1e-6)
-        return averaging, Posterior(point, [averaging], layout, meat)
+        return averaging, Posterior(point, [averaging], layout, [moments], meat)
 
     return fit

@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from sofreg._outcome.mixture import Mixture, Problem
 from sofreg._outcome.priors.catalogue import SlopePriors
 from sofreg._outcome.priors.sets import PriorSet, regrouped
+from sofreg._outcome.rays import Ray
 from sofreg._outcome.terms import TermPriors
 
 seeds = st.integers(0, 1000)
@@ -81,10 +82,14 @@ def test_the_last_turn_is_a_dense_regression_under_the_other_matched_priors(leas
     lift = (np.eye(len(means)) - gain @ design)[:, -size:]
     assert_allclose(posterior.coefficients[0], means + gain @ (y - design @ means) + lift @ mixture.mean, atol=1e-7)
     covariance = roots @ roots.T - gain @ design @ roots @ roots.T + lift @ mixture.covariance @ lift.T
-    # The earlier slopes have more variance under their mixtures than under their matched priors.
+    # The earlier slopes have more variance under their mixtures than under their matched priors, so they are left out.
     functionals = block_diag(np.eye(2), np.zeros((0, size * (count - 1))), terms[-1].functionals)
     found, expected = (
         functionals @ own @ functionals.T for own in (*posterior.covariances(posterior.spread), covariance)
     )
     spreads = np.sqrt(np.diag(expected))
     assert np.abs((found - expected) / np.outer(spreads, spreads)).max() < 0.1
+    draws = (
+        posterior.draws(4000, posterior.spread, [Ray(np.zeros(columns.shape[1]), 0.0)])[-1][0] @ terms[-1].functionals.T
+    )
+    assert_allclose(draws.std(axis=0), spreads[2:], rtol=0.15)

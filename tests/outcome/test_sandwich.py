@@ -7,6 +7,7 @@ from scipy.special import expit
 from statsmodels.miscmodels.tmodel import TLinearModel
 
 from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, FunctionalSurvival, Predictors
+from sofreg._curves.learning import sample_size
 
 N = 4000
 T = np.linspace(0, 1, 4)
@@ -104,6 +105,52 @@ def test_times_to_an_event(trouble):
     residuals = copies * (y.event * np.diag(gaps) - risks * ((at_risk * gaps) @ (copies * y.event / totals)))
     error = np.linalg.norm(np.bincount(units, residuals)) * peer.bse[0] ** 2
     assert_agrees(model.covariate_effects()["x"], peer.params[0], error)
+
+
+def test_a_few_imprecise_subjects_give_an_imprecise_effect():
+    rng, x, ratios = np.random.default_rng(0), 1.0 * (np.arange(100) < 4), []
+    for _ in range(7):
+        y, X = rng.normal(size=100) * (1 + 4 * x), Predictors(curves(rng, 100), {"x": x})
+        effect = FunctionalRegressor().fit(X, y, sample_weight=(1 + 4 * x) ** -2).covariate_effects()["x"]
+        ratios.append(effect.standard_error / np.sqrt(25 / 4 + 1 / 96))
+    assert np.median(ratios) == pytest.approx(1, abs=0.25)
+
+
+def test_controls_that_stand_for_many_leave_the_error_of_a_case_control_study():
+    rng, y = np.random.default_rng(0), np.arange(1000) % 2
+    x, weights = rng.uniform(-1, 1, 1000) + 0.2 * y, np.where(y, 1.0, 50.0)
+    model = FunctionalClassifier().fit(Predictors(curves(rng, 1000), {"x": x}), y, sample_weight=weights)
+    peer = sm.GLM(y, sm.add_constant(x), sm.families.Binomial(), var_weights=weights).fit(cov_type="HC0")
+    assert_agrees(model.covariate_effects()["x"], peer.params[1], peer.bse[1])
+
+
+@pytest.mark.parametrize("family", LAWS)
+def test_a_few_large_sites_count_as_few_when_the_curves_are_learned_from_a_sample(family, monkeypatch):
+    rng, sites = np.random.default_rng(0), np.arange(N) // 400
+    X = Predictors(curves(rng, N), {"x": np.linspace(-1, 1, 10)[sites]})
+    y = draw(family, np.array([1, -1, 0, -1, 1] * 2)[sites] / 2, 1, rng)
+    whole = estimator(family).fit(X, y, groups=sites).covariate_effects()["x"]
+    monkeypatch.setattr(sample_size, "_SAMPLE_SUBJECTS", 800)
+    sampled = estimator(family).fit(X, y, groups=sites).covariate_effects()["x"]
+    assert whole.standard_error > 0.15  # independent rows would give a fourth of that, or less
+    assert sampled.standard_error == pytest.approx(whole.standard_error, rel=0.4)
+
+
+def test_one_pair_of_rows_does_not_take_over_the_fit():
+    rng, groups = np.random.default_rng(0), np.arange(60).clip(1)
+    for _ in range(10):
+        X = Predictors(curves(rng, 60), dict(zip("ab", rng.normal(size=(2, 60)), strict=True)))
+        assert FunctionalRegressor().fit(X, rng.normal(size=60), groups=groups).state_.groups.correlation < 0.95
+
+
+def test_a_covariate_that_is_one_of_the_curves_points_shares_its_doubt_with_the_slope():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(2000, len(T))).cumsum(axis=1)
+    X, y = Predictors(Curves.from_grid(values, T), {"first": values[:, 0]}), values.mean(axis=1) + rng.normal(size=2000)
+    model = FunctionalRegressor().fit(X, y)
+    lower, upper = model.predict_interval(X)
+    assert np.mean(upper - lower) == pytest.approx(3.92, rel=0.07)
+    assert model.covariate_effects()["first"].standard_error > 0.06  # with the other points known it would be 0.03
 
 
 def test_rare_events_have_the_error_of_maximum_likelihood():

@@ -174,6 +174,27 @@ def test_a_few_times_off_the_grid_leave_the_correction_for_ties_on(off_the_grid)
     assert model.predict_survival(X, [1]).mean() == pytest.approx(np.mean(life > 1), abs=0.04)
 
 
+@pytest.mark.parametrize("rounded", [True, False])
+def test_events_at_time_zero_are_only_the_earliest(rounded):
+    rng, n = np.random.default_rng(0), 600
+    level, x = rng.normal(size=(2, n))
+    life = 2 * rng.exponential(np.exp(-0.7 * (level + x)))
+    life, X = np.floor(life) if rounded else life * (life > 1), Predictors(marker(level, rng), {"x": x})
+    at_zero, later = (FunctionalSurvival().fit(X, events(life + shift, 8 + shift)) for shift in (0, 1))
+    assert at_zero.covariate_effects()["x"].estimate == pytest.approx(later.covariate_effects()["x"].estimate, abs=0.1)
+    assert at_zero.predict_survival(X, [1]).mean() == pytest.approx(np.mean(life > 1), abs=0.04)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_weight_that_dominates_the_fit_is_reported(family):
+    rng = np.random.default_rng(0)
+    level, weights = rng.normal(size=100), rng.uniform(0.2, 3, 100)
+    X, y = marker(level, rng), outcome(family, level, rng)
+    assert "all the weight" not in fit_and_listen(estimator(family), X, y, sample_weight=weights)
+    weights[0] = weights[1:].sum()
+    assert "50% of all the weight" in fit_and_listen(estimator(family), X, y, sample_weight=weights)
+
+
 @pytest.mark.parametrize("zeros", [0, 0.2, 0.5])
 def test_intervals_for_counts_cover_however_many_are_zero(zeros):
     rng, n = np.random.default_rng(0), 2400

@@ -28,12 +28,12 @@ class MatchedPrior:
 
     mean: Floats  # (K,)
     root: Floats  # (K, q)
-    reader: Floats  # (q, K) the u of a change in the slope, as the data see it
+    reader: Floats  # (q, K) takes a change in the slope to the change in u that has the same fitted values
     mode: Floats  # (q,) the posterior mean of u under the mixture
     errors: Floats  # (q,) its posterior deviations, which are independent
     spreads: Floats  # (q,) those under the mixture, which are larger where it has two humps
     precision: float = 1.0  # of u, on the scale of the subjects' weights
-    squares: float = 0.0  # what it takes to leave the mixture's sum of squares
+    squares: float = 0.0  # added to the residual sum of squares, so that the dispersion is the mixture's
 
     @classmethod
     def zero(cls, size: int) -> Self:

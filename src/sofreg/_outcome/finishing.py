@@ -28,14 +28,15 @@ def finish(
     """`model` is the `prepared` one, as all n subjects have refined it."""
     point, fitted = regression.point, regression.fitted
     meat = regression.source.meat(point.estimate, regression.bread())
-    posterior = Posterior(point, regression.averagings, regression.coding.terms, meat)
+    moments = in_parallel(lambda k: regression.moments(k).profiled(), range(len(meat.own)))
+    posterior = Posterior(point, regression.averagings, regression.coding.terms, moments, meat)
     error = curve_model_error(prepared, regression)
     spread = posterior.spread + error
     covariances = with_error = posterior.covariances(spread)
     if error.any() and len(covariances) == 1:  # predictions among more classes do not use it
         covariances = posterior.covariances(posterior.spread)
     weights = regression.coding.terms.on_columns(posterior.coefficients.T).T
-    rays = [Ray.of(fitted, k, own, regression.moments(k)) for k, own in enumerate(weights)]
+    rays = [Ray.of(fitted, k, own, moments[k]) for k, own in enumerate(weights)]
     draws = posterior.draws(DRAWS, spread, rays)
     tests = in_parallel(lambda k: _tests(regression, k, meat.own[k]), range(len(meat.own)))
 
@@ -68,7 +69,7 @@ def finish(
 
 def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], tuple[float, ...]]:
     """Each curve's evidence against no effect and, among several, the probability that it has one."""
-    averaging, (moments, ray) = regression.averagings[k], regression.evidence(k)
+    averaging, (moments, ray) = regression.averagings[k], regression.with_ray(k)
     problems, meat = averaging.problems(moments.profiled()), moments.profiled_covariance(meat)
     meat = meat + ray.curvature
     evidence = tuple(

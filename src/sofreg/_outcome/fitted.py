@@ -17,9 +17,8 @@ from sofreg._outcome.state import Outcome
 # The variance of a signal, in log odds or log hazard, past which the subjects fall into clusters that it separates.
 # What their points miss is then no longer Gaussian, and its variance stops counting for more.
 _LARGEST_SIGNAL = 25.0
-_TEMPERING = (
-    0.2  # so that no row promises more than 2.5 in the log likelihood, as an event with a chance of 3% can give
-)
+# A row's parabola then promises a gain of at most 1 / (2 * this), as much as an event with a chance of 3% can give.
+_TEMPERING = 0.2
 _MOST_STEPS = 100
 
 
@@ -48,13 +47,13 @@ class Rows:
     def gradient(self) -> Floats:
         return np.asarray(self.residuals.ravel() @ self.flat)
 
-    def tempered(self, weights: Floats) -> Self:
+    def tempered(self, shares: Floats) -> Self:
         """With the same gradient, and with part of each row's curvature taken from its squared score.
 
         Both estimate the information. But an unlikely event has next to no curvature, and its parabola would promise a
         gain that the likelihood cannot give, to any rough slope that singles the subject out.
         """
-        squares = self.residuals**2 / np.maximum(weights, 1e-300)[:, None]
+        squares = self.residuals**2 / np.maximum(shares, 1e-300)[:, None]
         factors = np.sqrt(1 + _TEMPERING * (squares - 1))
         return type(self)(self.columns * factors[..., None], self.residuals / factors)
 
@@ -64,6 +63,7 @@ class Fitted:
 
     Attributes
     ----------
+    weights : (columns, P) what the coefficients put on the columns; the subjects' own are the design's
     eta : (P, n) the linear predictors, with the offset and any frailty
     variance : (n,) their mean variance given each subject's points
     hidden : (n,) the part of that which counts; for an outcome without noise it is `hidden_share` of it
@@ -223,7 +223,7 @@ class Fitted:
         return Moments(products, self.design.count, size).with_baseline_terms(*self.baseline_terms)
 
     def fall_over_parabola(self, k: int, change: Floats) -> float:
-        """The log likelihood's fall below its tangent if predictor k's weights lose `change`, over the rows' fall."""
+        """``l(w) - l(w - change) - gradient @ change`` for predictor k's weights w, over its quadratic estimate."""
         expansion, shares, moves = self.expansion, self.design.shares, self.design.columns @ change
         rows = expansion.on_eta[:, k] * moves
         if expansion.on_hidden is not None:

@@ -76,17 +76,21 @@ class Groups:
         return np.asarray((rows - shared * common) / np.sqrt(1 - self.correlation))
 
     def with_correlation(self, residuals: Floats, runs: Runs, freedom: float) -> Self:
-        """Fit rho to standardised `residuals`, (n, R). As in REML, the groups' means lose the fit's `freedom`."""
+        """Fit rho to standardised `residuals`, (n, R).
+
+        As in REML, the groups' means lose the fit's `freedom`. So do the differences within groups, which the
+        coefficients could fit exactly if they are few.
+        """
         between = (runs.sums(residuals) ** 2).sum(axis=1) / runs.sizes
         within = max(float(np.vdot(residuals, residuals) - between.sum()), 1e-300)
-        spent = min(freedom, len(between) / 2)
+        of_means = len(between) - min(freedom, len(between) / 2)
+        of_differences = max(len(residuals) - len(between) - freedom, 0)
 
         def deviance(correlation: float) -> float:
             variances = 1 + correlation * (runs.sizes - 1)
             squares = within / (1 - correlation) + (between / variances).sum()
-            log_determinant = (len(residuals) - len(between)) * np.log1p(-correlation)
-            log_determinant += (1 - spent / len(between)) * np.log(variances).sum()
-            return float((len(residuals) - spent) * np.log(squares) + log_determinant)
+            log_determinant = of_differences * np.log1p(-correlation) + of_means * np.log(variances).mean()
+            return float((of_means + of_differences) * np.log(squares) + log_determinant)
 
         best = minimize_scalar(deviance, bounds=(0, 0.999), options={"xatol": 1e-8})
         return replace(self, correlation=float(best.x))

@@ -21,8 +21,8 @@ class Moments:
     baseline: int = 0  # columns
 
     def discounted(self, share: float) -> Self:
-        """As from this share of the subjects."""
-        return self if share == 1 else replace(self, products=share * self.products, count=share * self.count)
+        """As from this share of the subjects, who cannot become more."""
+        return self if share == 1 else replace(self, products=share * self.products, count=min(share, 1) * self.count)
 
     def with_baseline_terms(self, information: Floats, score: Floats) -> Self:
         """With more `information` about the baseline, (J, J), and the `score` that goes with it, (J,)."""

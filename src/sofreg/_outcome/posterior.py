@@ -10,6 +10,7 @@ from sofreg._data.arrays import Floats, Singles
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.linalg import psd_root
 from sofreg._outcome.averaging import Averaging
+from sofreg._outcome.moments import Moments
 from sofreg._outcome.rays import Ray, pinned
 from sofreg._outcome.sandwich import Meat
 from sofreg._outcome.solver import Point
@@ -24,7 +25,11 @@ class Posterior:
     spread : (D, D) the covariance of the solver's coordinates
     """
 
-    def __init__(self, point: Point, averagings: list[Averaging], terms: Terms, meat: Meat) -> None:
+    def __init__(
+        self, point: Point, averagings: list[Averaging], terms: Terms, moments: list[Moments], meat: Meat
+    ) -> None:
+        """`moments` are each predictor's at the `point`, with any baseline profiled out."""
+        self._answers = [_answer(point, k, terms, own) for k, own in enumerate(moments)]
         self.point, self._averagings, self._terms = point, averagings, terms
         prior, dispersion = point.prior, averagings[0].dispersion
         joint = meat.joint
@@ -50,12 +55,12 @@ class Posterior:
             return np.asarray(half[:, prior.positions[k]] @ prior.roots[k].T)
 
         if count == 1:
-            return [product(halves[0], 0) + self._unseen[0]]
+            return [product(halves[0], 0) + self._beyond_coordinates[0]]
         mean = np.mean(halves, axis=0)
         crosses = [product(mean, k) for k in range(count)]  # of the classes' mean with each class
-        shared = (sum(crosses) + sum(self._unseen) / count) / count
+        shared = (sum(crosses) + sum(self._beyond_coordinates) / count) / count
         return [
-            product(halves[k], k) + (1 - 2 / count) * self._unseen[k] - crosses[k] - crosses[k].T + shared
+            product(halves[k], k) + (1 - 2 / count) * self._beyond_coordinates[k] - crosses[k] - crosses[k].T + shared
             for k in range(count)
         ]
 
@@ -117,6 +122,12 @@ class Posterior:
             unshrunk = self._averagings[k].terms[i].unshrunk.T
             centre = centres[k] + free_shifts[:, of_free] @ unshrunk
             deviation = deviations[k] + (stretched - moves)[:, of_seen] @ own.root.T + free_moves[:, of_free] @ unshrunk
+            # They also make up for what the matched prior leaves out, which the data may miss only because of them.
+            answer = self._answers[k][
+                free[k] - self.point.prior.positions[k].start, self._terms.coefficient_slices[1 + i]
+            ]
+            answer = (answer - answer @ own.root @ own.reader).T
+            centre, deviation = centre + centres[k] @ answer @ unshrunk, deviation + deviations[k] @ answer @ unshrunk
             draws[k, :pairs], draws[k, pairs:] = centre + deviation, centre - deviation
         return _centred(draws)
 
@@ -150,16 +161,28 @@ class Posterior:
         return np.asarray(np.hstack(roots) @ np.hstack(roots).T)
 
     @cached_property
-    def _unseen(self) -> list[Floats]:
-        """Each predictor's covariance in the directions that the data do not see, (width, width)."""
+    def _beyond_coordinates(self) -> list[Floats]:
+        """Each predictor's covariance from what its matched priors leave out, and from the coordinates' answer."""
         result = []
-        for averaging in self._averagings:
+        for averaging, root, answer in zip(self._averagings, self.point.prior.roots, self._answers, strict=True):
             covariance = np.zeros((len(averaging.mean),) * 2)
             for i, (matched, own) in enumerate(zip(averaging.matched, self._terms.coefficient_slices[1:], strict=True)):
                 seen = matched.root * matched.spreads
                 covariance[own, own] = averaging.mixtures[i].covariance - seen @ seen.T
-            result.append(covariance)
+            cross = answer @ covariance
+            half = root @ (cross + cross @ answer.T @ root.T / 2)
+            result.append(covariance + half + half.T)
         return result
+
+
+def _answer(point: Point, k: int, terms: Terms, moments: Moments) -> Floats:
+    """How the mode of predictor k's coordinates moves with the prior mean of its coefficients, (U, width)."""
+    root, own = point.prior.column_roots[k], point.prior.positions[k]
+    cross = root.T @ moments.products[:-1, :-1]
+    on_coefficients = [
+        cross[:, part] @ term.functionals for part, term in zip(terms.column_slices, terms.each, strict=True)
+    ]
+    return np.asarray(-np.linalg.solve(cross @ root + point.prior.precision[own, own], np.hstack(on_coefficients)))
 
 
 def _centred(by_predictor: Floats) -> Floats:

@@ -37,6 +37,9 @@ class Regression:
     point : the mode under the present Gaussian prior
     source : whose likelihood that is
     converged : whether the last `source` met the tolerances
+
+    A likelihood is multiplied by its estimate's `efficiency`, which is what unequal weights leave of it, and by its
+    source's `worth`, which bounds the evidence of a very large sample.
     """
 
     def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None) -> None:
@@ -78,7 +81,7 @@ class Regression:
         precision, change = self.family.baseline_precision, self.point.coordinates[: len(self.family.baseline)]
         return self.point.evaluation.moments(k).with_baseline_terms(precision, -precision @ change)
 
-    def evidence(self, k: int) -> tuple[Moments, Ray]:
+    def with_ray(self, k: int) -> tuple[Moments, Ray]:
         """Those `moments` with what the likelihood says beyond them along predictor k's ray, and that ray."""
         moments, weights = self.moments(k), self.fitted.weights[:, k]
         ray = Ray.of(self.fitted, k, weights, moments)
@@ -100,13 +103,13 @@ class Regression:
         curvature = larger * point.evaluation.derivatives.information + point.prior.precision
         scales = 1 / np.sqrt(np.diag(curvature))
         values, vectors = np.linalg.eigh(curvature * np.outer(scales, scales))
-        information = larger * float(self._informations().sum()) / share
+        information = larger * float(self._informations().sum()) / self.source.worth
         return Bread(
             point.prior.column_roots,
             scales[:, None] * vectors * np.sqrt(share / np.maximum(values, 1e-14)),
             point.estimate.efficiency,
             self.averagings[0].dispersion,
-            kurtosis=1 + self.units / max(information, 1e-100) if self.family.unit_scale else 1.0,
+            rarity=1 + self.units / max(information, 1e-100) if self.family.unit_scale else 1.0,
             mean_square_weight=1 + weights.squares / weights.count / weights.mean**2,
         )
 
@@ -119,13 +122,11 @@ class Regression:
         family, y = self.family, self._summaries.y
         units = len(prepared.sample) * self.units / y.count
         terms = [TermPriors.of_curve(prepared, i, units, family.end_odds) for i in range(len(self.model.curves))]
-        mean, precision = np.zeros(self.model.fixed), np.full(self.model.fixed, family.covariate_precision)
+        mean, precision = np.zeros(self.model.fixed), np.full(self.model.fixed, family.covariate_precision + 1e-12)
         mean[0] = family.link(((y.low if y.constant else y.mean) - outcome.center) / outcome.scale)
         precision[0] *= 1e-4  # only enough to fix the level that several classes share
         count = family.predictors(y)
-        return [
-            Averaging(terms, mean, precision + 1e-12, family.unit_scale, not family.has_noise) for _ in range(count)
-        ]
+        return [Averaging(terms, mean, precision, family.unit_scale, not family.has_noise) for _ in range(count)]
 
     def _prior(self) -> GaussianPrior:
         return GaussianPrior.of(self.averagings, self.coding.terms, self.family, self._unseen)
@@ -148,8 +149,8 @@ class Regression:
         return solved and max(lag, unsettled) < tolerance
 
     def _for_turns(self, k: int) -> Moments:
-        """The `evidence`, with the curvature that the hidden variance adds; see `Point.step`."""
-        moments, harm = self.evidence(k)[0], -self.point.evaluation.derivatives.hidden_score
+        """The moments `with_ray`, and with the curvature that the hidden variance adds; see `Point.step`."""
+        moments, harm = self.with_ray(k)[0], -self.point.evaluation.derivatives.hidden_score
         if self._unseen is None or harm <= 0:
             return moments
         count = len(self.averagings)

@@ -26,7 +26,7 @@ class Bread:
     inverse_root: Floats  # (D, D) a row times this has the row's leverage as its squared length
     efficiency: float  # see `Estimate`
     dispersion: float
-    kurtosis: float  # how many units say as much of a variance as one Gaussian unit does; many if events are rare
+    rarity: float  # how many units say as much of a variance as one Gaussian unit: about the units for each event
     mean_square_weight: float
 
 
@@ -45,10 +45,12 @@ class Blend:
         runs, whitened = fitted.design.runs, (joint.flat @ bread.inverse_root).reshape(len(joint.columns), -1)
         leverages = np.vecdot(whitened, whitened)
         leverages = runs.sums(leverages) if runs else leverages
-        trust = np.exp(-_PRIOR_UNITS * bread.kurtosis * leverages)
+        trust = np.exp(-_PRIOR_UNITS * bread.rarity * leverages)
         unshrinking = np.exp(np.minimum(leverages, 1))  # 1 / (1 - leverage) to first order
         # A survey weight enters a score's variance twice, and its information once.
-        expected = bread.dispersion * fitted.design.outcomes.weight / bread.mean_square_weight
+        expected = fitted.design.outcomes.weight / bread.mean_square_weight
+        if fitted.family.has_noise:  # it may be a precision instead, and the larger variance is the safe one
+            expected = bread.dispersion * np.maximum(expected, 1)
         by_row = runs.to_rows(trust) if runs else trust
         return cls(
             fitted, trust * unshrinking * bread.efficiency**2, (1 - by_row) * expected * bread.efficiency, by_row

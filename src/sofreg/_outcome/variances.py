@@ -50,11 +50,14 @@ def _with_likeness(fitted: Fitted, freedom: float) -> Groups | None:
 
 
 def _efficiency(fitted: Fitted) -> float:
-    """The weighted score's information over its variance: one for precisions, and Kish's share for survey weights."""
+    """The weighted score's information over its variance.
+
+    It is one for precisions, and Kish's share for survey weights. It passes one if rare cases have small weights.
+    """
     design = fitted.design
     squares = design.shares * (fitted.scores**2).sum(axis=0)
     variance = float(squares @ design.outcomes.weight)
     if not (variance and np.ptp(design.outcomes.weight)):
         return 1.0
-    fewest = (design.model.fixed + 3) / design.count  # the averaging needs a few degrees of freedom
-    return min(max(float(squares.sum()) / variance, fewest), 1.0)
+    fewest = min((design.model.fixed + 3) / design.count, 1.0)  # the averaging needs a few degrees of freedom
+    return float(np.clip(squares.sum() / variance, fewest, 1.0 if fitted.family.has_noise else np.inf))

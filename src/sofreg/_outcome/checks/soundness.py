@@ -1,4 +1,4 @@
-"""Say when a fit did not converge, or when the outcomes put no bound on an effect."""
+"""Say when a fit did not converge or hangs on one subject, or when the outcomes put no bound on an effect."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sofreg._outcome.regression import Regression
 
 # Where the likelihood rises for ever, each of Newton's steps moves the separated subjects' predictors by about one.
 _ENDLESS_STEP = 0.9
+_HEAVY = 10  # a weight dominates if it is this many times the mean, and more than one in this many of the total
 
 
 def warn_unless_sound(regression: Regression, summaries: ColumnSummaries) -> None:
@@ -16,7 +17,13 @@ def warn_unless_sound(regression: Regression, summaries: ColumnSummaries) -> Non
             "The fit did not converge, so its estimates and intervals may be off. Look for wild values in the "
             "responses and the predictors, take logs of skewed ones, or fit fewer curves and covariates."
         )
-    fitted = regression.fitted
+    weights, fitted = summaries.weights, regression.fitted
+    if weights.high > weights.mean * max(_HEAVY, weights.count / _HEAVY):
+        warn(
+            f"One subject has {weights.high / weights.mean / weights.count:.0%} of all the weight. The fit follows it "
+            "so closely that its error cannot be seen, so intervals and tests may be far too optimistic. Trim the "
+            "largest weights, unless they are the true precisions of a numeric response."
+        )
     if labels := _separating_covariates(regression, summaries):
         warn(
             f"The outcomes are separated by {some(labels)}: a larger effect would always fit better, as when a level "

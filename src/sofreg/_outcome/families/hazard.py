@@ -72,9 +72,13 @@ class ProportionalHazards(Family):
         return type(self)((self.parameters[0], *self.ends.tolist(), *baseline.tolist()))
 
     def exit_times(self, outcomes: Outcomes) -> Floats:
-        """An event at a rounded time came half a step earlier on average; this is close to Efron's rule for ties."""
+        """An event at a rounded time came half a step earlier on average; this is close to Efron's rule for ties.
+
+        One at time zero is put in the middle of the first interval: with no time at risk, any hazard would be too low.
+        """
         followed = outcomes.value if outcomes.entry is None else outcomes.value - outcomes.entry
-        return np.asarray(outcomes.value - outcomes.events * np.minimum(self.parameters[0], followed) / 2)
+        times = outcomes.value - outcomes.events * np.minimum(self.parameters[0], followed) / 2
+        return np.where(times > 0, times, outcomes.events * self.ends[0] / 2)
 
     def intervals(self, outcomes: Outcomes) -> Ints:
         """The one in which each subject's follow-up ended."""
