@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py PART [--data FOLDER]
 
-The parts: ridge, mgcv, spectra, scaling, outcomes, gaps, threads, memory, startup, kernels, sample.
+The parts: ridge, mgcv, spectra, scaling, outcomes, classes, gaps, threads, memory, startup, kernels, sample.
 """
 
 import os
@@ -25,6 +25,7 @@ from sklearn.linear_model import RidgeCV
 from sofreg import (
     BlockThresholdRegressor,
     Curves,
+    CurveScores,
     FunctionalClassifier,
     FunctionalRegressor,
     FunctionalSurvival,
@@ -139,6 +140,18 @@ def outcomes(_):
         print(f"{kind}, {grows} {sizes}: {times.round(2)} s, ratios {(times[1:] / times[:-1]).round(1)}", flush=True)
 
 
+def classes(_):
+    """Nine classes of 500 subjects, whose 12 curves each lie at a level of the class, beside the curve model alone."""
+    rng, y, curves = np.random.default_rng(0), np.arange(500) % 9, {}
+    for k in range(12):
+        own = TRUTH.sample(len(y), 10, random_state=k)[0]
+        levels = rng.normal(0, 0.5, 9)[y].repeat(own.counts)
+        curves[f"curve {k}"] = Curves(own.times, own.values + levels, own.offsets)
+    jobs = [partial(model.fit, Predictors(curves), y) for model in (FunctionalClassifier(), CurveScores())]
+    whole, alone = in_turns(jobs, 1)
+    print(f"the classifier {whole:.1f} s, CurveScores {alone:.1f} s, ratio {whole / alone:.1f}")
+
+
 def gaps(_):
     """20,000 days of 1,440 minutes, whole and with a fifth missing in runs of up to two hours. Spikes need details."""
     (curves, y), rng = TRUTH.sample(20_000, 1_440, "common", 0), np.random.default_rng(0)
@@ -247,5 +260,5 @@ def sample(_):
 
 
 if __name__ == "__main__":
-    parts = [ridge, mgcv, spectra, scaling, outcomes, gaps, threads, memory, startup, kernels, sample]
+    parts = [ridge, mgcv, spectra, scaling, outcomes, classes, gaps, threads, memory, startup, kernels, sample]
     run_part(__doc__, parts, need_data=[spectra, startup])
