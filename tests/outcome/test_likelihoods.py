@@ -41,13 +41,15 @@ def outcomes_of(name, eta, rng):
     )
 
 
-@pytest.fixture(scope="module", params=[*FAMILIES, "survival with a frailty"])
+@pytest.fixture(scope="module", params=[*FAMILIES, "survival with a frailty", "survival with rounded times"])
 def regression(request):
     """Two curves of two noisy points each, and a covariate with gaps, so that much of the signal is hidden."""
     rng, name = np.random.default_rng(0), request.param.split()[0]
     level, x = rng.normal(size=(2, N))
     curves = {k: Curves.from_lists(rng.random((N, 2)), level[:, None] + rng.normal(size=(N, 2))) for k in "ab"}
     outcomes, groups = outcomes_of(name, level + x / 2, rng), None
+    if "rounded" in request.param:
+        outcomes = replace(outcomes, value=np.ceil(outcomes.value), entry=None)
     if "frailty" in request.param:
         outcomes, groups = replace(outcomes, group=(np.arange(N) // 4).astype(str)), Groups(N // 4, False, frailty=0.2)
     subjects = InMemory(Batch(Predictors(curves, {"x": np.where(rng.random(N) < 0.1, np.nan, x)}), outcomes))
@@ -108,14 +110,14 @@ def test_likelihood_ratios_are_those_of_the_named_laws(first, second, variance, 
         assert_allclose(np.diff(found.log_likelihood), np.diff(expected), atol=1e-8)
 
 
-@given(st.floats(-2, 2), st.floats(0, 1), st.floats(0, 0.9), st.integers(0, 1))
-def test_the_hazards_likelihood_is_the_integral_over_the_hidden_signal(eta, hidden, entry, event):
-    law = ProportionalHazards((0.0, 1.0, 3.0, np.log(0.5), np.log(0.2)))
+@given(st.floats(-2, 2), st.floats(0, 1), st.floats(0, 0.9), st.integers(0, 1), st.sampled_from([0.0, 1.0]))
+def test_the_hazards_likelihood_is_the_integral_over_the_hidden_signal(eta, hidden, entry, event, step):
+    law = ProportionalHazards((step, 1.0, 3.0, np.log(0.5), np.log(0.2)))
     exposure = 0.5 * (1 - entry) + 0.2 * 1.5
 
     def density(v):
         risk = np.exp(eta + np.sqrt(hidden) * v)
-        return (0.2 * risk) ** event * np.exp(-exposure * risk) * stats.norm.pdf(v)
+        return (np.expm1(0.2 * risk) if step else 0.2 * risk) ** event * np.exp(-exposure * risk) * stats.norm.pdf(v)
 
     outcomes = Outcomes.of(np.array([2.5]), cause=np.array([event]), entry=np.array([entry]))
     found = law.expand(outcomes, np.array([[eta]]), np.array([hidden]), 0.0).log_likelihood

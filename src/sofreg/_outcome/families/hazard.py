@@ -71,14 +71,17 @@ class ProportionalHazards(Family):
     def with_baseline(self, baseline: Floats) -> Self:
         return type(self)((self.parameters[0], *self.ends.tolist(), *baseline.tolist()))
 
-    def exit_times(self, outcomes: Outcomes) -> Floats:
-        """An event at a rounded time came half a step earlier on average; this is close to Efron's rule for ties.
+    def windows(self, outcomes: Outcomes) -> Floats:
+        """The length of the stretch in which each event is known to lie: a rounding step, or zero if it is exact.
 
-        One at time zero is put in the middle of the first interval: with no time at risk, any hazard would be too low.
+        One at time zero gets the first interval, since with no time at risk any hazard would be too low for it.
         """
         followed = outcomes.value if outcomes.entry is None else outcomes.value - outcomes.entry
-        times = outcomes.value - outcomes.events * np.minimum(self.parameters[0], followed) / 2
-        return np.where(times > 0, times, outcomes.events * self.ends[0] / 2)
+        return outcomes.events * np.where(outcomes.value > 0, np.minimum(self.parameters[0], followed), self.ends[0])
+
+    def exit_times(self, outcomes: Outcomes) -> Floats:
+        """The middle of each event's window, or the time of censoring."""
+        return np.asarray(np.abs(outcomes.value - self.windows(outcomes) / 2))
 
     def intervals(self, outcomes: Outcomes) -> Ints:
         """The one in which each subject's follow-up ended."""
@@ -122,17 +125,19 @@ class ProportionalHazards(Family):
         deviation = np.sqrt(hidden + _TINY)
         log_risks = eta[0] + _NODES[:, None] * deviation  # (nodes, n)
         cumulative_hazards = np.exp(np.minimum(log_risks + np.log(exposure), 100))
-        log_chances = np.log(_NODE_WEIGHTS)[:, None] + events * log_risks - cumulative_hazards
+        in_window = np.exp(np.minimum(log_risks, 100)) * (self.hazards[intervals] * self.windows(outcomes))
+        gains, more_events, less_curvature = _anywhere_in_window(in_window)
+        log_chances = np.log(_NODE_WEIGHTS)[:, None] + events * log_risks - cumulative_hazards + gains
         top = log_chances.max(axis=0)
         chances = np.exp(log_chances - top)
         log_likelihood = events * self.baseline[intervals] + top + np.log(chances.sum(axis=0))
         chances /= chances.sum(axis=0)
 
-        expected = (chances * cumulative_hazards).sum(axis=0)
-        score = events - expected
-        hidden_score = _NODES @ (chances * (events - cumulative_hazards)) / (2 * deviation)
+        scores = events + more_events - cumulative_hazards
+        expected, score = (chances * cumulative_hazards).sum(axis=0), (chances * scores).sum(axis=0)
+        hidden_score = _NODES @ (chances * scores) / (2 * deviation)
         # Louis's identity: the information with v known, less the variance of the score over v.
-        information = expected - (chances * (cumulative_hazards - expected) ** 2).sum(axis=0)
+        information = expected - (chances * (less_curvature + (scores - score) ** 2)).sum(axis=0)
         root = np.sqrt(np.maximum(information, np.maximum(0.05 * expected, _TINY)))
         mean_effect, trend = (1 - expected) / 2, -np.maximum(expected, _TINY) / np.sqrt(12)
         return FollowUpExpansion(
@@ -142,7 +147,7 @@ class ProportionalHazards(Family):
             on_hidden=root * np.array([mean_effect, trend]),
             expected=expected,
             shares=exposures / exposure[:, None],
-            observed=events[:, None] * (intervals[:, None] == np.arange(len(self.ends))),
+            observed=(score + expected)[:, None] * (intervals[:, None] == np.arange(len(self.ends))),
         )
 
 
@@ -152,7 +157,7 @@ class FollowUpExpansion(Expansion):
 
     expected: Floats  # (n,) events, given each subject's outcome
     shares: Floats  # (n, J) of those, by interval
-    observed: Floats  # (n, J) events
+    observed: Floats  # (n, J) events; one in a window counts for more if the hazard there is high
 
     @cached_property
     def on_baseline(self) -> Floats:
@@ -167,6 +172,19 @@ class FollowUpExpansion(Expansion):
     def baseline_information(self, weights: Floats) -> Floats:
         totals, trends = weights * np.maximum(self.expected, _TINY), self.on_baseline[1]
         return np.diag(totals @ self.shares) - (self.shares.T * totals) @ self.shares - (trends.T * weights) @ trends
+
+
+def _anywhere_in_window(hazards: Floats) -> tuple[Floats | float, Floats | float, Floats | float]:
+    """What a log likelihood gains if its event lies anywhere in a window of this cumulative hazard, not at the middle.
+
+    That is ``log(sinh(h) / h)`` for half the hazard h. Also returns its first two derivatives by the log hazard.
+    """
+    if not hazards.any():
+        return 0.0, 0.0, 0.0
+    half = np.maximum(hazards / 2, 1e-300)
+    ratio = -np.expm1(-2 * half) / (2 * half)  # sinh(h) / h, less the factor exp(h)
+    over_tanh = 1 / ratio - half
+    return half + np.log(ratio), over_tanh - 1, over_tanh - (np.exp(-half) / ratio) ** 2
 
 
 def _rounding_step(events: Floats, counts: Ints) -> float:
