@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 
-from sofreg import FunctionalClassifier, InputError, Predictors, load_model
+from sofreg import Curves, FunctionalClassifier, InputError, Predictors, load_model
 
 T = np.linspace(0, 1, 21)
 LABELS = np.array(["high", "low", "middle"])
@@ -68,3 +70,25 @@ def test_a_known_group_brings_its_own_intercepts(truth):
     known, unknown = model.predict_proba(curves, groups=groups), model.predict_proba(curves)
     assert np.mean((known - chances) ** 2) < 0.7 * np.mean((unknown - chances) ** 2)
     assert_allclose(model.predict_proba(curves, groups=groups + 100), unknown)
+
+
+def shifted(count, apart, n, rng):
+    """Three curves of eight points, each shifted by a smooth function of the class. Returns them also as a table."""
+    t, y = np.linspace(0, 1, 8), np.arange(n) % count
+    shifts = apart * rng.normal(size=(3, count, 3)) @ np.cos(np.pi * np.outer(range(3), t))
+    values = shifts[:, y] + rng.normal(size=(3, n, 8)).cumsum(axis=2) / 2 + rng.normal(0, 0.3, (3, n, 8))
+    return Predictors({f"c{k}": Curves.from_grid(own, t) for k, own in enumerate(values)}), np.hstack(values), y
+
+
+@pytest.mark.filterwarnings("ignore:The fit separates")
+@pytest.mark.parametrize(("count", "apart"), [(2, 1), (5, 0.15), (10, 0.6)])
+def test_probabilities_are_as_good_as_a_tuned_logistic_regressions(count, apart):
+    X, table, y = shifted(count, apart, 1300, np.random.default_rng(0))
+    peers = [LogisticRegression(C=C, max_iter=500).fit(table[:300], y[:300]) for C in (0.03, 0.3, 3, 30)]
+    best = min(log_loss(y[300:], peer.predict_proba(table[300:])) for peer in peers)
+    assert log_loss(y[300:], FunctionalClassifier().fit(X[:300], y[:300]).predict_proba(X[300:])) < 1.25 * best + 0.06
+
+
+def test_predictions_are_not_stretched_when_the_curves_say_nothing():
+    X, _, y = shifted(4, 0, 600, np.random.default_rng(0))
+    assert log_loss(y[200:], FunctionalClassifier().fit(X[:200], y[:200]).predict_proba(X[200:])) < np.log(4) + 0.05

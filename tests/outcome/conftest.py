@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sofreg import Curves
-from sofreg._outcome.averaging import Averaging
+from sofreg._outcome.averaging import Averaging, sweep
 from sofreg._outcome.families.numbers import Gaussian
 from sofreg._outcome.fitted import Estimate
 from sofreg._outcome.likelihoods import Quadratic
@@ -45,7 +45,7 @@ def least_squares():
         moments, fixed = Moments(columns.T @ columns, len(columns)), len(known_precision)
         averaging = Averaging(terms, np.zeros(fixed), known_precision, unit_scale)
         for _ in range(sweeps):
-            averaging.sweep(moments, False, range(len(terms)))
+            sweep([averaging], [moments], False, range(len(terms)))
         layout = Terms((KnownTerm("", np.eye(fixed)), *(CurveTerm("", own.functionals, slice(0)) for own in terms)))
         prior = GaussianPrior.of([averaging], layout, Gaussian())
         meat = Meat([averaging.dispersion * moments.products[:-1, :-1]], None)

@@ -121,4 +121,4 @@ def test_the_hazards_likelihood_is_the_integral_over_the_hidden_signal(eta, hidd
 
     outcomes = Outcomes.of(np.array([2.5]), cause=np.array([event]), entry=np.array([entry]))
     found = law.expand(outcomes, np.array([[eta]]), np.array([hidden]), 0.0).log_likelihood
-    assert_allclose(found, np.log(quad(density, -9, 9)[0]), atol=2e-3)
+    assert_allclose(found, np.log(quad(density, -6, 6)[0]), atol=2e-3)

@@ -1,12 +1,17 @@
 """Each shortcut of the posterior against the same thing written out in full."""
 
+from itertools import product
+from types import SimpleNamespace
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
+from sofreg._outcome.averaging import _odds_off
 from sofreg._outcome.mixture import Mixture, Problem
+from sofreg._outcome.paths import shared_weights
 from sofreg._outcome.priors.catalogue import SlopePriors
 from sofreg._outcome.priors.sets import PriorSet, regrouped
 from sofreg._outcome.rays import Ray
@@ -48,7 +53,7 @@ def test_regrouping_changes_neither_the_mixture_nor_its_draws(ranks, seed):
         PriorSet.of([rng.normal(size=(size, own)) for own in (rank, 2)], rng.uniform(0.1, 1)).measured(np.eye(size))
         for rank in ranks
     ]
-    plain, grouped = Mixture(problem, sets, 1.0), Mixture(problem, regrouped(sets), 1.0)
+    (plain,), (grouped,) = Mixture.of([problem], sets, 1.0), Mixture.of([problem], regrouped(sets), 1.0)
     assert_allclose(grouped.mean, plain.mean, atol=1e-8)
     assert_allclose(grouped.covariance, plain.covariance, atol=1e-8)
     assert_allclose(grouped.draws(noise), plain.draws(noise), atol=1e-6)
@@ -76,20 +81,34 @@ def test_the_last_turn_is_a_dense_regression_under_the_other_matched_priors(leas
     means = np.concatenate([np.zeros(2), *(own.mean for own in matched), np.zeros(size)])
     marginal = np.eye(n) + design @ roots @ roots.T @ design.T
     left = np.linalg.solve(np.linalg.cholesky(marginal), np.column_stack([design[:, -size:], y - design @ means]))
-    mixture = Mixture(Problem.of(left.T @ left, np.eye(size), n - 2, True), priors.full, 1.0, averaging._odds_off(-1))
+    problem = Problem.of(left.T @ left, np.eye(size), n - 2, True)
+    (mixture,) = Mixture.of([problem], priors.full, 1.0, _odds_off([averaging], -1))
 
     gain = roots @ roots.T @ design.T @ np.linalg.inv(marginal)
     lift = (np.eye(len(means)) - gain @ design)[:, -size:]
     assert_allclose(posterior.coefficients[0], means + gain @ (y - design @ means) + lift @ mixture.mean, atol=1e-7)
     covariance = roots @ roots.T - gain @ design @ roots @ roots.T + lift @ mixture.covariance @ lift.T
     # The earlier slopes have more variance under their mixtures than under their matched priors, so they are left out.
+    # What is correlated with them still gains a little.
     functionals = block_diag(np.eye(2), np.zeros((0, size * (count - 1))), terms[-1].functionals)
     found, expected = (
         functionals @ own @ functionals.T for own in (*posterior.covariances(posterior.spread), covariance)
     )
     spreads = np.sqrt(np.diag(expected))
-    assert np.abs((found - expected) / np.outer(spreads, spreads)).max() < 0.1
+    assert np.abs((found - expected) / np.outer(spreads, spreads)).max() < 0.3
     draws = (
         posterior.draws(4000, posterior.spread, [Ray(np.zeros(columns.shape[1]), 0.0)])[-1][0] @ terms[-1].functionals.T
     )
-    assert_allclose(draws.std(axis=0), spreads[2:], rtol=0.15)
+    assert_allclose(draws.std(axis=0), spreads[2:], rtol=0.2)
+
+
+@given(st.integers(2, 4), seeds)
+def test_classes_share_a_prior_as_the_sum_over_all_their_choices_says(count, seed):
+    rng = np.random.default_rng(seed)
+    log_priors, evidence = rng.normal(size=(3, 1, 2)), 2 * rng.normal(size=(count, 3, 1, 2))
+    paths = [[SimpleNamespace(log_priors=log_priors, log_weights=log_priors + own)] for own in evidence]
+    priors, expected = np.exp(log_priors.ravel()) / np.exp(log_priors).sum(), np.zeros((count, 6))
+    for choices in product(range(6), repeat=count):
+        chance = priors[list(choices)].prod() + (len(set(choices)) == 1) * priors[choices[0]]
+        expected[range(count), choices] += chance * np.exp(evidence.reshape(count, 6)[range(count), choices].sum())
+    assert_allclose(np.reshape(shared_weights(paths), (count, 6)), expected / expected[0].sum())

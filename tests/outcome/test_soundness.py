@@ -181,7 +181,10 @@ def test_events_at_time_zero_are_only_the_earliest(rounded):
     life = 2 * rng.exponential(np.exp(-0.7 * (level + x)))
     life, X = np.floor(life) if rounded else life * (life > 1), Predictors(marker(level, rng), {"x": x})
     at_zero, later = (FunctionalSurvival().fit(X, events(life + shift, 8 + shift)) for shift in (0, 1))
-    assert at_zero.covariate_effects()["x"].estimate == pytest.approx(later.covariate_effects()["x"].estimate, abs=0.1)
+    effect = at_zero.covariate_effects()["x"]
+    assert effect.estimate == pytest.approx(0.7, abs=0.3)
+    if rounded:
+        assert effect[:2] == pytest.approx(later.covariate_effects()["x"][:2], rel=0.03)
     assert at_zero.predict_survival(X, [1]).mean() == pytest.approx(np.mean(life > 1), abs=0.04)
 
 

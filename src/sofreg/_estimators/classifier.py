@@ -103,7 +103,9 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         binary = len(self._state.classes) == 2
         eta, hidden, error, _ = self._linear_predictor(X, groups, offset, with_error=binary)
         # Among many classes the coefficients' error lies mostly where a class is ruled out, and must not revive it.
-        return eta * flattening(hidden + error) if binary else Multinomial().scores(eta, hidden.mean(axis=0)).T
+        scores = eta * flattening(hidden + error) if binary else Multinomial().scores(eta, hidden.mean(axis=0)).T
+        factors, shifts = np.array([state.outcome.parameters or (1.0, 0.0) for state in self._states(None)]).T
+        return np.asarray(factors * scores + shifts)
 
     def predict_proba(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """The probability of each of `classes_`, shape (n, classes)."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sofreg._data.arrays import Floats
+from sofreg._data.threads import in_parallel
 from sofreg._outcome.mixture import Mixture, Problem
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.others import GaussianPart, Others, Piece
@@ -89,25 +90,16 @@ class Averaging:
         self.columns = consecutive([len(known_precision), *(len(term.functionals) for term in terms)])[1:]
         self.inclusions = np.full(len(terms), 0.5)  # the probability that each curve has any effect
         # False where the pilot left the usual priors no weight beside a calibration, so that they need no solving.
-        self._usual = [True] * len(terms)
+        self.usual = [True] * len(terms)
         self.matched = [MatchedPrior.zero(term.size) for term in terms]
         self.mixtures: dict[int, Mixture] = {}
         self.dispersion = 1.0  # the variance of an outcome of weight one
         self.freedom = float(len(known_precision))  # the effective number of coefficients
 
-    def sweep(self, moments: Moments, pilot: bool, slopes: Iterable[int]) -> None:
-        """Give each of these `slopes` one turn, over its pilot priors or all of them."""
-        joint = _Joint(self, moments)
-        for i in slopes:
-            term, (others, problem) = self.terms[i], joint.given(i)
-            chosen = term.priors.full if self._usual[i] else term.priors.calibrations
-            mixture = Mixture(problem, term.priors.pilot if pilot else chosen, term.curve_size, self._odds_off(i))
-            if pilot:
-                self._usual[i] = mixture.usual > 0
-            self.inclusions[i], self.mixtures[i] = mixture.inclusion, mixture
-            self.matched[i] = MatchedPrior.of(mixture, self._cautious)
-            if len(self.terms) > 1:
-                joint.update(i)
+    def take(self, i: int, mixture: Mixture, others: Others) -> None:
+        """The result of slope i's turn."""
+        self.inclusions[i], self.mixtures[i] = mixture.inclusion, mixture
+        self.matched[i] = MatchedPrior.of(mixture, self._cautious)
         self.dispersion, self.freedom = mixture.dispersion, mixture.freedom + others.freedom
 
     def rescale(self, factor: float) -> None:
@@ -154,24 +146,54 @@ class Averaging:
             lags[i] = np.sqrt(squares.sum() / max(self.mixtures[i].freedom, 1))
         return lags
 
-    def _odds_off(self, i: int) -> float:
-        """Among several curves, each is expected to matter as often as the others do (Laplace's rule)."""
-        others = np.delete(self.inclusions, i)
-        return float((1 + np.sum(1 - others)) / (1 + others.sum())) if len(others) else 0.0
-
     def problems(self, moments: Moments) -> list[tuple[Others, Problem]]:
         """What the data say of each slope if it may be zero, so that none of it is unshrunk."""
         joint = _Joint(self, moments)
         return [joint.given(i, unshrunk=False) for i in range(len(self.terms))]
 
-    def whole_inclusions(self, problems: list[Problem]) -> tuple[float, ...]:
-        """Like `inclusions`, but of each slope with its unshrunk part, which can carry an effect alone."""
-        if not any(term.unshrunk.size for term in self.terms):
-            return tuple(self.inclusions.tolist())
-        return tuple(
-            Mixture(problem, term.priors.pilot, term.curve_size, self._odds_off(i)).inclusion
-            for i, (problem, term) in enumerate(zip(problems, self.terms, strict=True))
-        )
+
+def sweep(averagings: list[Averaging], moments: list[Moments], pilot: bool, slopes: Iterable[int]) -> None:
+    """Give each of these `slopes` one turn in every predictor, over its pilot priors or all of them."""
+    predictors, first = range(len(averagings)), averagings[0]
+    joints = in_parallel(lambda k: _Joint(averagings[k], moments[k]), predictors)
+
+    def turn(i: int) -> None:
+        priors = first.terms[i].priors
+        others, problems = zip(*in_parallel(lambda joint: joint.given(i), joints), strict=True)
+        chosen = priors.pilot if pilot else priors.full if first.usual[i] else priors.calibrations
+        mixtures = Mixture.of(list(problems), chosen, first.terms[i].curve_size, _odds_off(averagings, i))
+        if pilot:
+            first.usual[i] = any(mixture.usual for mixture in mixtures)
+
+        def take(k: int) -> None:
+            averagings[k].take(i, mixtures[k], others[k])
+            if len(first.terms) > 1:
+                joints[k].update(i)
+
+        in_parallel(take, predictors)
+
+    for i in slopes:
+        turn(i)
+
+
+def whole_inclusions(averagings: list[Averaging], problems: list[list[Problem]]) -> Floats:
+    """Like their `inclusions`, (P, slopes), but with each slope's unshrunk part, which can carry an effect alone."""
+    inclusions = np.array([averaging.inclusions for averaging in averagings])
+    if any(term.unshrunk.size for term in averagings[0].terms):
+        for i, term in enumerate(averagings[0].terms):
+            own = [each[i] for each in problems]
+            mixtures = Mixture.of(own, term.priors.pilot, term.curve_size, _odds_off(averagings, i))
+            inclusions[:, i] = [mixture.inclusion for mixture in mixtures]
+    return inclusions
+
+
+def _odds_off(averagings: list[Averaging], i: int) -> float:
+    """Among several curves, each is expected to matter as often as the others do (Laplace's rule).
+
+    Many classes need no such odds, since together they give ample evidence for a negligible scale.
+    """
+    others = np.delete(averagings[0].inclusions, i)
+    return float((1 + np.sum(1 - others)) / (1 + others.sum())) if len(others) and len(averagings) == 1 else 0.0
 
 
 class _Joint:

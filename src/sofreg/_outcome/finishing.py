@@ -11,14 +11,18 @@ from sofreg._data.arrays import Floats
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.threads import in_parallel
 from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.averaging import whole_inclusions
 from sofreg._outcome.design import Coding, Design
+from sofreg._outcome.families.classes import Binomial
 from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.mixture import Problem
 from sofreg._outcome.posterior import Posterior
 from sofreg._outcome.priors.catalogue import power_law
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
+from sofreg._outcome.sharpening import sharpening
 from sofreg._outcome.state import DRAWS, LatentState
 
 
@@ -27,7 +31,8 @@ def finish(
 ) -> tuple[LatentState, Posterior]:
     """`model` is the `prepared` one, as all n subjects have refined it."""
     point, fitted = regression.point, regression.fitted
-    meat = regression.source.meat(point.estimate, regression.bread())
+    bread = regression.bread()
+    meat = regression.source.meat(point.estimate, bread)
     moments = in_parallel(lambda k: regression.moments(k).profiled(), range(len(meat.own)))
     posterior = Posterior(point, regression.averagings, regression.coding.terms, moments, meat)
     error = curve_model_error(prepared, regression)
@@ -38,7 +43,10 @@ def finish(
     weights = regression.coding.terms.on_columns(posterior.coefficients.T).T
     rays = [Ray.of(fitted, k, own, moments[k]) for k, own in enumerate(weights)]
     draws = posterior.draws(DRAWS, spread, rays)
-    tests = in_parallel(lambda k: _tests(regression, k, meat.own[k]), range(len(meat.own)))
+    evidence, problems = zip(
+        *in_parallel(lambda k: _tests(regression, k, meat.own[k]), range(len(moments))), strict=True
+    )
+    inclusions = whole_inclusions(regression.averagings, list(problems)) if len(model.curves) > 1 else None
 
     estimate = regression.refitted_estimate()
     outcome, groups = estimate.outcome, _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
@@ -47,28 +55,34 @@ def finish(
         outcome = replace(outcome, typical_hidden=typical, hidden_share=fitted.hidden_share)
     information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
 
+    parameters = [outcome.parameters] * len(moments)
+    offset = fitted.design.outcomes.offset  # centred, so a constant one is zero
+    are_plain_rows = len(prepared.sample) == n and estimate.groups is None and (offset is None or not np.ptp(offset))
+    if isinstance(regression.family, Binomial) and are_plain_rows:
+        parameters = sharpening(fitted, bread)
+
     states = []
-    for k, (coefficients, (evidence, inclusions)) in enumerate(zip(posterior.coefficients, tests, strict=True)):
+    for k, coefficients in enumerate(posterior.coefficients):
         state = LatentState(
             model,
-            replace(outcome, coefficients=coefficients),
+            replace(outcome, coefficients=coefficients, parameters=parameters[k]),
             covariance=with_error[k],
             prediction_covariance=covariances[k],
-            evidence=evidence,
+            evidence=evidence[k],
             n_subjects=n,
             effective_parameters=regression.freedom,
             working_variance=float(1 / max(information[k].mean(), 1e-100)),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
             slope_deviations=tuple(own[k] for own in draws),
             groups=groups[k],
-            inclusions=inclusions,
+            inclusions=() if inclusions is None else tuple(inclusions[k].tolist()),
         )
         states.append(state)
     return LatentState.of_classes(states), posterior
 
 
-def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], tuple[float, ...]]:
-    """Each curve's evidence against no effect and, among several, the probability that it has one."""
+def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], list[Problem]]:
+    """For predictor k, each curve's evidence against no effect, and the problem that it comes from."""
     averaging, (moments, ray) = regression.averagings[k], regression.with_ray(k)
     problems, meat = averaging.problems(moments.profiled()), moments.profiled_covariance(meat)
     meat = meat + ray.curvature
@@ -80,7 +94,7 @@ def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[Associat
         )
         for (others, problem), curve in zip(problems, regression.model.curves, strict=True)
     )
-    return evidence, averaging.whole_inclusions([problem for _, problem in problems]) if len(problems) > 1 else ()
+    return evidence, [problem for _, problem in problems]
 
 
 def _with_intercepts(subjects: Subjects, coding: Coding, estimate: Estimate) -> list[Groups | None]:

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.roots import pivoted_cholesky
-from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
+from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights, shared_weights
 from sofreg._outcome.priors.sets import Priors, PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a prior
@@ -68,21 +68,9 @@ class Problem:
 class Mixture:
     """The posterior of slope b, averaged over sets of priors."""
 
-    def __init__(self, problem: Problem, priors: Iterable[Priors], curve_size: float, odds_off: float = 0.0) -> None:
-        """`curve_size` is the curves' variance, averaged over time. `odds_off` are the prior odds of a zero slope."""
+    def __init__(self, problem: Problem, paths: list[Paths], weights: list[Floats]) -> None:
         self.problem, self._size = problem, problem.design.shape[1]
-        if odds_off:
-            # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
-            priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
-
-        def solve(candidates: Priors) -> Paths:
-            if not isinstance(candidates, PriorSet):
-                candidates = candidates.given(problem.design, problem.response, problem.least_variance)
-            directions, totals = Directions.of(candidates, problem.design), np.array([problem.total])
-            return Paths.of(directions, problem.response[None], totals, problem.count, problem.unit_scale, curve_size)
-
-        paths = in_parallel(solve, priors) if problem.design.size >= _WORTH_THREADS else list(map(solve, priors))
-        paths, weights = _without_negligible(paths, posterior_weights(paths))
+        paths, weights = _without_negligible(paths, weights)
         self.mean = posterior_means(paths, weights, self._size)[0]
         self._sets = [(path, weight[:, 0]) for path, weight in zip(paths, weights, strict=True)]
         # The probability that the slope is large enough for the data to show.
@@ -91,6 +79,36 @@ class Mixture:
         self.usual = float(sum(weight.sum() for path, weight in self._sets if not path.directions.priors.calibration))
         self.dispersion = float(sum(np.vdot(weight, path.dispersions) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))
+
+    @classmethod
+    def of(
+        cls, problems: list[Problem], priors: Iterable[Priors], curve_size: float, odds_off: float = 0.0
+    ) -> list[Self]:
+        """One for each class's slope on a curve; see `shared_weights`. Most outcomes have only one.
+
+        `curve_size` is the curves' variance, averaged over time. `odds_off` are the prior odds of a zero slope.
+        """
+        if odds_off:
+            # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
+            priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
+        clearest = max(problems, key=lambda problem: problem.total)
+
+        def solve(candidates: Priors) -> list[Paths]:
+            if not isinstance(candidates, PriorSet):
+                candidates = candidates.given(clearest.design, clearest.response, clearest.least_variance)
+            directions = [Directions.of(candidates, problem.design) for problem in problems]
+            information = np.mean([own.information for own in directions], axis=0)
+            return [
+                Paths.of(own, p.response[None], np.array([p.total]), p.count, p.unit_scale, curve_size, information)
+                for own, p in zip(directions, problems, strict=True)
+            ]
+
+        is_large = len(problems) * clearest.design.size >= _WORTH_THREADS
+        paths = [
+            list(own) for own in zip(*(in_parallel(solve, priors) if is_large else map(solve, priors)), strict=True)
+        ]
+        weights = shared_weights(paths) if len(problems) > 1 else [posterior_weights(paths[0])]
+        return [cls(*own) for own in zip(problems, paths, weights, strict=True)]
 
     @cached_property
     def covariance(self) -> Floats:

@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp, softmax
 
 from sofreg._data.arrays import Floats, Ints
 from sofreg._outcome.priors.sets import PriorSet
@@ -50,6 +51,11 @@ class Directions:
         strengths, vectors = np.linalg.eigh(images @ images.mT if rank <= len(design) else images.mT @ images)
         seen = strengths > 1e-13 * strengths[:, -1:] + 1e-200
         return cls(priors, images, vectors, strengths * seen)
+
+    @property
+    def information(self) -> Floats:
+        """About all the directions of each prior, (P, 1)."""
+        return np.asarray(self.strengths.sum(axis=1, keepdims=True))
 
     @property
     def _in_own_coordinates(self) -> bool:
@@ -88,6 +94,7 @@ class Paths:
     freedom: Floats  # (P, S) effective numbers of parameters
     dispersions: Floats  # (P, T, S)
     log_weights: Floats  # (P, T, S)
+    log_priors: Floats  # (P, T, S) the part of those that is not evidence
 
     @classmethod
     def of(
@@ -98,13 +105,17 @@ class Paths:
         count: float,
         unit_scale: bool,
         curve_size: float,
+        information: Floats | None = None,
     ) -> Self:
         """Fit `responses`, (T, rows), whose whole sums of squares are `totals`.
 
         See `Problem` for `count` and `unit_scale`. `curve_size` is the curves' variance, averaged over time.
+        The scales are set by each prior's whole `information`, (P, 1), which by default is that of the `directions`.
         """
         priors, strengths = directions.priors, directions.strengths
-        scales, prior_variances, log_prior = _scale_grid(directions, count)
+        scales, prior_variances, log_prior = _scale_grid(
+            directions, count, directions.information if information is None else information
+        )
         gains = prior_variances * strengths[..., None]
         gains += 1
         variances = prior_variances / gains
@@ -115,23 +126,23 @@ class Paths:
         squares = np.maximum(totals - projections**2 @ variances, 1e-12 * totals)
         dispersions = np.ones(squares.shape) if unit_scale else squares / max(count - 2, 1)
         misfits = squares if unit_scale else count * np.log(squares)
+        log_priors = np.broadcast_to(log_prior[:, None], squares.shape)
         if not priors.calibration:  # past the natural size, ten times as large is a tenth as likely
             expected_sizes = scales * (priors.sizes[:, None] * (curve_size / _NATURAL_SIZE**2))
-            misfits += np.log(1 + expected_sizes[:, None] * dispersions)
+            log_priors = log_priors - 0.5 * np.log(1 + expected_sizes[:, None] * dispersions)
 
-        log_prior += _THRIFT * np.log(np.maximum(1 - freedom / count, 1e-9))
-        log_weights = (log_prior - 0.5 * log_determinants)[:, None] - 0.5 * misfits
-        return cls(directions, projections, scales, variances, freedom, dispersions, log_weights)
+        costs = 0.5 * log_determinants - _THRIFT * np.log(np.maximum(1 - freedom / count, 1e-9))
+        log_weights = log_priors - costs[:, None] - 0.5 * misfits
+        return cls(directions, projections, scales, variances, freedom, dispersions, log_weights, log_priors)
 
     def __getitem__(self, kept: Ints) -> Self:
         """Of some of the priors."""
         return type(self)(**{name: values[kept] for name, values in vars(self).items()})
 
 
-def _scale_grid(directions: Directions, count: float) -> tuple[Floats, Floats, Floats]:
+def _scale_grid(directions: Directions, count: float, information: Floats) -> tuple[Floats, Floats, Floats]:
     """The scales, (P, S), the directions' prior variances, (P, q or 1, S), and their log probabilities, (P, S)."""
     priors, strengths = directions.priors, directions.strengths
-    information = strengths.sum(axis=1, keepdims=True)
     scales = _SIGNALS / np.where(information > 0, information, np.inf)
     log_prior = priors.log_weights[:, None] + _LOG_SCALE_PRIOR
     if not (priors.calibration and priors.ceilings):
@@ -150,6 +161,27 @@ def posterior_weights(paths: list[Paths]) -> list[Floats]:
     weights = [np.exp(np.maximum(path.log_weights - top, -200)) for path in paths]
     mass = np.sum([weight.sum(axis=(0, 2)) for weight in weights], axis=0)[:, None]
     return [weight / mass for weight in weights]
+
+
+def shared_weights(paths: list[list[Paths]]) -> list[list[Floats]]:
+    """`posterior_weights` for each of several slopes with the same priors and scales, and with a known noise.
+
+    They are as likely to share one prior and scale as to have their own, and the evidence says which it is.
+    """
+    log_priors = np.concatenate([path.log_priors.ravel() for path in paths[0]])
+    possible = np.isfinite(log_priors)
+    log_weights = np.array([np.concatenate([path.log_weights.ravel() for path in own]) for own in paths])
+    evidence = np.subtract(log_weights, log_priors, where=possible, out=np.zeros(log_weights.shape))
+    log_priors = log_softmax(log_priors)
+    apart, together = log_priors + evidence, log_priors + evidence.sum(axis=0)
+    totals = logsumexp(apart, axis=1, keepdims=True)
+    apart += totals.sum() - totals
+    weights = softmax(np.logaddexp(apart, together), axis=1).clip(1e-80)
+    parts = np.split(weights, np.cumsum([path.log_weights.size for path in paths[0]])[:-1], axis=1)
+    return [
+        [part[k].reshape(path.log_weights.shape) for part, path in zip(parts, own, strict=True)]
+        for k, own in enumerate(paths)
+    ]
 
 
 def posterior_means(paths: list[Paths], weights: list[Floats], size: int) -> Floats:

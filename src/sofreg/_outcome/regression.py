@@ -121,7 +121,7 @@ class Regression:
     def _averagings(self, prepared: Prepared, outcome: Outcome) -> list[Averaging]:
         family, y = self.family, self._summaries.y
         units = len(prepared.sample) * self.units / y.count
-        terms = [TermPriors.of_curve(prepared, i, units, family.end_odds) for i in range(len(self.model.curves))]
+        terms = [TermPriors.of_curve(prepared, i, units, family) for i in range(len(self.model.curves))]
         mean, precision = np.zeros(self.model.fixed), np.full(self.model.fixed, family.covariate_precision + 1e-12)
         mean[0] = family.link(((y.low if y.constant else y.mean) - outcome.center) / outcome.scale)
         precision[0] *= 1e-4  # only enough to fix the level that several classes share
@@ -163,7 +163,7 @@ class Regression:
         end = point_at(self.source, start.prior, start.coordinates + start.step, start.estimate)
         return replace(end, converged=True)
 
-    def _start(self, moments: dict[int, Moments]) -> tuple[Point, bool]:
+    def _start(self, moments: list[Moments]) -> tuple[Point, bool]:
         """The mode of the `moments` under the new prior, and whether the likelihood allowed the whole way there.
 
         If it falls by more than shrinkage could explain, the prior's mean and the point both stop short.
@@ -181,17 +181,17 @@ class Regression:
                 break
         return start, length == 1
 
-    def _least_squares(self, prior: GaussianPrior, moments: dict[int, Moments]) -> Floats:
-        """The coordinates at the mode of each predictor's `moments`; those of the others stay."""
-        last, size = self.point, len(prior.baseline)
-        baseline, parts = last.coordinates[:size], [last.coordinates[own] for own in last.prior.positions]
-        for k, own in moments.items():
+    def _least_squares(self, prior: GaussianPrior, moments: list[Moments]) -> Floats:
+        """The coordinates at the mode of each predictor's `moments`."""
+        size = len(prior.baseline)
+        baseline, parts = self.point.coordinates[:size], []
+        for k, own in enumerate(moments):
             root, products = prior.column_roots[k], own.products[:-1]
             root = block_diag(np.eye(size), root) if size else root
             aim = products[:, -1] - products[:, size:-1] @ self.coding.terms.on_columns(prior.means[k])
             precision = np.diag(np.append(np.zeros(size), self.averagings[k].precision))
-            step, parts[k] = np.split(np.linalg.solve(root.T @ products[:, :-1] @ root + precision, aim @ root), [size])
-            baseline = baseline + step
+            step, part = np.split(np.linalg.solve(root.T @ products[:, :-1] @ root + precision, aim @ root), [size])
+            baseline, parts = baseline + step, [*parts, part]
         return np.concatenate([baseline, *parts])
 
     def _refit_variances(self) -> float:

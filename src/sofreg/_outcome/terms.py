@@ -12,7 +12,15 @@ from sofreg._curves.learning.preparation import Prepared
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
-from sofreg._outcome.priors.catalogue import Sampling, SlopePriors, curve_size, slope_priors, usual_gap
+from sofreg._outcome.families.base import Family
+from sofreg._outcome.priors.catalogue import (
+    Sampling,
+    SlopePriors,
+    curve_size,
+    slope_priors,
+    usual_gap,
+    with_discriminants,
+)
 from sofreg._outcome.priors.confounding import confounded_slopes
 
 
@@ -99,7 +107,7 @@ class TermPriors:
     unshrunk: Floats  # (coefficients, q) slopes that are added with standard normal coefficients
 
     @classmethod
-    def of_curve(cls, prepared: Prepared, i: int, units: float, end_odds: float) -> Self:
+    def of_curve(cls, prepared: Prepared, i: int, units: float, family: Family) -> Self:
         """The sample holds this many independent `units`."""
         curve, scores = prepared.model.curves[i], prepared.scores
         seen = np.cov(scores.columns[:, prepared.model.columns(i)].T, bias=True, aweights=scores.outlier_weights**2)
@@ -108,10 +116,13 @@ class TermPriors:
         times = curve.axis.standardise(prepared.sample.predictors.curves[curve.axis.name][:300]).times
         gap = usual_gap(times % 1 if curve.axis.periodic else times)
         sampling = Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap)
+        priors = slope_priors(curve.basis, curve.covariance, sampling, family.end_odds)
+        if family.discriminant_odds:
+            priors = with_discriminants(priors, curve.basis, curve.covariance, sampling, family.discriminant_odds)
         return cls(
             curve.basis.functionals,
             curve_size(curve.basis, curve.covariance),
-            slope_priors(curve.basis, curve.covariance, sampling, end_odds),
+            priors,
             confounded_slopes(curve, units),
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._data.threads import in_parallel
-from sofreg._outcome.averaging import Averaging
+from sofreg._outcome.averaging import Averaging, sweep
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.solver import Point
 
@@ -23,23 +23,21 @@ class Turns:
         self._averagings, self._pilot = averagings, pilot
         self._lags = np.full((len(averagings), len(averagings[0].terms)), np.inf)
         self._informations = np.ones(self._lags.shape)  # at the last turn
-        self._seen: dict[int, Moments] = {}
+        self._seen: list[Moments] = []
         self._share, self._taken = 1.0, False
 
-    def take(self, moments_of: Callable[[int], Moments], informations: Floats, tolerance: float) -> dict[int, Moments]:
-        """Give a turn to each slope that lags by more than `tolerance`. Returns the moments of their predictors."""
-
-        def sweep(k: int) -> Moments:
-            moments, due = moments_of(k), np.flatnonzero(self._lags[k] >= tolerance)
-            profiled = moments.profiled()
-            self._seen[k] = self._seen[k].toward(profiled, self._share) if k in self._seen else profiled
-            self._averagings[k].sweep(self._seen[k], self._pilot, due.tolist())
-            self._informations[k, due] = informations[k]
-            return moments
-
-        predictors = np.flatnonzero((self._lags >= tolerance).any(axis=1)).tolist()
-        self._taken = bool(predictors)
-        return dict(zip(predictors, in_parallel(sweep, predictors), strict=True))
+    def take(self, moments_of: Callable[[int], Moments], informations: Floats, tolerance: float) -> list[Moments]:
+        """Give a turn to each slope that lags by more than `tolerance`. Returns the predictors' moments, if any did."""
+        due = np.flatnonzero(np.sqrt(np.mean(self._lags**2, axis=0)) >= tolerance)
+        self._taken = bool(len(due))
+        if not self._taken:
+            return []
+        moments = in_parallel(moments_of, range(len(self._averagings)))
+        fresh = [own.profiled() for own in moments]
+        self._seen = [old.toward(new, self._share) for old, new in zip(self._seen or fresh, fresh, strict=True)]
+        sweep(self._averagings, self._seen, self._pilot, due.tolist())
+        self._informations[:, due] = informations[:, None]
+        return moments
 
     def measure(self, point: Point, informations: Floats, followed: bool) -> float:
         """The root mean square lag: of a mixture from the `point` in standard errors, or of its information in logs.

@@ -69,6 +69,7 @@ class Family(ABC):
     frailty = False  # whether the rows of a group share a random intercept, and not a working correlation
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
     end_odds = END_ODDS
+    discriminant_odds = 0.0  # of slopes that come from a shift in the curves, against all others
 
     def __init__(self, parameters: tuple[float, ...] = ()) -> None:
         self.parameters = parameters  # any that the family has of its own

@@ -10,6 +10,8 @@ from sofreg._outcome.families.base import LEAST_INFORMATION, Expansion, Family
 
 
 class Binomial(Family):
+    """Once fitted, its parameters may be a factor and a shift for its predictions; see `sharpening`."""
+
     name = "binomial"
     description = "two classes, logit link"
     predictor_scale = "log odds"
@@ -41,6 +43,7 @@ class Multinomial(Binomial):
 
     name = "multinomial"
     description = "classes, softmax link"
+    discriminant_odds = 1.0
 
     def predictors(self, y: NumberSummary) -> int:
         return int(y.high) + 1

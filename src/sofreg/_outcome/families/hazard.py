@@ -137,15 +137,17 @@ class ProportionalHazards(Family):
         expected, score = (chances * cumulative_hazards).sum(axis=0), (chances * scores).sum(axis=0)
         hidden_score = _NODES @ (chances * scores) / (2 * deviation)
         # Louis's identity: the information with v known, less the variance of the score over v.
-        information = expected - (chances * (less_curvature + (scores - score) ** 2)).sum(axis=0)
-        root = np.sqrt(np.maximum(information, np.maximum(0.05 * expected, _TINY)))
-        mean_effect, trend = (1 - expected) / 2, -np.maximum(expected, _TINY) / np.sqrt(12)
+        curvature = np.maximum((chances * (cumulative_hazards - less_curvature)).sum(axis=0), _TINY)
+        information = curvature - (chances * (scores - score) ** 2).sum(axis=0)
+        root = np.sqrt(np.maximum(information, 0.05 * curvature))
+        mean_effect, trend = (1 - curvature) / 2, -curvature / np.sqrt(12)
         return FollowUpExpansion(
             log_likelihood,
             residuals=np.array([score, (hidden_score - mean_effect * score) / trend]) / root,
             on_eta=np.array([root, np.zeros(len(root))])[:, None],
             on_hidden=root * np.array([mean_effect, trend]),
             expected=expected,
+            curvature=curvature,
             shares=exposures / exposure[:, None],
             observed=(score + expected)[:, None] * (intervals[:, None] == np.arange(len(self.ends))),
         )
@@ -156,6 +158,7 @@ class FollowUpExpansion(Expansion):
     """A change in the log hazards moves a subject's two rows by its mean and its trend over the follow-up."""
 
     expected: Floats  # (n,) events, given each subject's outcome
+    curvature: Floats  # (n,) in the log hazard with v known: the same, unless an event has a window
     shares: Floats  # (n, J) of those, by interval
     observed: Floats  # (n, J) events; one in a window counts for more if the hazard there is high
 
@@ -170,7 +173,7 @@ class FollowUpExpansion(Expansion):
         return np.asarray(self.observed - self.expected[:, None] * self.shares - through_rows)
 
     def baseline_information(self, weights: Floats) -> Floats:
-        totals, trends = weights * np.maximum(self.expected, _TINY), self.on_baseline[1]
+        totals, trends = weights * self.curvature, self.on_baseline[1]
         return np.diag(totals @ self.shares) - (self.shares.T * totals) @ self.shares - (trends.T * weights) @ trends
 
 

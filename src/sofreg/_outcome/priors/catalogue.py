@@ -79,6 +79,21 @@ def slope_priors(basis: Basis, covariance: Floats, sampling: Sampling, end_odds:
     )
 
 
+def with_discriminants(
+    priors: SlopePriors, basis: Basis, covariance: Floats, sampling: Sampling, odds: float
+) -> SlopePriors:
+    """With the slopes that tell classes apart if each class shifts the curves by a smooth function.
+
+    Such a slope is the shift times the inverse covariance of the curves as they are seen, as in Fisher's discriminant.
+    """
+    times, values = shapes.TIMES, basis(shapes.TIMES)
+    seen = values @ covariance @ values.T / len(times) + sampling.noise_variance / sampling.points * np.eye(len(times))
+    to_slope = np.linalg.solve(seen, _projection(Basis.for_points(1, basis.periodic), times).T).T
+    roots = [to_slope @ _leading(shapes.squared_exponential(length, basis.periodic), 1e-4) for length in (0.4, 0.2)]
+    discriminants = PriorSet.of(roots, odds).measured(basis.gram)
+    return replace(priors, pilot=(*priors.pilot, discriminants), processes=(*priors.processes, discriminants))
+
+
 def _has_ends(basis: Basis, covariance: Floats) -> bool:
     """Not if the curves come round to where they began: then the last time is like any other, declared so or not."""
     if basis.periodic:
