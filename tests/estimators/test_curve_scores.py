@@ -54,7 +54,7 @@ def test_covariates_follow_as_given_and_are_filled_in_the_gaps(cohort):
     assert sum("lack a covariate" in str(notice.message) for notice in notices) == 1
     assert model.get_feature_names_out().tolist() == ["u_pc1", "v_pc1", "v_pc2", "age", "site[b]", "site[c]"]
     assert_array_equal(columns[20:, 3], age[20:])
-    assert np.std(columns[:20, 3] - age[:20]) < 0.4 * age.std()
+    assert np.median(abs(columns[:20, 3] - age[:20])) < 0.25 * age.std()  # filling in the mean gives 0.67
     assert_array_equal(columns[25:, 4:], site[25:, None] == ["b", "c"])
     assert (columns[15:25, 4:] >= 0).all()
     assert (columns[15:25, 4:].sum(axis=1) <= 1).all()

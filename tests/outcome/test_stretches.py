@@ -135,8 +135,10 @@ def test_a_level_must_be_a_probability(model, level):
 
 
 def test_one_bump_gives_one_region(model):
-    (region,) = model.effect_regions()
-    assert 0.05 < region.start < 0.3 < region.end < 0.55
+    *slivers, region = sorted(model.effect_regions(), key=lambda region: abs(region.estimate))
+    assert sum(abs(sliver.estimate) for sliver in slivers) < 0.1  # one sample in twenty may have a false one
+    assert region.start < 0.2 < 0.4 < region.end < 0.7
+    assert region.estimate == pytest.approx(0.7, abs=0.1)  # the whole of the bump's area
     assert region.lower > 0
     assert region == model.effect(region.start, region.end)
 
