@@ -184,7 +184,7 @@ class Regression:
     def _least_squares(self, prior: GaussianPrior, moments: list[Moments]) -> Floats:
         """The coordinates at the mode of each predictor's `moments`."""
         size = len(prior.baseline)
-        baseline, parts = self.point.coordinates[:size], []
+        baseline, parts = self.point.coordinates[:size], list[Floats]()
         for k, own in enumerate(moments):
             root, products = prior.column_roots[k], own.products[:-1]
             root = block_diag(np.eye(size), root) if size else root

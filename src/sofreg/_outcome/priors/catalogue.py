@@ -87,9 +87,14 @@ def with_discriminants(
     Such a slope is the shift times the inverse covariance of the curves as they are seen, as in Fisher's discriminant.
     """
     times, values = shapes.TIMES, basis(shapes.TIMES)
-    seen = values @ covariance @ values.T / len(times) + sampling.noise_variance / sampling.points * np.eye(len(times))
-    to_slope = np.linalg.solve(seen, _projection(Basis.for_points(1, basis.periodic), times).T).T
-    roots = [to_slope @ _leading(shapes.squared_exponential(length, basis.periodic), 1e-4) for length in (0.4, 0.2)]
+    variances, directions = np.linalg.eigh(values @ covariance @ values.T / len(times))
+    to_coefficients = _projection(Basis.for_points(1, basis.periodic), times) @ directions
+    shifts = [
+        directions.T @ _leading(shapes.squared_exponential(length, basis.periodic), 1e-4) for length in (0.4, 0.2)
+    ]
+    # The noise is the least ridge. Larger ones lead toward the shift itself, as in a regularised discriminant.
+    ridges = sampling.noise_variance / sampling.points + variances[-1] * np.array([1e-4, 3e-3, 3e-2])
+    roots = [to_coefficients / (variances + ridge) @ shift for ridge in ridges for shift in shifts]
     discriminants = PriorSet.of(roots, odds).measured(basis.gram)
     return replace(priors, pilot=(*priors.pilot, discriminants), processes=(*priors.processes, discriminants))
 
