@@ -22,50 +22,41 @@ from sofreg._outcome.priors.catalogue import power_law
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
+from sofreg._outcome.sandwich import Bread
 from sofreg._outcome.sharpening import sharpening
-from sofreg._outcome.state import DRAWS, LatentState
+from sofreg._outcome.state import DRAWS, LatentState, Outcome
 
 
 def finish(
     subjects: Subjects, prepared: Prepared, model: PredictorModel, regression: Regression, n: int
 ) -> tuple[LatentState, Posterior]:
     """`model` is the `prepared` one, as all n subjects have refined it."""
-    point, fitted = regression.point, regression.fitted
-    bread = regression.bread()
-    meat = regression.source.meat(point.estimate, bread)
-    moments = in_parallel(lambda k: regression.moments(k).profiled(), range(len(meat.own)))
-    posterior = Posterior(point, regression.averagings, regression.coding.terms, moments, meat)
+    bread, predictors = regression.bread(), range(len(regression.averagings))
+    meat = regression.source.meat(regression.point.estimate, bread)
+    moments = in_parallel(lambda k: regression.moments(k).profiled(), predictors)
+    posterior = Posterior(regression.point, regression.averagings, regression.coding.terms, moments, meat)
+
     error = curve_model_error(prepared, regression)
-    spread = posterior.spread + error
-    covariances = with_error = posterior.covariances(spread)
-    if error.any() and len(covariances) == 1:  # predictions among more classes do not use it
+    covariances = with_error = posterior.covariances(posterior.spread + error)
+    if error.any() and len(predictors) == 1:  # predictions among more classes do not use it
         covariances = posterior.covariances(posterior.spread)
-    weights = regression.coding.terms.on_columns(posterior.coefficients.T).T
-    rays = [Ray.of(fitted, k, own, moments[k]) for k, own in enumerate(weights)]
-    draws = posterior.draws(DRAWS, spread, rays)
-    evidence, problems = zip(
-        *in_parallel(lambda k: _tests(regression, k, meat.own[k]), range(len(moments))), strict=True
-    )
+    weights = regression.coding.terms.on_columns(posterior.coefficients.T)
+    rays = [Ray.of(regression.fitted, k, weights[:, k], moments[k]) for k in predictors]
+    draws = posterior.draws(DRAWS, posterior.spread + error, rays)
+
+    evidence, problems = zip(*in_parallel(lambda k: _tests(regression, k, meat.own[k]), predictors), strict=True)
     inclusions = whole_inclusions(regression.averagings, list(problems)) if len(model.curves) > 1 else None
 
+    fitted = regression.fitted
     estimate = regression.refitted_estimate()
-    outcome, groups = estimate.outcome, _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
-    if not regression.family.has_noise:
-        typical = float(np.average(fitted.variance, weights=fitted.design.weights))
-        outcome = replace(outcome, typical_hidden=typical, hidden_share=fitted.hidden_share)
+    groups = _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
+    outcomes = _outcomes(fitted, estimate.outcome, bread, sees_everyone=len(prepared.sample) == n)
     information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
 
-    parameters = [outcome.parameters] * len(moments)
-    offset = fitted.design.outcomes.offset  # centred, so a constant one is zero
-    are_plain_rows = len(prepared.sample) == n and estimate.groups is None and (offset is None or not np.ptp(offset))
-    if isinstance(regression.family, Binomial) and are_plain_rows:
-        parameters = sharpening(fitted, bread)
-
-    states = []
-    for k, coefficients in enumerate(posterior.coefficients):
-        state = LatentState(
+    states = [
+        LatentState(
             model,
-            replace(outcome, coefficients=coefficients, parameters=parameters[k]),
+            replace(outcomes[k], coefficients=posterior.coefficients[k]),
             covariance=with_error[k],
             prediction_covariance=covariances[k],
             evidence=evidence[k],
@@ -77,8 +68,21 @@ def finish(
             groups=groups[k],
             inclusions=() if inclusions is None else tuple(inclusions[k].tolist()),
         )
-        states.append(state)
+        for k in predictors
+    ]
     return LatentState.of_classes(states), posterior
+
+
+def _outcomes(fitted: Fitted, outcome: Outcome, bread: Bread, sees_everyone: bool) -> list[Outcome]:
+    """For each predictor, the `outcome` with all that predictions need beside its coefficients."""
+    if not fitted.family.has_noise:
+        typical = float(np.average(fitted.variance, weights=fitted.design.weights))
+        outcome = replace(outcome, typical_hidden=typical, hidden_share=fitted.hidden_share)
+    offset = fitted.design.outcomes.offset
+    can_leave_out = sees_everyone and fitted.estimate.groups is None and (offset is None or not np.ptp(offset))
+    if isinstance(fitted.family, Binomial) and can_leave_out:
+        return [replace(outcome, parameters=parameters) for parameters in sharpening(fitted, bread)]
+    return [outcome] * len(fitted.eta)
 
 
 def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], list[Problem]]:
