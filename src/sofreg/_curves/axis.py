@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sofreg._data.arrays import Floats, as_floats
+from sofreg._data.arrays import Floats, Ints, as_floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, warn
 
@@ -23,6 +23,7 @@ class Axis:
     periodic: bool
     center: float
     scale: float
+    merges_repeats: bool = True  # not so in models of formats 1 and 2
 
     def __post_init__(self) -> None:
         if not (self.start < self.end and self.scale > 0):
@@ -33,14 +34,27 @@ class Axis:
         return self.end - self.start
 
     def standardise(self, curves: Curves) -> Curves:
-        """Wrap periodic times; otherwise move points just outside the domain to its edge and leave out the rest."""
-        t, offsets = self._unit(curves.times), curves.offsets
+        """Without `repeats`. Unless periodic, points just outside the domain move to its edge, and the rest go."""
+        t, offsets, left_out = self._unit(curves.times), curves.offsets, self.repeats(curves)
         values = (curves.values - self.center) / self.scale
         if not self.periodic and len(t) and (t.min() < 0 or t.max() > 1):
-            far = np.abs(t - 0.5) > 0.5 + TOLERATED
-            t, values = np.clip(t[~far], 0, 1), values[~far]
-            offsets = offsets - np.searchsorted(np.flatnonzero(far), offsets)
+            left_out = np.union1d(left_out, np.flatnonzero(np.abs(t - 0.5) > 0.5 + TOLERATED))
+            t = np.clip(t, 0, 1)
+        if len(left_out):
+            t, values = np.delete(t, left_out), np.delete(values, left_out)
+            offsets = offsets - np.searchsorted(left_out, offsets)
         return Curves(t, values, offsets)
+
+    def repeats(self, curves: Curves) -> Ints:
+        """The positions of points with the time and the value of the subject's last one.
+
+        Measurements that agree exactly would prove that there is no noise, but they are nearly always copies.
+        """
+        if not self.merges_repeats:
+            return np.empty(0, dtype=np.int64)
+        later = 1 + np.flatnonzero(curves.times[1:] == curves.times[:-1])
+        later = later[curves.values[later] == curves.values[later - 1]]
+        return later[curves.offsets[np.searchsorted(curves.offsets, later)] != later]
 
     def count_outside(self, curves: Curves) -> tuple[int, int]:
         """The numbers of points just outside the domain and far outside it."""

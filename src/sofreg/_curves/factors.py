@@ -123,6 +123,11 @@ class OutlierRule:
         middle = float(over_median[last // 2] + over_median[(last + 1) // 2]) / 2
         return max(1.0, upper * min(max(upper / max(middle, 1e-300), 1), _LONGEST_TAIL))
 
+    def kurtosis(self, distances: Floats) -> float:
+        """Mardia's, over that of a Gaussian law; at least one."""
+        scale = distances.sum() / self._points.sum()
+        return max(1.0, float(distances @ distances / max(scale**2 * (self._points @ (self._points + 2)), 1e-300)))
+
     def outlier_weights(self, distances: Floats, inflation: float) -> Floats:
         """``min(1, limit / distance)``, (n,), with the limit widened by `inflation`."""
         limit = self.limit * inflation

@@ -35,9 +35,10 @@ class _Group:
 
 @dataclass(frozen=True)
 class Notices:
-    """Points outside each domain, subjects with no points to use, wild points, and subjects unlike the rest."""
+    """Points outside each domain, subjects with repeated, wild or no points, and those unlike the rest."""
 
     outside: Ints  # (curves, 2)
+    repeated: _Group
     empty: _Group
     wild: _Group
     unlike: _Group
@@ -49,7 +50,12 @@ class Notices:
         outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
         filled = np.isin(np.arange(len(predictors)), scores.filling.rows if scores.filling else [])
         distances = Distances.of(model.curves, scores)
-        chosen = scores.points == 0, scores.wild_points > 0, distances.unlike, distances.extrapolated, filled
+        repeated = np.zeros(len(predictors), dtype=bool)
+        for curve in model.curves:
+            own = predictors.curves[curve.axis.name]
+            repeated[np.searchsorted(own.offsets, curve.axis.repeats(own)) - 1] = True
+        empty, wild = scores.points == 0, scores.wild_points > 0
+        chosen = repeated, empty, wild, distances.unlike, distances.extrapolated, filled
         return cls(outside, *(_Group.of(predictors, subjects) for subjects in chosen))
 
     def __add__(self, other: Self) -> Self:
@@ -58,6 +64,11 @@ class Notices:
     def issue(self, model: PredictorModel, treatment: str) -> None:
         for curve, (near, far) in zip(model.curves, self.outside, strict=True):
             curve.axis.warn_outside(near, far)
+        if self.repeated.count:
+            warn(
+                f"Subjects {self.repeated} have repeated rows, with the same time and the same value. Each was counted "
+                "once, since copies would hide the measurement noise. Check how the data were merged."
+            )
         if self.empty.count:
             warn(
                 f"Subjects {self.empty} have no observed points in the domain, so the mean curve stands in for theirs."

@@ -1,7 +1,7 @@
 """Roots of positive semidefinite matrices at the cost of their rank, for uses in which any root will do."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigh, lapack
 
 from sofreg._data.arrays import Floats, Ints
 
@@ -16,6 +16,15 @@ def pivoted_cholesky(matrix: Floats, tolerance: float = 1e-16) -> tuple[Floats, 
     factor, order, rank, _ = lapack.dpstrf(matrix.T, tol=tolerance * max(matrix.trace(), 0), lower=True)
     order = order.astype(np.int64) - 1
     return np.triu(factor.T[:rank]).take(np.argsort(order), axis=1), order[:rank]
+
+
+def leading_components(rows: Floats, count: int) -> Floats:
+    """The `count` leading principal components of ``rows' rows``, (count, K), each as long as its deviation."""
+    wide = len(rows) < rows.shape[1]  # the shorter side gives the same components sooner
+    square = rows @ rows.T if wide else rows.T @ rows
+    variances, directions = eigh(square, subset_by_index=(len(square) - count, len(square) - 1))
+    components = directions.T @ rows if wide else (directions * np.sqrt(variances.clip(0))).T
+    return np.asarray(components[::-1])
 
 
 def strong_rows(rows: Floats, share: float) -> Floats:

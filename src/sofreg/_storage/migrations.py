@@ -44,8 +44,11 @@ def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
 def _from_format_2(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
         header["layout"].fields["offset"] = None
+    state = header["state"].fields
+    if header["state"].name in ("LatentState", "ScoresState"):
+        for curve in state["predictors"].fields["curves"]:
+            curve.fields["axis"].fields["merges_repeats"] = False
     if header["state"].name == "LatentState":
-        state = header["state"].fields
         state.update(has_offset=False, smooths_draws=False)
         for fit in (state, *(further.fields for further in state["further_classes"])):
             fit["outcome"].fields["discounts_all"] = False

@@ -47,7 +47,7 @@ SCHEMA = Schema(
     ClassFit=(ClassFit, "outcome covariance prediction_covariance evidence slope_deviations groups inclusions"),
     Transform=(Transform, "logged counted"),
     FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause"),
-    Axis=(Axis, "name start end periodic center scale"),
+    Axis=(Axis, "name start end periodic center scale merges_repeats"),
     Covariate=(Covariate, "name levels centers scales filled"),
     Outcome=(
         Outcome,

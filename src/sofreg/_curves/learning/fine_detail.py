@@ -77,7 +77,7 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     dense = np.flatnonzero(curves.counts > 0.85 * basis.size)
     if basis.size < Basis.for_points(np.inf, basis.periodic).size or len(dense) < max(4, len(curves) / 2):
         return None
-    curves = curves[dense[:_SUBJECTS]]
+    curves = _in_one_cycle(curves[dense[:_SUBJECTS]])
     times = _common_axis(curves)
     if times is None:
         return None
@@ -102,6 +102,14 @@ def find_detail(curves: Curves, basis: Basis) -> FineDetail | None:
     scores = residuals @ values / len(times)
     noise /= 1 - overall / len(table)  # a new subject fits the details less well than these do
     return FineDetail(Details(times, values), scores, table - scores @ values.T, noise, span)
+
+
+def _in_one_cycle(curves: Curves) -> Curves:
+    """Periodic times may go round again. Rounding lets those meet the times of the first round."""
+    if curves.times.min() >= 0 and curves.times.max() <= 1:
+        return curves
+    subjects = np.repeat(np.arange(len(curves)), curves.counts)
+    return Curves.from_long(subjects, np.round(curves.times % 1, 9) % 1, curves.values)
 
 
 def _common_axis(curves: Curves) -> Floats | None:

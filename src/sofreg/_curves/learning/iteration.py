@@ -2,7 +2,7 @@
 
 Each round updates the spectra, the factors and the shapes in turn, to lower the penalised deviance::
 
-    sum_i (squared Mahalanobis distance_i + log det V_i) + the priors' penalties + FACTOR_PRICE r log n
+    sum_i (squared Mahalanobis distance_i + log det V_i) + the priors' penalties + r log n
 
 where V_i is the covariance of subject i's measurements.
 """
@@ -16,23 +16,23 @@ from operator import methodcaller
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from scipy.linalg import eigh
 
 from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, SeenShapes, with_padding_row
+from sofreg._curves.learning.levels import KNOTS, LONGEST_STEP
 from sofreg._curves.learning.residual_sums import ResidualSums, residual_sums
 from sofreg._curves.learning.shapes import Shapes
-from sofreg._curves.learning.spectrum import KNOTS, Spectrum
+from sofreg._curves.learning.spectrum import Spectrum
 from sofreg._curves.stacks.base import Conditioned, each_block
 from sofreg._curves.stacks.sorting import make_blocks
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.basis import Basis
+from sofreg._numerics.linalg import inverse_cholesky
+from sofreg._numerics.roots import leading_components
 
 T = TypeVar("T")
 
-_FAINTEST_FACTOR = 0.02  # signal-to-noise ratio per subject
-FACTOR_PRICE = 2.0  # times log n, as in BIC: for the prior variances fitted to each factor
 _TOLERANCE = 0.7  # in units of the deviance
 _SETBACK = 20.0  # the deviance is approximate, so smaller rises are let through
 
@@ -49,7 +49,6 @@ class Sample:
         # Fewer than the points where a subject's are compressed to K.
         self.own_observations = [np.append(np.minimum(curve.counts, basis.size), 0) for curve, basis in pairs]
         self.observations = [int(own.sum()) for own in self.own_observations]
-        self.dense = all(np.median(curve.counts) > basis.size for curve, basis in pairs)
         self.outliers = OutlierRule(np.sum([curve.counts for curve in curves], axis=0))
         self.sums_of_squares = np.zeros(self.n + 1)
         for curve in curves:
@@ -71,7 +70,7 @@ class Learner:
     def __init__(self, sample: Sample) -> None:
         fixed = sample.known.shape[1]
         self.estimates = [CurveEstimate(Shapes(basis, fixed), Spectrum(basis)) for basis in sample.bases]
-        self.rank = 0
+        self.rank, self._selective = 0, False
         self._grams: list[Floats] = []  # per curve, the information about the coefficients, (K, K)
         self._start_on(sample, sample.sums_of_squares)
 
@@ -87,6 +86,7 @@ class Learner:
         rule, distances = self.sample.outliers, distances[:-1]
         weights = rule.outlier_weights(distances, rule.inflation(distances))
         self._outlier_weights = np.append(weights, 1.0)
+        self._kurtosis = rule.kurtosis(weights**2 * distances)
 
     def _snapshot(self) -> Self:
         snapshot = copy(self)
@@ -114,40 +114,40 @@ class Learner:
             gain = current.deviance - trial.deviance
             if gain < -_SETBACK:
                 for curve, tried in zip(current.estimates, trial.estimates, strict=True):
-                    curve.spectrum.tighten(tried.spectrum)
+                    curve.spectrum.step_limit = tried.spectrum.last_step / 3
                 continue
             trial._converged = abs(gain) < _TOLERANCE
             current = trial
         return current
 
     def grown(self, count: int) -> Self:
-        """A copy with `count` new factors along the main directions of what the stationary part now explains."""
+        """A copy with `count` new factors along the `_starting_loadings`."""
         grown = self._snapshot()
         for curve, loadings in zip(grown.estimates, self._starting_loadings(count), strict=True):
             curve.shapes.extend(loadings)
-            curve.spectrum.loosen()
+            curve.spectrum.step_limit = LONGEST_STEP
         grown.rank += count
-        grown.deviance, grown._converged = np.inf, False
+        grown.deviance, grown._converged, grown._selective = np.inf, False, False
         return grown
 
+    def selective(self) -> Self:
+        """A copy that drops each factor whose gain in deviance is under log n, its price in Schwarz's criterion."""
+        selective = self._snapshot()
+        selective._converged, selective._selective = False, True
+        return selective
+
     def _starting_loadings(self, count: int) -> list[Floats]:
-        """Per curve, (K, count): principal components of the stationary part's standardised scores."""
-        deviations = [np.sqrt(curve.spectrum.variances) for curve in self.estimates]
-        by_curve = [np.zeros((self.sample.n + 1, len(sd))) for sd in deviations]
-        for own, sd, parts in zip(by_curve, deviations, self._gradients, strict=True):
+        """Per curve, (K, count): the smooth directions in which subjects vary most beyond what is expected."""
+        n, roots, whitened = self.sample.n, [], []
+        for basis, gram, parts in zip(self.sample.bases, self._grams, self._gradients, strict=True):
+            roughness = np.diag(((1 + basis.frequencies) / 2) ** 4)
+            roots.append(inverse_cholesky((gram / n + roughness)[None])[0].T)
+            whitened.append(np.zeros((n + 1, basis.size)))
             for rows, gradients in parts:
-                own[rows] = gradients * sd
-        scores = np.column_stack(by_curve)
-        by_subject = len(scores) < scores.shape[1]  # the shorter side gives the same components sooner
-        square = (scores @ scores.T if by_subject else scores.T @ scores) / self.sample.n
-        eigenvalues, eigenvectors = eigh(square, subset_by_index=(len(square) - count, len(square) - 1))
-        if by_subject:
-            components = scores.T @ eigenvectors / np.sqrt(self.sample.n)
-        else:
-            components = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
-        loadings = np.concatenate(deviations)[:, None] * components
-        curve_starts = np.cumsum([basis.size for basis in self.sample.bases])[:-1]
-        return np.split(loadings[:, ::-1], curve_starts)
+                whitened[-1][rows] = gradients @ roots[-1]
+        components = leading_components(np.column_stack(whitened), count).T / np.sqrt(n)
+        by_curve = np.split(components, np.cumsum([len(root) for root in roots])[:-1])
+        return [root @ own for root, own in zip(roots, by_curve, strict=True)]
 
     def _round(self) -> None:
         """Update every part of the model once, and record the deviance."""
@@ -167,11 +167,11 @@ class Learner:
         distances = self._collect_residuals(blocks, seen, factors, known)
 
         deviance = factors.log_determinant + sum(block.log_determinant for own in blocks for block in own)
-        for curve in self.estimates:
-            # The factors' log determinant already counts the loadings' degrees of freedom.
-            deviance += curve.shapes.penalty + curve.spectrum.penalty - curve.shapes.freedom[known.shape[1] :].sum()
+        for curve, points in zip(self.estimates, self.sample.points, strict=True):
+            deviance += curve.shapes.penalty + curve.spectrum.penalty(points)
+            deviance -= curve.shapes.freedom[known.shape[1] :].sum()  # the factors' log determinant counts these too
         deviance += distances @ (2 / weights - 1)  # the robust loss that has these weights
-        self.deviance = deviance + FACTOR_PRICE * self.rank * np.log(self.sample.n)
+        self.deviance = deviance + self.rank * np.log(self.sample.n)
         self._spectrum_step_due = True
         self._weigh_outliers(distances / weights**2)
 
@@ -214,7 +214,8 @@ class Learner:
         centred = factors.mean - known @ shift
         root = np.linalg.cholesky((centred.T @ centred + factors.covariance.sum(axis=0)) / n)
         signal_to_noise, rotation = self._principal_factors(root, fixed)
-        strong = signal_to_noise > _FAINTEST_FACTOR * n
+        gains = signal_to_noise - n * np.log1p(signal_to_noise.clip(0) / n)  # what the deviance would rise by without each
+        strong = gains > (np.log(n) if self._selective else 1e-4)
 
         mixing = np.eye(fixed + self.rank)
         mixing[fixed:, :fixed] = shift.T
@@ -243,7 +244,7 @@ class Learner:
         second_moments = regressors[:, :, None] * regressors[:, None]
         second_moments[:, fixed:, fixed:] += factors.covariance
         for curve, own, gram in zip(self.estimates, blocks, self._grams, strict=True):
-            curve.shapes.update(own, gram, regressors, second_moments)
+            curve.shapes.update(own, gram, regressors, second_moments, self._kurtosis)
 
     def _collect_residuals(
         self, blocks: list[list[Conditioned]], seen: list[list[SeenShapes]], factors: Factors, known: Floats

@@ -68,10 +68,11 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
     bases, grids = bases_and_grids(curves, axes)
 
+    mean_points = [_mean_points(axis, batch, summaries) for axis in axes]
+
     final_size, search_size = sample_sizes(curves, bases, n)
     kept = slice(final_size) if batch.groups is None else together(batch.groups[:final_size])
     batch, curves = batch[kept], [curve[kept] for curve in curves]
-    mean_points = [summaries.times[axis.name].count / n for axis in axes]
 
     details = in_parallel(lambda i: find_detail(curves[i], bases[i]), range(len(curves)))
     plain = [i for i, detail in enumerate(details) if detail is None]
@@ -108,6 +109,12 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     fit, coded = fit_all if any(details) else fit_plain, known_columns(covariates, batch.predictors)
     prepared = _fit_with_gaps(fit, curves, coded, whitener) if np.isnan(coded).any() else fit(coded @ whitener)
     return replace(prepared, scores=prepared.model.score_standardised(curves, coded, prepared.scores))
+
+
+def _mean_points(axis: Axis, sample: Batch, summaries: ColumnSummaries) -> float:
+    """Per subject, less the share of them that the sample shows to be repeats."""
+    curves = sample.predictors.curves[axis.name]
+    return summaries.times[axis.name].count / summaries.y.count * (1 - len(axis.repeats(curves)) / len(curves.times))
 
 
 def _fit_with_gaps(

@@ -7,7 +7,7 @@ and a gain. Their posterior variance is kept, which is what stops few subjects f
 
 import numpy as np
 
-from sofreg._curves.learning.spectrum import CURVATURE, KNOTS, knot_weights
+from sofreg._curves.learning.levels import KNOTS, Knots
 from sofreg._curves.stacks.base import Conditioned, each_block
 from sofreg._data.arrays import Bools, Floats
 from sofreg._numerics.basis import Basis
@@ -16,7 +16,6 @@ from sofreg._numerics.linalg import inverse_cholesky, log_determinants, products
 _SOLVER_STEPS = 2  # each round starts from the last, so a few conjugate gradient steps keep up
 _EXTRAS = [0, -1]  # the rows of the constant and of the multiple of the mean
 _LOG_VARIANCES = (-40.0, 6.0)
-_PENALTY = CURVATURE / 2
 
 
 class Shapes:
@@ -28,10 +27,10 @@ class Shapes:
     """
 
     def __init__(self, basis: Basis, known: int) -> None:
-        knots, self._weights = knot_weights(basis)
+        self._knots = Knots(basis, decay=6)  # so at least 4, as for a cubic spline: with less, they would have kinks
+        self._weights, self._known = self._knots.weights, known
         self._terms = np.zeros((basis.size + 1, known))
-        self._mean_levels = np.log(0.3) - 3 * knots
-        self._shared_levels = -3 * knots
+        self._mean_levels, self._shared_levels = self._knots.usual - 1, self._knots.usual
         self._log_scales = np.full(known - 1, np.log(0.03))
         self._extra_variances = np.full((2, known - 1), 0.03)
         self._mean_shape = np.zeros(basis.size)
@@ -68,10 +67,12 @@ class Shapes:
         self._extra_variances = np.column_stack([self._extra_variances, sizes])
         self.freedom = np.append(self.freedom, np.zeros(loadings.shape[1]))
 
-    def update(self, blocks: list[Conditioned], gram: Floats, regressors: Floats, second_moments: Floats) -> None:
+    def update(
+        self, blocks: list[Conditioned], gram: Floats, regressors: Floats, second_moments: Floats, kurtosis: float
+    ) -> None:
         """Regress the values on the subjects' regressors, then update the priors.
 
-        `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J).
+        `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J). `kurtosis` is the subjects'.
         """
         self._terms[:-1, 0], self._terms[-1, 0] = self.coefficients[:, 0], 0
         self._mean_shape = np.append(0, self._terms[1:-1, 0])
@@ -86,6 +87,8 @@ class Shapes:
         squares = standardised**2
         self.freedom = term_freedom.sum(axis=0)
         self.penalty = float(log_determinants(self._inverse_roots).sum() + squares.sum())
+        # Under heavy tails a covariance is this many times as uncertain, and its chance errors would pass for ripples.
+        squares[:, self._known :] /= kurtosis
         self._update_priors(squares, term_freedom)
 
     def _factorise(self, informations: Floats) -> Floats:
@@ -163,24 +166,16 @@ class Shapes:
     def _step_mean_prior(self, gradient: Floats, curvature: Floats) -> None:
         """Move the mean's levels; the arguments are (K - 1,)."""
         weights = self._weights[1:]
-        hessian = (weights.T * curvature) @ weights + _PENALTY
-        level_gradient = weights.T @ gradient - _PENALTY @ self._mean_levels
-        self._mean_levels = self._mean_levels + _newton(hessian, level_gradient)
+        step = self._knots.step(self._mean_levels, weights.T @ gradient, (weights.T * curvature) @ weights)
+        self._mean_levels = self._mean_levels + step
 
     def _step_shared_prior(self, gradient: Floats, curvature: Floats) -> None:
         """Move the other functions' shared levels and their scales jointly; the arguments are (K - 1, J - 1)."""
         weights = self._weights[1:]
         hessian = np.diag(np.append(np.zeros(KNOTS), curvature.sum(axis=0)))
-        hessian[:KNOTS, :KNOTS] = (weights.T * curvature.sum(axis=1)) @ weights + _PENALTY
+        hessian[:KNOTS, :KNOTS] = (weights.T * curvature.sum(axis=1)) @ weights
         hessian[:KNOTS, KNOTS:] = weights.T @ curvature
         hessian[KNOTS:, :KNOTS] = hessian[:KNOTS, KNOTS:].T
-        level_gradient = weights.T @ gradient.sum(axis=1) - _PENALTY @ self._shared_levels
-        step = _newton(hessian, np.append(level_gradient, gradient.sum(axis=0)))
-        self._shared_levels = self._shared_levels + step[:KNOTS]
-        self._log_scales = self._log_scales + step[KNOTS:]
-
-
-def _newton(hessian: Floats, gradient: Floats) -> Floats:
-    """A Newton step, damped and bounded because the evidence is flat in variances that the data do not determine."""
-    step = np.linalg.solve(hessian + 0.3 * np.eye(len(gradient)), gradient)
-    return np.asarray(np.clip(step, -1.5, 1.5))
+        levels = np.append(self._shared_levels, self._log_scales)
+        levels += self._knots.step(levels, np.append(weights.T @ gradient.sum(axis=1), gradient.sum(axis=0)), hessian)
+        self._shared_levels, self._log_scales = levels[:KNOTS], levels[KNOTS:]
