@@ -10,7 +10,7 @@ END_NAMES = {"start": "first value", "end": "last value", "start_trend": "first 
 
 def is_worth_showing(effect: Effect, state: LatentState) -> bool:
     """If it has about a one in five chance of being there at all. Only smoothed draws put that in the p-value."""
-    return abs(effect.estimate) > effect.standard_error / 2 and (effect.pvalue < 0.8 or not state.smooths_draws)
+    return abs(effect.estimate) > effect.standard_error / 2 and (effect.pvalue < 0.8 or not state.slope_biases)
 
 
 def notable_ends(model: Any, name: str, level: float, label: Any) -> dict[str, Effect]:

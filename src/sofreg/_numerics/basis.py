@@ -13,6 +13,8 @@ MARGIN = 0.125
 # What a slope may have beside its function of time, on a domain that has ends.
 END_EFFECTS = ("start", "end", "start_trend", "end_trend")
 _TREND_WINDOW = 0.2  # a trend is the least squares slope over this much of the domain
+# The squared norms of the slopes over that window which would mimic the end effects.
+END_SIZES = np.repeat([1 / _TREND_WINDOW, 12 / _TREND_WINDOW**3], 2)
 _AT_END = 1e-3  # a stretch that comes this close holds the end, since people round the domain
 _SIZES = (64, 160)
 

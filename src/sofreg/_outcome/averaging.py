@@ -89,8 +89,6 @@ class Averaging:
         self.known_mean, self.known_precision = known_mean, known_precision
         self.columns = consecutive([len(known_precision), *(len(term.functionals) for term in terms)])[1:]
         self.inclusions = np.full(len(terms), 0.5)  # the probability that each curve has any effect
-        # False where the pilot left the usual priors no weight beside a calibration, so that they need no solving.
-        self.usual = [True] * len(terms)
         self.matched = [MatchedPrior.zero(term.size) for term in terms]
         self.mixtures: dict[int, Mixture] = {}
         self.dispersion = 1.0  # the variance of an outcome of weight one
@@ -152,18 +150,15 @@ class Averaging:
         return [joint.given(i, unshrunk=False) for i in range(len(self.terms))]
 
 
-def sweep(averagings: list[Averaging], moments: list[Moments], pilot: bool, slopes: Iterable[int]) -> None:
-    """Give each of these `slopes` one turn in every predictor, over its pilot priors or all of them."""
+def sweep(averagings: list[Averaging], moments: list[Moments], slopes: Iterable[int]) -> None:
+    """Give each of these `slopes` one turn in every predictor."""
     predictors, first = range(len(averagings)), averagings[0]
     joints = in_parallel(lambda k: _Joint(averagings[k], moments[k]), predictors)
 
     def turn(i: int) -> None:
-        priors = first.terms[i].priors
         others, problems = zip(*in_parallel(lambda joint: joint.given(i), joints), strict=True)
-        chosen = priors.pilot if pilot else priors.full if first.usual[i] else priors.calibrations
-        mixtures = Mixture.of(list(problems), chosen, first.terms[i].curve_size, _odds_off(averagings, i))
-        if pilot:
-            first.usual[i] = any(mixture.usual for mixture in mixtures)
+        term = first.terms[i]
+        mixtures = Mixture.of(list(problems), term.priors, term.curve_size, _odds_off(averagings, i))
 
         def take(k: int) -> None:
             averagings[k].take(i, mixtures[k], others[k])
@@ -182,7 +177,7 @@ def whole_inclusions(averagings: list[Averaging], problems: list[list[Problem]])
     if any(term.unshrunk.size for term in averagings[0].terms):
         for i, term in enumerate(averagings[0].terms):
             own = [each[i] for each in problems]
-            mixtures = Mixture.of(own, term.priors.pilot, term.curve_size, _odds_off(averagings, i))
+            mixtures = Mixture.of(own, term.priors, term.curve_size, _odds_off(averagings, i))
             inclusions[:, i] = [mixture.inclusion for mixture in mixtures]
     return inclusions
 

@@ -18,7 +18,7 @@ from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.mixture import Problem
 from sofreg._outcome.posterior import Posterior
-from sofreg._outcome.priors.catalogue import power_law
+from sofreg._outcome.priors.kernels import power_law
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
@@ -53,6 +53,7 @@ def finish(
     outcomes = _outcomes(fitted, estimate.outcome, bread, sees_everyone=len(prepared.sample) == n)
     information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
 
+    curves = range(len(model.curves))
     states = [
         LatentState(
             model,
@@ -65,6 +66,7 @@ def finish(
             working_variance=float(1 / max(information[k].mean(), 1e-100)),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
             slope_deviations=tuple(own[k] for own in draws),
+            slope_biases=tuple(np.float32(regression.averagings[k].mixtures[i].bias_covariance()) for i in curves),
             groups=groups[k],
             inclusions=() if inclusions is None else tuple(inclusions[k].tolist()),
         )

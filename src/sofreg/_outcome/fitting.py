@@ -6,7 +6,6 @@ import numpy as np
 
 from sofreg._curves.learning.grid_noise import noise_as_signal
 from sofreg._curves.learning.preparation import Prepared, prepare
-from sofreg._curves.scores import Scores
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.progress import stage
@@ -31,10 +30,6 @@ class CurveOptions:
     periodic: PeriodicOption = False
     log: LogOption = False
     count_visits: bool = False
-
-
-_FOLLOWED = 2.5  # standard errors
-_CONTRADICTED = 0.6  # well below one, which a response with no noise of its own would reach by chance
 
 
 def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> LatentState:
@@ -79,23 +74,15 @@ def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
 def _regress_on_sample(
     prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None
 ) -> tuple[Prepared, Regression]:
-    """Also decides whether a shared grid's point-to-point variation is noise or part of the curve."""
+    """Also decides whether a shared grid's point-to-point variation is noise or part of the curve.
+
+    Both readings give the measurements the same law. Calling it noise corrects the slope for attenuation, and a
+    correction that more than doubles the slope rests on little but that choice, so it is not made. Classes and
+    events need no such check: their slopes already pay for the signal that they hide.
+    """
     regression = Regression(prepared, outcome, summaries, groups)
-    if (reread := noise_as_signal(prepared)) is None:
-        return prepared, regression
-    if _follows_noise(regression, reread.scores):
-        return reread, Regression(reread, outcome, summaries, groups)
-    # A slope that must hide more variance than the outcome has left is already reading the "noise".
-    if regression.fitted.hidden_share < _CONTRADICTED:
-        other = Regression(reread, outcome, summaries, groups)
-        if other.fitted.variance.mean() < _CONTRADICTED * regression.fitted.variance.mean():
-            return reread, other
+    if regression.family.has_noise and (reread := noise_as_signal(prepared)):
+        uncorrected = Regression(reread, outcome, summaries, groups)
+        if regression.slope_size > 2 * uncorrected.slope_size:
+            return reread, uncorrected
     return prepared, regression
-
-
-def _follows_noise(regression: Regression, reread: Scores) -> bool:
-    """Whether the residuals follow what the slope would make of the noise, if that were part of the curve."""
-    fitted = regression.fitted
-    moves = (reread.columns - fitted.design.columns) @ fitted.weights[:, 0]
-    moves *= np.sqrt(fitted.information[0])
-    return bool(moves @ fitted.residuals(0) > _FOLLOWED * np.linalg.norm(moves) > 0)

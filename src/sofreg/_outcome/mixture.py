@@ -15,7 +15,7 @@ from sofreg._data.arrays import Floats, Ints
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.roots import pivoted_cholesky
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights, shared_weights
-from sofreg._outcome.priors.sets import Priors, PriorSet
+from sofreg._outcome.priors.sets import PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a prior
 _WORTH_THREADS = 10_000  # numbers in the design
@@ -51,19 +51,6 @@ class Problem:
             response = response.clip(-room, room)
         return cls(scores @ functionals, response, total, count, unit_scale, scores)
 
-    @cached_property
-    def least_variance(self) -> float:
-        """A rough estimate of the noise's variance, from a fit on the best-measured directions."""
-        if self.unit_scale:
-            return 1.0
-        # The faintest rows are partly rounding error, which would show in the samples of priors that this steers.
-        squares = np.vecdot(self.scores, self.scores)
-        clear = squares > 1e-9 * squares.max(initial=0)
-        leading, scores, most = self.response[clear], self.scores[clear], int(self.count // 3)
-        if len(leading) > most:
-            leading = (leading @ np.linalg.eigh(scores @ scores.T)[1])[::-1][:most]
-        return max(self.total - float(leading @ leading), 1e-12 * self.total) / (self.count - len(leading))
-
 
 class Mixture:
     """The posterior of slope b, averaged over sets of priors."""
@@ -75,14 +62,12 @@ class Mixture:
         self._sets = [(path, weight[:, 0]) for path, weight in zip(paths, weights, strict=True)]
         # The probability that the slope is large enough for the data to show.
         self.inclusion = float(sum(np.vdot(weight, path.freedom > 0.5) for path, weight in self._sets))
-        # The probability of the priors that are not calibrations; zero if each is negligible.
-        self.usual = float(sum(weight.sum() for path, weight in self._sets if not path.directions.priors.calibration))
         self.dispersion = float(sum(np.vdot(weight, path.dispersions) for path, weight in self._sets))
         self.freedom = float(sum(np.vdot(weight, path.freedom) for path, weight in self._sets))
 
     @classmethod
     def of(
-        cls, problems: list[Problem], priors: Iterable[Priors], curve_size: float, odds_off: float = 0.0
+        cls, problems: list[Problem], priors: Iterable[PriorSet], curve_size: float, odds_off: float = 0.0
     ) -> list[Self]:
         """One for each class's slope on a curve; see `shared_weights`. Most outcomes have only one.
 
@@ -91,11 +76,8 @@ class Mixture:
         if odds_off:
             # A zero slope is the same at every scale, and the size prior leaves the others only a third of theirs.
             priors = [PriorSet.of([np.zeros((1, 1))], odds_off / 3), *priors]
-        clearest = max(problems, key=lambda problem: problem.total)
 
-        def solve(candidates: Priors) -> list[Paths]:
-            if not isinstance(candidates, PriorSet):
-                candidates = candidates.given(clearest.design, clearest.response, clearest.least_variance)
+        def solve(candidates: PriorSet) -> list[Paths]:
             directions = [Directions.of(candidates, problem.design) for problem in problems]
             information = np.mean([own.information for own in directions], axis=0)
             return [
@@ -103,7 +85,7 @@ class Mixture:
                 for own, p in zip(directions, problems, strict=True)
             ]
 
-        is_large = len(problems) * clearest.design.size >= _WORTH_THREADS
+        is_large = len(problems) * problems[0].design.size >= _WORTH_THREADS
         paths = [
             list(own) for own in zip(*(in_parallel(solve, priors) if is_large else map(solve, priors)), strict=True)
         ]
@@ -122,6 +104,16 @@ class Mixture:
             offsets[:, :size] += means
             covariance += (offsets.T * weights.sum(axis=1)) @ offsets
         return covariance
+
+    def bias_covariance(self) -> Floats:
+        """The part of the `covariance` that is the error of shrinkage and not of sampling, (K, K).
+
+        The mean moves with the response by ``covariance @ design' / dispersion``, which gives its sampling error.
+        """
+        moves = self.covariance @ self.problem.design.T / self.dispersion
+        shares, directions = np.linalg.eigh(self.problem.design @ moves)
+        sampling = moves @ directions / np.sqrt(np.maximum(shares, 1))  # two humps can make a share pass one
+        return np.asarray(self.covariance - self.dispersion * sampling @ sampling.T)
 
     def draws(self, noise: Floats) -> tuple[Floats, Floats]:
         """For each row of white `noise`, (draws, K), a component's mean and a deviation from it, both (draws, K).

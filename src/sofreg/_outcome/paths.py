@@ -24,14 +24,10 @@ from sofreg._data.arrays import Floats, Ints
 from sofreg._outcome.priors.sets import PriorSet
 
 _LOG_SIGNALS = np.arange(-5.0, 25.0)  # the prior's signal-to-noise ratio, summed over all subjects
-_SIGNALS = np.exp(_LOG_SIGNALS)
-_LOG_SCALE_PRIOR = 0.5 * np.minimum(_LOG_SIGNALS, 0)  # log-uniform once the data can see the slope
-# A Beta prior on the share of the degrees of freedom spent: the evidence alone cannot reject interpolation.
-_THRIFT = 4.0
 _NATURAL_SIZE = 2.0  # standard deviations of the outcome for one of the curves
-# On one direction's signal-to-noise ratio in one subject. Without a ceiling, a prior that reaches a faint direction
-# expects a huge effect from every stronger one, and the evidence then prefers no effect at all.
-_CEILINGS = np.array([np.inf, 4, 1, 0.25])
+# The exponent of a Beta prior on the share of the degrees of freedom that is left. With few subjects the evidence alone
+# cannot reject interpolation.
+_RESIDUAL_PRIOR = 4.0
 
 
 @dataclass(frozen=True)
@@ -113,9 +109,13 @@ class Paths:
         The scales are set by each prior's whole `information`, (P, 1), which by default is that of the `directions`.
         """
         priors, strengths = directions.priors, directions.strengths
-        scales, prior_variances, log_prior = _scale_grid(
-            directions, count, directions.information if information is None else information
-        )
+        information = directions.information if information is None else information
+        scales = np.exp(_LOG_SIGNALS) / np.where(information > 0, information, np.inf)
+        prior_variances = scales[:, None]
+        if priors.calibration:
+            # No one direction is expected to add more to the outcome than its noise. A prior that reaches a faint one
+            # would otherwise expect a huge effect from every stronger one, and the evidence would prefer none at all.
+            prior_variances = prior_variances / (1 + strengths[..., None] * prior_variances / count)
         gains = prior_variances * strengths[..., None]
         gains += 1
         variances = prior_variances / gains
@@ -126,12 +126,9 @@ class Paths:
         squares = np.maximum(totals - projections**2 @ variances, 1e-12 * totals)
         dispersions = np.ones(squares.shape) if unit_scale else squares / max(count - 2, 1)
         misfits = squares if unit_scale else count * np.log(squares)
-        log_priors = np.broadcast_to(log_prior[:, None], squares.shape)
-        if not priors.calibration:  # past the natural size, ten times as large is a tenth as likely
-            expected_sizes = scales * (priors.sizes[:, None] * (curve_size / _NATURAL_SIZE**2))
-            log_priors = log_priors - 0.5 * np.log(1 + expected_sizes[:, None] * dispersions)
-
-        costs = 0.5 * log_determinants - _THRIFT * np.log(np.maximum(1 - freedom / count, 1e-9))
+        squared_sizes = scales[:, None] * dispersions * (curve_size / _NATURAL_SIZE**2)
+        log_priors = priors.log_weights[:, None, None] + _log_scale_prior(squared_sizes, priors.calibration)
+        costs = 0.5 * log_determinants - _RESIDUAL_PRIOR * np.log(np.maximum(1 - freedom / count, 1e-9))
         log_weights = log_priors - costs[:, None] - 0.5 * misfits
         return cls(directions, projections, scales, variances, freedom, dispersions, log_weights, log_priors)
 
@@ -140,18 +137,13 @@ class Paths:
         return type(self)(**{name: values[kept] for name, values in vars(self).items()})
 
 
-def _scale_grid(directions: Directions, count: float, information: Floats) -> tuple[Floats, Floats, Floats]:
-    """The scales, (P, S), the directions' prior variances, (P, q or 1, S), and their log probabilities, (P, S)."""
-    priors, strengths = directions.priors, directions.strengths
-    scales = _SIGNALS / np.where(information > 0, information, np.inf)
-    log_prior = priors.log_weights[:, None] + _LOG_SCALE_PRIOR
-    if not (priors.calibration and priors.ceilings):
-        return scales, scales[:, None], log_prior
-    scales, ceilings = np.tile(scales, len(_CEILINGS)), np.repeat(_CEILINGS, len(_SIGNALS))
-    excess = strengths[..., None] * (scales / (ceilings * count))[:, None]
-    excess += 1
-    variances = np.divide(scales[:, None], excess, out=excess)
-    return scales, variances, np.tile(log_prior - np.log(len(_CEILINGS)), len(_CEILINGS))
+def _log_scale_prior(squared_sizes: Floats, calibration: bool) -> Floats:
+    """Log-uniform from the smallest slope that the data can see to the natural size, and fading beyond both.
+
+    Past the natural size a slope ten times as large is a tenth as likely, and a calibration a third as likely.
+    """
+    tail = 0.25 if calibration else 0.5
+    return np.asarray(0.5 * np.minimum(_LOG_SIGNALS, 0) - tail * np.log1p(squared_sizes))
 
 
 def posterior_weights(paths: list[Paths]) -> list[Floats]:

@@ -22,9 +22,7 @@ from sofreg._outcome.terms import TermPriors, Terms
 from sofreg._outcome.turns import Turns
 from sofreg._outcome.variances import with_variances
 
-# Standard errors that another round may still move the fit, under the pilot priors and under all of them.
-_PILOT_TOLERANCE = 1.0
-_TOLERANCE = 0.1
+_TOLERANCE = 0.1  # standard errors that another round may still move the fit
 _MOST_ROUNDS = 40
 _MOST_HALVINGS = 20
 
@@ -61,10 +59,9 @@ class Regression:
         # The covariates come first, so that the slopes' first turn sees sound weights.
         prior = self._prior()
         start = Estimate(prior.means, replace(outcome, coefficients=prior.means[0]), groups)
-        self.point = self._solved(point_at(self.source, prior, np.zeros(len(prior.precision)), start), _PILOT_TOLERANCE)
+        self.point = self._solved(point_at(self.source, prior, np.zeros(len(prior.precision)), start))
         self._refit_variances()
-        self._settle(pilot=True)
-        self.converged = self._settle(pilot=False)
+        self.converged = self._settle()
 
     @property
     def fitted(self) -> Fitted:
@@ -75,6 +72,15 @@ class Regression:
     def freedom(self) -> float:
         """The effective number of coefficients."""
         return sum(averaging.freedom for averaging in self.averagings)
+
+    @property
+    def slope_size(self) -> float:
+        """The slopes' root mean square, each times its curve's deviation, in the predictor's units."""
+        squares = 0.0
+        for i, (curve, term) in enumerate(zip(self.model.curves, self.averagings[0].terms, strict=True)):
+            slopes = self.point.estimate.coefficients[:, self.model.coefficients(i)][:, : curve.basis.size]
+            squares += term.curve_size * np.vdot(slopes @ curve.basis.gram, slopes) / len(slopes)
+        return float(np.sqrt(squares))
 
     def moments(self, k: int) -> Moments:
         """Predictor k's least squares problem at the present estimate, with the prior of any baseline."""
@@ -90,7 +96,7 @@ class Regression:
     def carry_on(self, source: Source, evaluation: Evaluation) -> None:
         """Fit to everyone, whose `evaluation` at the present estimate is given. The sample keeps the variances."""
         self.source, self.point = source, replace(self.point, evaluation=evaluation)
-        self.converged = self._settle(pilot=False)
+        self.converged = self._settle()
 
     def refitted_estimate(self) -> Estimate:
         """With the variances that the present coefficients leave."""
@@ -131,22 +137,22 @@ class Regression:
     def _prior(self) -> GaussianPrior:
         return GaussianPrior.of(self.averagings, self.coding.terms, self.family, self._unseen)
 
-    def _settle(self, pilot: bool) -> bool:
+    def _settle(self) -> bool:
         """Give turns to the slopes that lag behind the mode, solve, and refit the variances. Says if that converged."""
-        tolerance, turns = _PILOT_TOLERANCE if pilot else _TOLERANCE, Turns(self.averagings, pilot)
+        turns = Turns(self.averagings)
         for _ in range(_MOST_ROUNDS):
             informations = self._relative_informations()
-            moments = turns.take(self._for_turns, informations, tolerance)
+            moments = turns.take(self._for_turns, informations, _TOLERANCE)
             start, whole = self._start(moments) if moments else (self.point, True)
-            self.point = self._solved(start, tolerance)
+            self.point = self._solved(start)
             solved = self.point.converged
             unsettled = self._refit_variances() if self.source is self._sample else 0.0
             lag = turns.measure(self.point, self._relative_informations(), whole)
-            if max(lag, unsettled) < tolerance:
+            if max(lag, unsettled) < _TOLERANCE:
                 break
-        if unsettled and not pilot:
-            self.point = self._solved(self.point, tolerance)
-        return solved and max(lag, unsettled) < tolerance
+        if unsettled:
+            self.point = self._solved(self.point)
+        return solved and max(lag, unsettled) < _TOLERANCE
 
     def _for_turns(self, k: int) -> Moments:
         """The moments `with_ray`, and with the curvature that the hidden variance adds; see `Point.step`."""
@@ -156,10 +162,10 @@ class Regression:
         count = len(self.averagings)
         return moments.with_curvature(2 * harm * max(count - 1, 1) / count**2 * self._unseen, self.fitted.weights[:, k])
 
-    def _solved(self, start: Point, tolerance: float) -> Point:
-        """To a tenth of the `tolerance` for a round."""
+    def _solved(self, start: Point) -> Point:
+        """To a tenth of the tolerance for a round."""
         if not self.family.quadratic:
-            return solve(self.source, start, tolerance / 10)
+            return solve(self.source, start, _TOLERANCE / 10)
         end = point_at(self.source, start.prior, start.coordinates + start.step, start.estimate)
         return replace(end, converged=True)
 

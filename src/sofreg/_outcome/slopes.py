@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import chndtrix, ndtr, ndtri
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
@@ -45,10 +45,25 @@ class Slope:
 
     def contrast(self, weights: Floats, level: float, least_error: float = 0.0) -> Effect:
         """The posterior of ``weights @ coefficients``, whose draws cannot vouch for an error under `least_error`."""
-        if self.state.smooths_draws:
-            return smoothed_effect(float(weights @ self.mean), self.deviations @ weights, level, least_error)
+        if self.state.slope_biases:
+            return smoothed_effect(float(weights @ self.mean), self._allowing_for_bias(weights), level, least_error)
         effect = self._unsmoothed(weights, level)
         return effect._replace(standard_error=max(effect.standard_error, least_error))
+
+    def _allowing_for_bias(self, weights: Floats) -> Floats:
+        """The draws of ``weights @ coefficients`` less their mean, spread by up to 31% on the side away from zero.
+
+        A posterior interval covers on average over the stretches. But people ask about the one where the effect is
+        strongest, and smoothing flattens that. The far end is moved to where it would cover even if the error of
+        shrinkage were at its own 95% bound.
+        """
+        deviations = self.deviations @ weights
+        bias = weights @ self.state.slope_biases[self.index] @ weights
+        share = np.clip(bias / max(np.mean(deviations**2), 1e-300), 0, 0.999)
+        normal = ndtri(0.975)
+        factor = np.sqrt((1 - share) * chndtrix(0.95, 1, normal**2 * share / (1 - share))) / normal
+        positive = np.mean(deviations > -weights @ self.mean)
+        return np.asarray(deviations * (1 + (factor - 1) * np.where(deviations > 0, positive, 1 - positive)))
 
     def _unsmoothed(self, weights: Floats, level: float) -> Effect:
         """As models of formats 1 and 2 gave it. The p-value is twice the chance of not having the estimate's sign."""

@@ -118,6 +118,7 @@ class ClassFit:
     slope_deviations: tuple[Singles, ...]
     groups: Groups | None
     inclusions: tuple[float, ...]
+    slope_biases: tuple[Singles, ...]
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,8 @@ class LatentState:
     further_classes: tuple[ClassFit, ...] = ()
     visits_pvalue: float | None = None  # that the numbers of visits add nothing; None if they do not vary or are used
     follow_up: FollowUp | None = None
-    smooths_draws: bool = True  # whether effects come from smoothed draws; not so in models of formats 1 and 2
+    # Per curve, the covariance of the error that shrinkage makes, (K, K). Models of formats 1 and 2 have none.
+    slope_biases: tuple[Singles, ...] = ()
     has_offset: bool = False  # whether the fit had one, so that a prediction needs one too
 
     def __post_init__(self) -> None:
@@ -156,6 +158,8 @@ class LatentState:
         shapes = [(DRAWS, curve.basis.size + curve.basis.end_effects) for curve in self.predictors.curves]
         if [draws.shape for draws in self.slope_deviations] not in ([], shapes):
             raise ValueError("the posterior draws do not fit the slopes")
+        if [bias.shape for bias in self.slope_biases] not in ([], [(size, size) for _, size in shapes]):
+            raise ValueError("the biases do not fit the slopes")
 
         if (follow_up := self.follow_up) is not None:
             model, intervals = self.predictors, len(self.outcome.parameters) // 2

@@ -13,15 +13,9 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._outcome.families.base import Family
-from sofreg._outcome.priors.catalogue import (
-    Sampling,
-    SlopePriors,
-    curve_size,
-    slope_priors,
-    usual_gap,
-    with_discriminants,
-)
+from sofreg._outcome.priors.catalogue import curve_size, discriminant_priors, slope_priors
 from sofreg._outcome.priors.confounding import confounded_slopes
+from sofreg._outcome.priors.sets import PriorSet
 
 
 @dataclass(frozen=True)
@@ -103,7 +97,7 @@ class TermPriors:
 
     functionals: Floats  # the term's
     curve_size: float  # the curves' variance, averaged over time
-    priors: SlopePriors
+    priors: tuple[PriorSet, ...]
     unshrunk: Floats  # (coefficients, q) slopes that are added with standard normal coefficients
 
     @classmethod
@@ -113,12 +107,10 @@ class TermPriors:
         seen = np.cov(scores.columns[:, prepared.model.columns(i)].T, bias=True, aweights=scores.outlier_weights**2)
         if curve_size(curve.basis, seen) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        times = curve.axis.standardise(prepared.sample.predictors.curves[curve.axis.name][:300]).times
-        gap = usual_gap(times % 1 if curve.axis.periodic else times)
-        sampling = Sampling(curve.mean_points, curve.noise_variance, curve.grid is not None, gap)
-        priors = slope_priors(curve.basis, curve.covariance, sampling, family.end_odds)
-        if family.discriminant_odds:
-            priors = with_discriminants(priors, curve.basis, curve.covariance, sampling, family.discriminant_odds)
+        noise = curve.noise_variance / curve.mean_points
+        priors = slope_priors(curve.basis, seen, noise)
+        if family.discriminates:
+            priors += (discriminant_priors(curve.basis, curve.covariance, noise),)
         return cls(
             curve.basis.functionals,
             curve_size(curve.basis, curve.covariance),

@@ -19,8 +19,8 @@ class Turns:
     Arrays have a row for each predictor and a column for each slope.
     """
 
-    def __init__(self, averagings: list[Averaging], pilot: bool) -> None:
-        self._averagings, self._pilot = averagings, pilot
+    def __init__(self, averagings: list[Averaging]) -> None:
+        self._averagings = averagings
         self._lags = np.full((len(averagings), len(averagings[0].terms)), np.inf)
         self._informations = np.ones(self._lags.shape)  # at the last turn
         self._seen: list[Moments] = []
@@ -35,7 +35,7 @@ class Turns:
         moments = in_parallel(moments_of, range(len(self._averagings)))
         fresh = [own.profiled() for own in moments]
         self._seen = [old.toward(new, self._share) for old, new in zip(self._seen or fresh, fresh, strict=True)]
-        sweep(self._averagings, self._seen, self._pilot, due.tolist())
+        sweep(self._averagings, self._seen, due.tolist())
         self._informations[:, due] = informations[:, None]
         return moments
 

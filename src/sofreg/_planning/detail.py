@@ -8,7 +8,7 @@ import numpy as np
 
 from sofreg._data.arrays import Floats
 from sofreg._numerics.linalg import psd_root
-from sofreg._outcome.priors.catalogue import power_law
+from sofreg._outcome.priors.kernels import power_law
 from sofreg._outcome.state import LatentState
 from sofreg._planning.pilot import SIGNALS, SMOOTHNESSES, power_law_chances
 

@@ -17,7 +17,7 @@ from sofreg._data.threads import serial_blas
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights
-from sofreg._outcome.priors.catalogue import Sampling, curve_size, slope_priors
+from sofreg._outcome.priors.catalogue import curve_size, slope_priors
 from sofreg._planning.scenario import Scenario, as_scenario
 from sofreg._planning.schedule import Schedule
 
@@ -42,14 +42,8 @@ def fitted_basis(scenario: Scenario, times: Floats | None) -> Basis:
     return truth if size >= truth.waves.size else Basis(size, truth.periodic)
 
 
-def _points(times: Floats) -> float:
-    return max(float(np.count_nonzero(~np.isnan(times))) / len(times), 1.0)
-
-
-def _sampling(times: Floats | None, noise_variance: float) -> Sampling:
-    if times is None:
-        return Sampling(np.inf, noise_variance, shared=True)
-    return Sampling(_points(times), noise_variance, shared=len(np.unique(times[~np.isnan(times)])) <= times.shape[1])
+def _points(times: Floats | None) -> float:
+    return np.inf if times is None else max(float(np.count_nonzero(~np.isnan(times))) / len(times), 1.0)
 
 
 class Forecaster:
@@ -64,13 +58,9 @@ class Forecaster:
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
-        covariance, sampling = scenario.covariance[:size, :size], _sampling(times, scenario.measurement_variance)
-        # The single shapes are too many to solve for hundreds of studies, and move the risk little.
-        self.directions = [
-            Directions.of(priors, self.root.T @ self.gram)
-            for priors in slope_priors(basis, covariance, sampling).processes
-        ]
-        self.curve_size = curve_size(basis, covariance)
+        priors = slope_priors(basis, self.seen[:size, :size], scenario.measurement_variance / _points(times))
+        self.directions = [Directions.of(own, self.root.T @ self.gram) for own in priors]
+        self.curve_size = curve_size(basis, scenario.covariance[:size, :size])
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
         # The same draws serve every design, so that differences between designs are not Monte Carlo noise.
         draws = np.random.default_rng(0).standard_normal((studies // 2, truth.size))

@@ -13,7 +13,7 @@ from sofreg._data.progress import stage
 from sofreg._data.threads import serial_blas
 from sofreg._numerics.linalg import psd_root, quadratic_forms
 from sofreg._outcome.association import DEPTHS
-from sofreg._outcome.priors.catalogue import power_law
+from sofreg._outcome.priors.kernels import power_law
 from sofreg._planning.forecast import FEWEST_SUBJECTS, fitted_basis
 from sofreg._planning.scenario import Scenario, as_scenario
 from sofreg._planning.schedule import Schedule

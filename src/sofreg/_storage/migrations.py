@@ -49,8 +49,9 @@ def _from_format_2(header: dict[str, Any]) -> None:
         for curve in state["predictors"].fields["curves"]:
             curve.fields["axis"].fields["merges_repeats"] = False
     if header["state"].name == "LatentState":
-        state.update(has_offset=False, smooths_draws=False)
+        state["has_offset"] = False
         for fit in (state, *(further.fields for further in state["further_classes"])):
+            fit["slope_biases"] = ()
             fit["outcome"].fields["discounts_all"] = False
             for evidence in fit["evidence"]:
                 evidence.fields["covariance"] = None

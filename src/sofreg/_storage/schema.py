@@ -34,7 +34,7 @@ SCHEMA = Schema(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes "
-        "visits_pvalue follow_up smooths_draws has_offset",
+        "visits_pvalue follow_up slope_biases has_offset",
     ),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
@@ -44,7 +44,10 @@ SCHEMA = Schema(
     ),
     Groups=(Groups, "count replicates from_ids correlation frailty labels intercepts explained"),
     Details=(Details, "times values"),
-    ClassFit=(ClassFit, "outcome covariance prediction_covariance evidence slope_deviations groups inclusions"),
+    ClassFit=(
+        ClassFit,
+        "outcome covariance prediction_covariance evidence slope_deviations groups inclusions slope_biases",
+    ),
     Transform=(Transform, "logged counted"),
     FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause"),
     Axis=(Axis, "name start end periodic center scale merges_repeats"),

@@ -13,7 +13,6 @@ import numpy as np
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.summaries import NumberSummary
-from sofreg._outcome.priors.catalogue import END_ODDS
 
 LEAST_INFORMATION = 1e-12  # of one subject, so that a standardised residual stays finite
 
@@ -68,8 +67,7 @@ class Family(ABC):
     quadratic = False  # whether the expansion is exact, so that one pass over the subjects is enough
     frailty = False  # whether the rows of a group share a random intercept, and not a working correlation
     covariate_precision = 1 / 25  # a weak prior, so that separation leaves coefficients finite
-    end_odds = END_ODDS
-    discriminant_odds = 0.0  # of slopes that come from a shift in the curves, against all others
+    discriminates = False  # whether the outcome may shift the curves, as classes do; see `discriminant_priors`
 
     def __init__(self, parameters: tuple[float, ...] = ()) -> None:
         self.parameters = parameters  # any that the family has of its own

@@ -43,7 +43,7 @@ class Multinomial(Binomial):
 
     name = "multinomial"
     description = "classes, softmax link"
-    discriminant_odds = 1.0
+    discriminates = True
 
     def predictors(self, y: NumberSummary) -> int:
         return int(y.high) + 1

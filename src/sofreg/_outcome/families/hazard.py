@@ -30,7 +30,6 @@ class ProportionalHazards(Family):
     predictor_scale = "log hazard"
     has_noise = False
     frailty = True
-    end_odds = 3.0  # a hazard most often follows a marker's present value, as joint models assume
     covariate_precision = 1 / 100
 
     @classmethod

@@ -4,7 +4,7 @@ import numpy as np
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
-from sofreg._outcome.priors.catalogue import power_law
+from sofreg._outcome.priors.kernels import power_law
 
 _MIMIC_SIZE = 1.0  # in standard deviations of the response
 _MOST_CONFOUNDED = 3
