@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sofreg._curves.learning.grid_noise import noise_as_signal
-from sofreg._curves.learning.preparation import Prepared, prepare
+from sofreg._curves.learning.preparation import prepare
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.progress import stage
@@ -16,6 +15,7 @@ from sofreg._outcome.checks.review import review
 from sofreg._outcome.everyone import regress_on_everyone
 from sofreg._outcome.families.base import Family
 from sofreg._outcome.finishing import finish
+from sofreg._outcome.grid_noise import regress_on_sample
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.posterior import Posterior
 from sofreg._outcome.regression import Regression
@@ -48,7 +48,7 @@ def fit_with_regression(
     with stage("Learning the curves"):
         prepared = prepare(subjects, summaries, options.domain, options.periodic)
     with stage("Regressing"):
-        prepared, regression = _regress_on_sample(prepared, outcome, summaries, groups)
+        prepared, regression = regress_on_sample(prepared, outcome, summaries, groups)
         model, notices = regress_on_everyone(subjects, prepared, regression, summaries.y.count)
     notices.issue(prepared.model, "The fit gave them less weight")
     visits_pvalue = review(prepared, regression, summaries, transform)
@@ -69,20 +69,3 @@ def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
     outcome = Outcome(family.name, *family.units(y), np.empty(0), float(family.has_noise), 0.0, 1.0)
     # Through a link the hidden variance moves the mean, so no more of it may count than the outcomes bear out.
     return replace(outcome, parameters=family.parameters, discounts_all=family.unit_scale)
-
-
-def _regress_on_sample(
-    prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None
-) -> tuple[Prepared, Regression]:
-    """Also decides whether a shared grid's point-to-point variation is noise or part of the curve.
-
-    Both readings give the measurements the same law. Calling it noise corrects the slope for attenuation, and a
-    correction that more than doubles the slope rests on little but that choice, so it is not made. Classes and
-    events need no such check: their slopes already pay for the signal that they hide.
-    """
-    regression = Regression(prepared, outcome, summaries, groups)
-    if regression.family.has_noise and (reread := noise_as_signal(prepared)):
-        uncorrected = Regression(reread, outcome, summaries, groups)
-        if regression.slope_size > 2 * uncorrected.slope_size:
-            return reread, uncorrected
-    return prepared, regression

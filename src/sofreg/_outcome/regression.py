@@ -73,15 +73,6 @@ class Regression:
         """The effective number of coefficients."""
         return sum(averaging.freedom for averaging in self.averagings)
 
-    @property
-    def slope_size(self) -> float:
-        """The slopes' root mean square, each times its curve's deviation, in the predictor's units."""
-        squares = 0.0
-        for i, (curve, term) in enumerate(zip(self.model.curves, self.averagings[0].terms, strict=True)):
-            slopes = self.point.estimate.coefficients[:, self.model.coefficients(i)][:, : curve.basis.size]
-            squares += term.curve_size * np.vdot(slopes @ curve.basis.gram, slopes) / len(slopes)
-        return float(np.sqrt(squares))
-
     def moments(self, k: int) -> Moments:
         """Predictor k's least squares problem at the present estimate, with the prior of any baseline."""
         precision, change = self.family.baseline_precision, self.point.coordinates[: len(self.family.baseline)]

@@ -107,10 +107,10 @@ class TermPriors:
         seen = np.cov(scores.columns[:, prepared.model.columns(i)].T, bias=True, aweights=scores.outlier_weights**2)
         if curve_size(curve.basis, seen) < 1e-12:
             warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        noise = curve.noise_variance / curve.mean_points
-        priors = slope_priors(curve.basis, seen, noise)
+        noise, points = curve.noise_variance, curve.mean_points
+        priors = slope_priors(curve.basis, seen, noise, points, shared=curve.grid is not None)
         if family.discriminates:
-            priors += (discriminant_priors(curve.basis, curve.covariance, noise),)
+            priors += (discriminant_priors(curve.basis, curve.covariance, noise / points),)
         return cls(
             curve.basis.functionals,
             curve_size(curve.basis, curve.covariance),

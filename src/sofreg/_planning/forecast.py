@@ -58,7 +58,8 @@ class Forecaster:
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
-        priors = slope_priors(basis, self.seen[:size, :size], scenario.measurement_variance / _points(times))
+        shared = times is None or len(np.unique(times[~np.isnan(times)])) <= times.shape[1]
+        priors = slope_priors(basis, self.seen[:size, :size], scenario.measurement_variance, _points(times), shared)
         self.directions = [Directions.of(own, self.root.T @ self.gram) for own in priors]
         self.curve_size = curve_size(basis, scenario.covariance[:size, :size])
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)

@@ -9,7 +9,7 @@ _ROUNDS = 3  # of each stage; more move the scores by far less than their own er
 def learn(search: Sample, final: Sample) -> list[CurveEstimate]:
     """Choose the number of factors on `search`, then refine the estimates on `final`, which may be the same."""
     most_factors = min(_FACTORS + 2 * (len(search.bases) - 1), (search.n - search.known.shape[1]) // 3)
-    best, last_rank = Learner(search).run(_ROUNDS), -1
+    best, last_rank = Learner(search).run(2 * _ROUNDS), -1
     while last_rank < best.rank < most_factors:
         # A new factor needs some rounds to take its variance over from the stationary part, before it is judged.
         trial = best.grown(min(_FACTORS, most_factors - best.rank)).run(_ROUNDS).selective().run(1)

@@ -27,7 +27,8 @@ class Spectrum:
 
     def __init__(self, basis: Basis) -> None:
         self._knots = Knots(basis, decay=3)  # so at least 1: with less, the curve would have no finite variance
-        self.levels = np.append(self._knots.usual - 1, np.log(_USUAL_NOISE))
+        # Rough and with little noise: where the data cannot tell, too much noise would do more harm than too little.
+        self.levels = np.append(self._knots.usual / 2 - 2, np.log(_USUAL_NOISE) - 1)
         self.step_limit = self.last_step = LONGEST_STEP
         self.sums = ResidualSums.zero(KNOTS + 1, basis.size)  # at the present levels
 

@@ -18,18 +18,24 @@ WEIGHTS = {
     "spline": 0.06,
     "smooth": 0.15,
     "local": 0.22,
-    "fading": 0.2,
+    "fading": 0.18,
     "last value": 0.13,
     "first value": 0.01,
-    "power law": 0.009,
+    "power law": 0.029,
     "white noise": 0.001,
 }
 
 
-def slope_priors(basis: Basis, seen: Floats, noise: float) -> tuple[PriorSet, ...]:
-    """For curves whose conditional scores have the covariance `seen`, and this much `noise` in each component."""
+def slope_priors(basis: Basis, seen: Floats, noise: float, points: float, shared: bool) -> tuple[PriorSet, ...]:
+    """For curves whose conditional scores have the covariance `seen`.
+
+    Each subject has this many `points` with the variance `noise`, perhaps at `shared` times.
+    """
     ends = () if basis.periodic else (_end_priors(basis.size),)
-    return _smooth_priors(basis.periodic), *ends, _rough_priors(basis.waves), *calibration_priors(basis, seen, noise)
+    usual = _smooth_priors(basis.periodic), *ends, _rough_priors(basis.waves)
+    # At a few irregular times the faint directions are filled in by the curve model, not measured.
+    few = Basis.for_points(points, basis.periodic) == Basis.for_points(1, basis.periodic)
+    return usual if few and not shared else usual + calibration_priors(basis, seen, noise / points)
 
 
 def discriminant_priors(basis: Basis, covariance: Floats, noise: float) -> PriorSet:
@@ -57,15 +63,15 @@ def curve_size(basis: Basis, covariance: Floats) -> float:
 @cache
 def _smooth_priors(periodic: bool) -> PriorSet:
     """The smallest basis resolves these, and every larger one starts with its functions."""
-    centres, spacing = np.linspace(0, 1, 12, endpoint=not periodic, retstep=True)
+    centres, spacing = np.linspace(0, 1, 14, endpoint=not periodic, retstep=True)
     kinds = {
         "constant": [kernels.polynomial(0)],
+        "spline": [kernels.spline(periodic)],
         "smooth": [kernels.squared_exponential(length, periodic) for length in (0.4, 0.25, 0.125)],
         "local": [kernels.local(centre, float(spacing), periodic) for centre in centres],
     }
     if not periodic:
         kinds["polynomial"] = [kernels.polynomial(1), kernels.polynomial(2)]
-        kinds["spline"] = [kernels.spline()]
         kinds["fading"] = [kernels.fading(end, length) for end in (0, 1) for length in (0.1, 0.3)]
     basis = Basis.for_points(1, periodic)
     return _weighted({kind: [in_basis(normalised(root), basis) for root in roots] for kind, roots in kinds.items()})

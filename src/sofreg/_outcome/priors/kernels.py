@@ -21,8 +21,10 @@ def polynomial(degree: int) -> Floats:
     return np.polynomial.legendre.legvander(2 * TIMES - 1, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
 
 
-def spline() -> Floats:
-    """The cubic smoothing spline's prior: a line, plus as much again of an integrated random walk about it."""
+def spline(periodic: bool) -> Floats:
+    """The cubic smoothing spline's prior: a line, or a level on a cycle, plus as much of an integrated random walk."""
+    if periodic:
+        return np.hstack([polynomial(0), _stationary(lambda f: (f > 0) / np.maximum(f, 1) ** 4, periodic)])
     line, walk = polynomial(1), np.maximum(TIMES[:, None] - TIMES, 0)
     bends = walk - line @ np.linalg.lstsq(line, walk)[0]
     return np.hstack([normalised(line), normalised(bends)])
