@@ -21,13 +21,13 @@ T = TypeVar("T")
 _KEPT_BYTES = 30 << 20
 # The threads that may help the caller of `in_parallel`, and their number.
 _HELPERS: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("helpers", default=None)
-_INSIDE_A_JOB: ContextVar[bool] = ContextVar("inside_a_job", default=False)
+_LEAST_NUMBERS = 200_000  # that the jobs must read between them, to make up for waking the helpers
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Read `n_jobs` as joblib does, except that None means every core, or one inside a parallel job."""
+    """Read `n_jobs` as joblib does, except that None means every core, or one inside a joblib job."""
     if n_jobs is None:
-        return 1 if _INSIDE_A_JOB.get() or get_active_backend()[0].nesting_level else int(cpu_count())
+        return 1 if get_active_backend()[0].nesting_level else int(cpu_count())
     if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise InputError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}.")
     return int(n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs))
@@ -46,20 +46,19 @@ def working_threads(n_jobs: int | None) -> Iterator[None]:
             _HELPERS.reset(token)
 
 
-def in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+def in_parallel(job: Callable[[Any], T], items: Iterable[Any], numbers: float = np.inf) -> list[T]:
     """``[job(item) for item in items]`` on the `working_threads`, if there are any. Jobs may call it in turn.
 
-    It pays for jobs of some milliseconds or more that spend it in NumPy or in a kernel. If several jobs fail, the
-    error is that of the first item, as it would be on one thread.
+    It pays for jobs that spend their time in NumPy or in a kernel; if they may be small, say how many `numbers` they
+    read. If several jobs fail, the error is that of the first item, as it would be on one thread.
     """
     waiting, helpers = list(enumerate(items))[::-1], _HELPERS.get()
-    if helpers is None or len(waiting) < 2:
+    if helpers is None or len(waiting) < 2 or numbers < _LEAST_NUMBERS:
         return [job(item) for _, item in waiting[::-1]]
     results: list[Any] = [None] * len(waiting)
     errors: dict[int, BaseException] = {}
 
     def work() -> None:
-        _INSIDE_A_JOB.set(True)
         while not errors:
             try:
                 i, item = waiting.pop()

@@ -8,7 +8,7 @@ from sofreg._outcome.state import LatentState
 END_NAMES = {"start": "first value", "end": "last value", "start_trend": "first trend", "end_trend": "last trend"}
 
 
-def is_worth_showing(effect: Effect, state: LatentState) -> bool:
+def is_notable(effect: Effect, state: LatentState) -> bool:
     """If it has about a one in five chance of being there at all. Only smoothed draws put that in the p-value."""
     return abs(effect.estimate) > effect.standard_error / 2 and (effect.pvalue < 0.8 or not state.slope_biases)
 
@@ -21,7 +21,7 @@ def notable_ends(model: Any, name: str, level: float, label: Any) -> dict[str, E
     return {
         term: effect
         for term, effect in model.end_effects(level, name, label=label).items()
-        if is_worth_showing(effect, model.state_) and not _is_trace(model, name, label, term)
+        if is_notable(effect, model.state_) and not _is_trace(model, name, label, term)
     }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sofreg._display.tables import Section, Summary
-from sofreg._estimators.ends import END_NAMES, is_worth_showing
+from sofreg._estimators.ends import END_NAMES, is_notable
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome import inference, stretches
 from sofreg._outcome.association import any_of
@@ -107,7 +107,7 @@ def _stretches(state: LatentState, of_class: str) -> Section:
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
-            if is_worth_showing(at_end, state):
+            if is_notable(at_end, state):
                 rows.append((f"{axis.name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
     return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))

@@ -7,7 +7,7 @@ from sofreg._data.arrays import Floats
 from sofreg._numerics import small_systems
 
 _SMALL = 32  # past this order LAPACK's blocking beats a plain loop
-_WORTH_COMPILING = 1000  # rows in the whole stack
+COMPILED_FROM = 1000  # rows in the whole stack; fewer never load the compiler
 
 
 def inverse_cholesky(matrices: Floats) -> Floats:
@@ -15,7 +15,7 @@ def inverse_cholesky(matrices: Floats) -> Floats:
     count, order = matrices.shape[:2]
     if order > _SMALL:
         return _lapack_inverse_cholesky(matrices)
-    if count * order < _WORTH_COMPILING:
+    if count * order < COMPILED_FROM:
         return np.linalg.inv(np.linalg.cholesky(matrices))
     factors, columns = np.array(matrices.transpose(1, 2, 0), order="C"), np.zeros((order, order, count))
     small_systems.factorise(factors)
@@ -47,7 +47,7 @@ def products(left: Floats, right: Floats) -> Floats:
     """``left @ right`` for two stacks. Small matrices that lie side by side in memory are multiplied all together."""
     count, order = len(left), max(left.shape[1:])
     side_by_side = count >= _SMALL and left.itemsize in (left.strides[0], right.strides[0])
-    if not side_by_side or count * order < _WORTH_COMPILING:
+    if not side_by_side or count * order < COMPILED_FROM:
         return left @ right
     out = np.zeros((left.shape[1], right.shape[2], count))
     small_systems.multiply(*_as_it_lies(left), *_as_it_lies(right), out)

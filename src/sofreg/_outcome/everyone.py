@@ -14,8 +14,6 @@ from sofreg._outcome.likelihoods import OnEveryone, Quadratic, Request
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.regression import Regression
 
-_MISFIT = 0.01  # the relative error that is left in a covariance of the wrong form
-
 
 def regress_on_everyone(
     subjects: Subjects, prepared: Prepared, regression: Regression, n: int
@@ -23,37 +21,23 @@ def regress_on_everyone(
     """Returns the predictor model, which the n subjects may have refined, and what users should hear of them."""
     if len(prepared.sample) == n:
         return prepared.model, Notices.of(prepared.model, prepared.sample.predictors, prepared.scores)
-    estimate, prior, worth = regression.point.estimate, regression.point.prior, _worth(prepared, regression, n)
-    everyone, roots = OnEveryone(subjects, regression.coding, worth), _open_to_refinement(prepared, n)
+    estimate, prior = regression.point.estimate, regression.point.prior
+    everyone, roots = OnEveryone(subjects, regression.coding), _open_to_refinement(prepared, n)
     # One pass is enough for a quadratic likelihood, if it sums the meat too. The sample's residuals serve for that.
     bread = regression.bread(larger=n / len(prepared.sample)) if regression.family.quadratic else None
-    sums = everyone.sums(Request(estimate, prior.column_roots, bread, roots))
+    sums = everyone.sums(Request(estimate, prior.column_roots, bread, roots, notices=True))
     evaluation = everyone.evaluation(estimate, sums)
     model = _refined(prepared, n, dict(zip(roots, sums.gradient_products, strict=True)))
     if bread is None:
         regression.carry_on(replace(everyone, coding=replace(regression.coding, model=model)), evaluation)
-        return model, sums.notices
+        return model, sums.notices[0]
 
-    exact = Quadratic(regression.coding.terms, evaluation.moments(0), sums.meat[0].discounted(worth), worth)
+    exact = Quadratic(regression.coding.terms, evaluation.moments(0), sums.meat[0])
     regression.carry_on(exact, evaluation)
     if model is not prepared.model:
         exact = replace(exact, moments=_shifted(exact.moments, prepared, model, regression))
         regression.carry_on(exact, exact.at(regression.point.estimate, regression.point.prior))
-    return model, sums.notices
-
-
-def _worth(prepared: Prepared, regression: Regression, n: int) -> float:
-    """The share of the n subjects that counts as evidence about the slope.
-
-    A curve model that has proved wrong in its leading components is wrong in the others too, and that error does not
-    average out. It reaches the outcome through the hidden signal, and a very large sample would fit it as ripples.
-    So the evidence stops growing where that error would outweigh the outcome's noise.
-    """
-    if not prepared.refined:
-        return 1.0
-    fitted = regression.fitted
-    hidden_share = min(float(fitted.variance.mean() * fitted.information[0].mean()), 1.0)
-    return min(1.0, 1 / max(_MISFIT**2 * hidden_share * n, 1e-300))
+    return model, sums.notices[0]
 
 
 def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:

@@ -53,7 +53,7 @@ def finish(
     outcomes = _outcomes(fitted, estimate.outcome, bread, sees_everyone=len(prepared.sample) == n)
     information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
 
-    curves = range(len(model.curves))
+    mixtures = [averaging.mixtures for averaging in regression.averagings]
     states = [
         LatentState(
             model,
@@ -66,7 +66,7 @@ def finish(
             working_variance=float(1 / max(information[k].mean(), 1e-100)),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
             slope_deviations=tuple(own[k] for own in draws),
-            slope_biases=tuple(np.float32(regression.averagings[k].mixtures[i].bias_covariance()) for i in curves),
+            slope_biases=tuple(mixtures[k][i].bias_covariance().astype(np.float32) for i in range(len(model.curves))),
             groups=groups[k],
             inclusions=() if inclusions is None else tuple(inclusions[k].tolist()),
         )

@@ -41,7 +41,7 @@ def _log_evidence(regression: Regression, reference: Regression) -> float:
     squared_size = 0.0
     for i, (curve, term) in enumerate(zip(model.curves, regression.averagings[0].terms, strict=True)):
         slope = regression.point.estimate.coefficients[0, model.coefficients(i)][: curve.basis.size]
-        squared_size += term.curve_size * slope @ curve.basis.gram @ slope
+        squared_size += term.curve_size * float(slope @ curve.basis.gram @ slope)
     cost = np.log1p(squared_size * share * fitted.information.sum()) / 2
     return float(share * fitted.design.shares @ each - (regression.freedom - model.fixed) * cost)
 

@@ -23,8 +23,6 @@ from sofreg._outcome.terms import Terms
 class OnSample:
     """The subjects whose scores are held in memory."""
 
-    worth = 1.0
-
     def __init__(self, design: Design) -> None:
         self.design = design
         self._last: Fitted | None = None
@@ -51,13 +49,14 @@ class Request:
     column_roots: list[Floats] | None = None  # for the derivatives and the moments
     bread: Bread | None = None  # for the meat
     leading_roots: dict[int, Floats] = field(default_factory=dict)  # of the curves that are to be refined
+    notices: bool = False
 
 
 @dataclass(frozen=True)
 class Sums:
     """The answer to a `Request`. What was not asked for is empty."""
 
-    notices: Notices
+    notices: list[Notices]
     derivatives: list[Derivatives]
     moments: list[Moments]
     meat: list[Meat]
@@ -70,7 +69,7 @@ class Sums:
             scores = coding.model.score(part.predictors)
             fitted = Fitted(Design(coding, part, scores), request.estimate)
             return cls(
-                Notices.of(coding.model, part.predictors, scores),
+                [Notices.of(coding.model, part.predictors, scores)] if request.notices else [],
                 [Derivatives.of(fitted, roots)] if roots else [],
                 [fitted.moments(k) for k in range(len(roots or ()))],
                 [Meat.of(fitted, request.bread)] if request.bread else [],
@@ -80,9 +79,7 @@ class Sums:
         return reduce(add, in_parallel(summed, coding.model.portions(batch.predictors, batch.groups)))
 
     def __add__(self, other: Self) -> Self:
-        names = ("derivatives", "moments", "meat", "gradient_products")
-        lists = (list(map(add, getattr(self, name), getattr(other, name))) for name in names)
-        return type(self)(self.notices + other.notices, *lists)
+        return type(self)(*(list(map(add, own, vars(other)[name])) for name, own in vars(self).items()))
 
 
 @dataclass(frozen=True)
@@ -91,13 +88,12 @@ class OnEveryone:
 
     subjects: Subjects
     coding: Coding
-    worth: float  # the share of them that counts as evidence
 
     def sums(self, request: Request) -> Sums:
         return self.subjects.map_reduce(partial(Sums.of, self.coding, request))
 
     def evaluation(self, estimate: Estimate, sums: Sums) -> Evaluation:
-        share = self.worth * estimate.efficiency
+        share = estimate.efficiency
         moments = [own.discounted(share) for own in sums.moments]
         return Evaluation(estimate, sums.derivatives[0].discounted(share), moments.__getitem__)
 
@@ -105,7 +101,7 @@ class OnEveryone:
         return self.evaluation(estimate, self.sums(Request(estimate, prior.column_roots)))
 
     def meat(self, estimate: Estimate, bread: Bread) -> Meat:
-        return self.sums(Request(estimate, bread=bread)).meat[0].discounted(self.worth)
+        return self.sums(Request(estimate, bread=bread)).meat[0]
 
 
 @dataclass(frozen=True)
@@ -115,7 +111,6 @@ class Quadratic:
     terms: Terms
     moments: Moments
     summed_meat: Meat
-    worth: float  # both are already discounted by it
 
     def at(self, estimate: Estimate, prior: GaussianPrior) -> Evaluation:
         products, (root,) = self.moments.products, prior.column_roots

@@ -3,7 +3,7 @@
 The shapes are those of `paths`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -18,7 +18,6 @@ from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_
 from sofreg._outcome.priors.sets import PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a prior
-_WORTH_THREADS = 10_000  # numbers in the design
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Mixture:
 
     @classmethod
     def of(
-        cls, problems: list[Problem], priors: Iterable[PriorSet], curve_size: float, odds_off: float = 0.0
+        cls, problems: list[Problem], priors: Sequence[PriorSet], curve_size: float, odds_off: float = 0.0
     ) -> list[Self]:
         """One for each class's slope on a curve; see `shared_weights`. Most outcomes have only one.
 
@@ -85,10 +84,8 @@ class Mixture:
                 for own, p in zip(directions, problems, strict=True)
             ]
 
-        is_large = len(problems) * problems[0].design.size >= _WORTH_THREADS
-        paths = [
-            list(own) for own in zip(*(in_parallel(solve, priors) if is_large else map(solve, priors)), strict=True)
-        ]
+        numbers = len(problems) * sum(candidates.roots.size for candidates in priors)
+        paths = [list(own) for own in zip(*in_parallel(solve, priors, numbers), strict=True)]
         weights = shared_weights(paths) if len(problems) > 1 else [posterior_weights(paths[0])]
         return [cls(*own) for own in zip(problems, paths, weights, strict=True)]
 

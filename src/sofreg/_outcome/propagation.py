@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats
 from sofreg._data.threads import in_parallel
+from sofreg._numerics.roots import pivoted_cholesky
 from sofreg._outcome.regression import Regression
 
 _LEADING = 4  # components of the curves that stand for them in the error of a filled covariate
@@ -56,8 +57,9 @@ def _errors(prepared: Prepared, i: int, missed: Floats, through_factors: Floats)
     gradients, regressors = scores.gradients[i], np.column_stack([scores.known, scores.factors.mean[:-1]])
     yield (missed * gradients) @ error.spectrum_root.T, np.eye(len(error.spectrum_root))
     for j, covariance in enumerate(error.shape_covariances):
-        through = through_factors[..., j - fixed, None] * gradients if j >= fixed else 0
-        yield regressors[:, j, None] * missed + through, covariance
+        root = pivoted_cholesky(covariance, 1e-4)[0].T  # a shape is smooth, so its error has few directions
+        through = through_factors[..., j - fixed, None] * (gradients @ root) if j >= fixed else 0
+        yield regressors[:, j, None] * (missed @ root) + through, np.eye(root.shape[1])
     if refinement := error.refinement:
         yield np.array([refinement.moves(own, gradients) for own in missed]), refinement.covariance
     for direction, covariance in error.covariate_directions:

@@ -16,7 +16,7 @@ from sofreg._outcome.likelihoods import OnSample, Source
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.sandwich import Bread
-from sofreg._outcome.solver import Evaluation, GaussianPrior, Point, point_at, solve
+from sofreg._outcome.solver import MOST_HALVINGS, Evaluation, GaussianPrior, Point, point_at, solve
 from sofreg._outcome.state import Outcome
 from sofreg._outcome.terms import TermPriors, Terms
 from sofreg._outcome.turns import Turns
@@ -24,7 +24,6 @@ from sofreg._outcome.variances import with_variances
 
 _TOLERANCE = 0.1  # standard errors that another round may still move the fit
 _MOST_ROUNDS = 40
-_MOST_HALVINGS = 20
 
 
 class Regression:
@@ -36,8 +35,7 @@ class Regression:
     source : whose likelihood that is
     converged : whether the last `source` met the tolerances
 
-    A likelihood is multiplied by its estimate's `efficiency`, which is what unequal weights leave of it, and by its
-    source's `worth`, which bounds the evidence of a very large sample.
+    A likelihood is multiplied by its estimate's `efficiency`, which is what unequal weights leave of it.
     """
 
     def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None) -> None:
@@ -96,14 +94,13 @@ class Regression:
     def bread(self, larger: float = 1.0) -> Bread:
         """For the sandwich. `larger` foretells the bread of that many times the present subjects."""
         point, weights = self.point, self._summaries.weights
-        share = self.source.worth * point.estimate.efficiency
         curvature = larger * point.evaluation.derivatives.information + point.prior.precision
         scales = 1 / np.sqrt(np.diag(curvature))
         values, vectors = np.linalg.eigh(curvature * np.outer(scales, scales))
-        information = larger * float(self._informations().sum()) / self.source.worth
+        information = larger * float(self._informations().sum())
         return Bread(
             point.prior.column_roots,
-            scales[:, None] * vectors * np.sqrt(share / np.maximum(values, 1e-14)),
+            scales[:, None] * vectors * np.sqrt(point.estimate.efficiency / np.maximum(values, 1e-14)),
             point.estimate.efficiency,
             self.averagings[0].dispersion,
             rarity=1 + self.units / max(information, 1e-100) if self.family.unit_scale else 1.0,
@@ -113,7 +110,7 @@ class Regression:
     @property
     def growth(self) -> float:
         """What the sample's sums must be multiplied by to stand for the present likelihood's."""
-        return self.source.worth * self.point.estimate.efficiency * self._count / self._sample.design.count
+        return self.point.estimate.efficiency * self._count / self._sample.design.count
 
     def _averagings(self, prepared: Prepared, outcome: Outcome) -> list[Averaging]:
         family, y = self.family, self._summaries.y
@@ -170,7 +167,7 @@ class Regression:
         origin = np.zeros(len(aim))
         origin[: len(prior.baseline)] = last.coordinates[: len(prior.baseline)]
         floor = last.evaluation.derivatives.log_likelihood - len(aim) - len(last.coordinates)
-        for length in [*0.5 ** np.arange(_MOST_HALVINGS), 0]:
+        for length in [*0.5 ** np.arange(MOST_HALVINGS), 0]:
             nearer = replace(prior, means=prior.means + (1 - length) * (coefficients - prior.means))
             with np.errstate(over="ignore", invalid="ignore"):
                 start = point_at(self.source, nearer, aim + (1 - length) * (origin - aim), last.estimate)

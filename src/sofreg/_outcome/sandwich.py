@@ -59,6 +59,9 @@ class Blend:
     def meat(self, rows: Rows) -> Floats:
         """The covariance of ``efficiency * gradient``, for the baseline and the columns of these `rows`."""
         design, expansion, size = self.fitted.design, self.fitted.expansion, len(self.fitted.family.baseline)
+        if rows.residuals.shape[1] == 1 and not (design.runs or size):  # then both parts weigh the same rows
+            weighted = rows.flat * np.sqrt(self.observed * rows.residuals[:, 0] ** 2 + self.expected)[:, None]
+            return np.asarray(weighted.T @ weighted)
         scores = (rows.residuals[:, None] @ rows.columns)[:, 0]
         scores[:, :size] += design.shares[:, None] * expansion.baseline_scores
         observed = (design.runs.sums(scores) if design.runs else scores) * np.sqrt(self.observed)[:, None]
@@ -85,11 +88,6 @@ class Meat:
         if (bends := fitted.expansion.bends) is not None:
             bend = (rows.flat.T * (bread.efficiency * blend.trust * (bends - 1))) @ rows.flat
         return cls(own, blend.meat(rows) if count > 1 else None, bend)
-
-    def discounted(self, share: float) -> Self:
-        """As from this share of the units."""
-        joint = None if self.joint is None else share * self.joint
-        return type(self)([share * own for own in self.own], joint, share * self.bend)
 
     def __add__(self, other: Self) -> Self:
         joint = None if self.joint is None or other.joint is None else self.joint + other.joint

@@ -59,7 +59,7 @@ class Slope:
         """
         deviations = self.deviations @ weights
         bias = weights @ self.state.slope_biases[self.index] @ weights
-        share = np.clip(bias / max(np.mean(deviations**2), 1e-300), 0, 0.999)
+        share = np.clip(bias / max(float(np.mean(deviations**2)), 1e-300), 0, 0.999)
         normal = ndtri(0.975)
         factor = np.sqrt((1 - share) * chndtrix(0.95, 1, normal**2 * share / (1 - share))) / normal
         positive = np.mean(deviations > -weights @ self.mean)

@@ -15,7 +15,7 @@ from sofreg._outcome.moments import Moments
 from sofreg._outcome.terms import Terms, consecutive
 
 _MOST_STEPS = 100
-_MOST_HALVINGS = 40
+MOST_HALVINGS = 40
 _ROUNDING = 1e-10  # of the objective
 
 
@@ -149,7 +149,7 @@ def point_at(likelihood: Likelihood, prior: GaussianPrior, coordinates: Floats, 
 def _along_the_step(likelihood: Likelihood, point: Point) -> Point | None:
     """Halve Newton's step until the objective rises by a fair share of what its slope promises."""
     promised = float(point.gradient @ point.step)
-    for length in 0.5 ** np.arange(_MOST_HALVINGS):
+    for length in 0.5 ** np.arange(MOST_HALVINGS):
         with np.errstate(over="ignore", invalid="ignore"):  # a trial may be wild, and is then refused
             trial = point_at(likelihood, point.prior, point.coordinates + length * point.step, point.estimate)
             if point.rise_to(trial) > 0.1 * length * promised:

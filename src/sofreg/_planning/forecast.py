@@ -4,7 +4,7 @@ Given the curve model, the estimator sees the data only through a few cross-prod
 to Gaussian. Drawing those directly and applying the estimator's own priors gives its risk.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from sofreg._planning.schedule import Schedule
 
 FEWEST_SUBJECTS = 10
 _STUDIES = 320
+_LARGE_STUDIES = (10**3, 10**4, 10**5, 10**6)
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Forecaster:
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
         shared = times is None or len(np.unique(times[~np.isnan(times)])) <= times.shape[1]
         priors = slope_priors(basis, self.seen[:size, :size], scenario.measurement_variance, _points(times), shared)
+        self._shared, self._risks = shared and times is not None, dict[int, Floats]()
         self.directions = [Directions.of(own, self.root.T @ self.gram) for own in priors]
         self.curve_size = curve_size(basis, scenario.covariance[:size, :size])
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
@@ -68,6 +70,22 @@ class Forecaster:
         self.noise = np.concatenate([draws, -draws]) @ directions[:, visible]
 
     def __call__(self, n: int) -> Forecast:
+        """With the largest risk that this or any greater number of subjects would have.
+
+        Fixed times leave part of the slope unseen. A small study may guess that part better than a large one, by the
+        luck of shrinkage, and a plan should not count on it.
+        """
+        forecast = self.at(n)
+        larger = [self._of_large_study(size) for size in _LARGE_STUDIES if size > n and self._shared]
+        return replace(forecast, risk=max([forecast.risk, *larger], key=np.mean))
+
+    def _of_large_study(self, n: int) -> Floats:
+        if n not in self._risks:
+            self._risks[n] = self.at(n).risk
+        return self._risks[n]
+
+    def at(self, n: int) -> Forecast:
+        """For exactly n subjects."""
         scenario, slopes = self.scenario, len(self.scenario.thetas)
         thetas = np.tile(scenario.thetas, (len(self.noise) // slopes, 1))
         variance = np.resize(np.maximum(scenario.response_variances + self.missed, 1e-12), len(thetas))

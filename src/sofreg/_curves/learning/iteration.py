@@ -11,9 +11,9 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, starmap
+from itertools import chain
 from operator import methodcaller
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from sofreg._numerics.roots import leading_components
 
 T = TypeVar("T")
 
-_TOLERANCE = 0.7  # in units of the deviance
+_TOLERANCE = 2.0  # in units of the deviance: the price of one parameter
 _SETBACK = 20.0  # the deviance is approximate, so smaller rises are let through
 
 
@@ -54,6 +54,10 @@ class Sample:
         for curve in curves:
             seen = np.flatnonzero(curve.counts)
             self.sums_of_squares[seen] += np.add.reduceat(curve.values**2, curve.offsets[seen])
+
+    def each_curve(self, job: Callable[[int], T]) -> list[T]:
+        """On several threads, if that pays."""
+        return in_parallel(job, range(len(self.bases)), sum(block.size for block in chain(*self.blocks[1:])))
 
 
 @dataclass
@@ -157,7 +161,7 @@ class Learner:
         known = self.sample.known * weights[:, None]
         blocks = [[block.scaled(weights) for block in own] for own in self._conditioned()]
         self._blocks = None  # they are large, and the next round has other spectra
-        self._grams = _each_curve(_total_gram, list(zip(blocks, self.sample.bases, strict=True)))
+        self._grams = self.sample.each_curve(lambda i: _total_gram(blocks[i], self.sample.bases[i]))
 
         factors = FactorEvidence(self.sample.n, 0).posterior()
         if self.rank:
@@ -183,9 +187,8 @@ class Learner:
     def _conditioned(self) -> list[list[Conditioned]]:
         """Each curve's blocks, given its spectrum and noise."""
         if self._blocks is None:
-            pairs = zip(self.estimates, self.sample.blocks, strict=True)
-            jobs = [(methodcaller("given", curve.spectrum.prior), own) for curve, own in pairs]
-            self._blocks = _each_curve(each_block, jobs)
+            given = [methodcaller("given", curve.spectrum.prior) for curve in self.estimates]
+            self._blocks = self.sample.each_curve(lambda i: each_block(given[i], self.sample.blocks[i]))
         return self._blocks
 
     def _factor_posterior(
@@ -214,7 +217,8 @@ class Learner:
         centred = factors.mean - known @ shift
         root = np.linalg.cholesky((centred.T @ centred + factors.covariance.sum(axis=0)) / n)
         signal_to_noise, rotation = self._principal_factors(root, fixed)
-        gains = signal_to_noise - n * np.log1p(signal_to_noise.clip(0) / n)  # what the deviance would rise by without each
+        # What the deviance would rise by without each factor.
+        gains = signal_to_noise - n * np.log1p(signal_to_noise.clip(0) / n)
         strong = gains > (np.log(n) if self._selective else 1e-4)
 
         mixing = np.eye(fixed + self.rank)
@@ -263,11 +267,6 @@ class Learner:
                 self._gradients[i].append((block.rows, gradients))
                 block.add_to(distances, squares)
         return distances
-
-
-def _each_curve(job: Callable[..., T], arguments: list[tuple[Any, ...]]) -> list[T]:
-    """On several threads, if the curves are enough to make up for waking them."""
-    return list(starmap(job, arguments)) if len(arguments) < 8 else in_parallel(lambda own: job(*own), arguments)
 
 
 def _regressors(known: Floats, factors: Factors) -> Floats:

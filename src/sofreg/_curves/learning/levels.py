@@ -27,7 +27,7 @@ class Knots:
     """
 
     def __init__(self, basis: Basis, decay: float) -> None:
-        """The usual variance falls as frequency ** -decay. It may start flat, but its last exponent is over decay - 2."""
+        """The usual variance falls as frequency ** -decay. It may start flat, but ends at decay - 2 or steeper."""
         position = np.log1p(basis.frequencies)
         places, spacing = np.linspace(0, position[-1], KNOTS, retstep=True)
         self.weights = np.maximum(0, 1 - np.abs(position[:, None] - places) / spacing)

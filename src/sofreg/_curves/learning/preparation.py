@@ -17,7 +17,7 @@ from sofreg._curves.learning.fine_detail import FineDetail, find_detail
 from sofreg._curves.learning.iteration import CurveEstimate, Sample
 from sofreg._curves.learning.refinement import Refinement
 from sofreg._curves.learning.sample_size import draw_sample, sample_sizes
-from sofreg._curves.learning.selection import learn
+from sofreg._curves.learning.selection import ROUNDS, learn
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
@@ -28,10 +28,6 @@ from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.threads import in_parallel
-
-_COVARIATE_ROUNDS = 3
-_REFINING_ROUNDS = 3
-_FILLING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -52,10 +48,6 @@ class Prepared:
     sample: Batch
     scores: Scores
     errors: list[CurveError | None]
-
-    @property
-    def refined(self) -> bool:
-        return any(error.refinement for error in self.errors if error)
 
 
 def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption, periodic: PeriodicOption) -> Prepared:
@@ -123,13 +115,13 @@ def _fit_with_gaps(
     """Fit with the gaps filled from the other covariates, then again with draws that the curves have informed."""
 
     def settle(model: PredictorModel) -> tuple[PredictorModel, Filling]:
-        for _ in range(_FILLING_ROUNDS):
+        for _ in range(ROUNDS):
             filling = model.score_standardised(curves, coded).filling
             model = replace(model, moments=filling.moments())
         return model, filling
 
     moments = implied_moments(whitener)
-    for _ in range(5 * _FILLING_ROUNDS):  # expectation and maximisation, as in `settle`
+    for _ in range(3 * ROUNDS):  # expectation and maximisation, as in `settle`
         moments = Filling.from_covariates(coded, moments).moments()
     first = fit(Filling.from_covariates(coded, moments).coded @ whitener)
     model, filling = settle(replace(first.model, moments=moments))
@@ -177,7 +169,7 @@ def _free_leading_components(
     refinements: list[Refinement | None] = [None] * len(models)
     if len(scores.known) < refinement.FEWEST_SUBJECTS:
         return models, scores, refinements
-    for _ in range(_REFINING_ROUNDS):
+    for _ in range(ROUNDS):
         steps = [refinement.refine(model, scores, i) for i, model in enumerate(models)]
         if not any(steps):
             break
@@ -194,7 +186,7 @@ def _free_covariate_directions(
     if scores.known.shape[1] == 1:  # the intercept alone
         return models, scores, [[] for _ in models]
     fits = [CovariateDirections(model) for model in models]
-    for _ in range(_COVARIATE_ROUNDS):
+    for _ in range(ROUNDS):
         models = [fit.step(scores, i) for i, fit in enumerate(fits)]
         scores = score(models)
     return models, scores, [fit.uncertainty for fit in fits]

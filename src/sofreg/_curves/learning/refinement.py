@@ -14,12 +14,11 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._numerics.linalg import psd_root
 
-FEWEST_SUBJECTS = 1500  # about a dozen for each free entry
 _COMPONENTS = 15
+FEWEST_SUBJECTS = 12 * _COMPONENTS * (_COMPONENTS + 1) // 2  # a dozen for each free entry
 _PRIOR_VARIANCES = np.geomspace(1e-4, 0.25, 20)  # of a relative change in one entry
 # Expected information varies far less between subjects than squared gradients do, so a sample serves for more.
-_SAMPLE_WORTH = 10
-_EVIDENCE_NEEDED = 6.0  # in units of the deviance
+_SUBJECTS_FOR_EACH_SAMPLED = 10
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def refine(
     gradient, information = _gradient_and_information(scores, index, root, everyone)
     fits = [_empirical_bayes(gradient, information, scales) for scales in _prior_scales(eigenvalues)]
     evidence, covariance = max(fits, key=lambda fit: fit[0])
-    if evidence < _EVIDENCE_NEEDED:
+    if evidence < np.log(len(scores.known)):  # Schwarz's price for the prior's variance
         return None
     refined = _apply_change(model, root, eigenvalues, covariance @ gradient)
     return Refinement(refined, root, covariance)
@@ -74,7 +73,7 @@ def _gradient_and_information(
     """
     sample_size = len(scores.outlier_weights)
     n, products = everyone or (sample_size, gradient_products(scores, index, root))
-    effective_size = 1 / (1 / n + 1 / (_SAMPLE_WORTH * sample_size)) if everyone else sample_size
+    effective_size = 1 / (1 / n + 1 / (_SUBJECTS_FOR_EACH_SAMPLED * sample_size)) if everyone else sample_size
     rows, columns = np.triu_indices(root.shape[1])
     halved = np.where(rows == columns, 0.5, 1.0)
 

@@ -72,7 +72,7 @@ class Shapes:
     ) -> None:
         """Regress the values on the subjects' regressors, then update the priors.
 
-        `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J). `kurtosis` is the subjects'.
+        `gram` is (K, K), `regressors` (n + 1, J), and their `second_moments` (n + 1, J, J).
         """
         self._terms[:-1, 0], self._terms[-1, 0] = self.coefficients[:, 0], 0
         self._mean_shape = np.append(0, self._terms[1:-1, 0])

@@ -18,8 +18,6 @@ from sofreg._data.threads import in_parallel
 
 T = TypeVar("T")
 
-_WORTH_A_THREAD = 150_000  # numbers in a block
-
 
 @dataclass(frozen=True)
 class Prior:
@@ -140,7 +138,6 @@ class Block(Stack):
 
 def each_block(job: Callable[..., T], blocks: Sequence[Stack], *beside: Sequence[Any]) -> list[T]:
     """``map(job, blocks, *beside)``, on several threads if the blocks are large enough to gain by it."""
-    items = list(zip(blocks, *beside, strict=True))
-    if sum(block.size >= _WORTH_A_THREAD for block in blocks) < 2:
-        return [job(*item) for item in items]
-    return in_parallel(lambda item: job(*item), items)
+    sizes = [block.size for block in blocks]
+    beside_the_largest = sum(sizes) - max(sizes, default=0)
+    return in_parallel(lambda item: job(*item), zip(blocks, *beside, strict=True), beside_the_largest)

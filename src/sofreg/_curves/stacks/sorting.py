@@ -13,6 +13,7 @@ from sofreg._data.arrays import Ints
 from sofreg._data.curves import Curves
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.details import DetailedBasis
+from sofreg._numerics.linalg import COMPILED_FROM
 
 _BLOCK_ROWS = 4096  # keeps a block's design in the processor's cache
 _SHORT_BLOCK_ROWS = 20_480
@@ -21,7 +22,6 @@ _LONG_BLOCK_POINTS = 80_000  # bounds the memory of their designs, should those 
 _CALL_ROWS = 800  # the calls for one more block cost as much as this many rows of padding
 _FEW_MEMBERS = 8  # up to this many subjects gain nothing by sharing a pattern's factorisation
 _SUMMED_FROM = 0.6  # points for each basis function, from which sums cost less than a design
-_WORTH_COMPILING = 1000  # points; fewer never load the compiler
 
 
 def pattern_leaders(curves: Curves) -> Ints:
@@ -46,7 +46,7 @@ def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
     alone = (counts > 0) & (members[leaders] <= _FEW_MEMBERS)
     if isinstance(basis, DetailedBasis):
         alone &= nearly_complete(curves, basis, alone)
-    if counts[alone].sum() < _WORTH_COMPILING:
+    if counts[alone].sum() < COMPILED_FROM:
         alone[:] = False
     yield from _blocks_of_their_own(curves, basis, np.flatnonzero(alone))
 

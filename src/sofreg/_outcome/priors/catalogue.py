@@ -13,16 +13,17 @@ from sofreg._outcome.priors.sets import PriorSet
 
 # The members of a kind share its weight equally. Rough slopes have no bound at a point, so they must earn their place.
 WEIGHTS = {
-    "constant": 0.1,
+    "constant": 0.09,
     "polynomial": 0.12,
-    "spline": 0.06,
-    "smooth": 0.15,
+    "spline": 0.07,
+    "smooth": 0.14,
     "local": 0.22,
     "fading": 0.18,
-    "last value": 0.13,
+    "last value": 0.12,
     "first value": 0.01,
-    "power law": 0.029,
+    "power law": 0.014,
     "white noise": 0.001,
+    "all at once": 0.035,
 }
 
 
@@ -31,8 +32,7 @@ def slope_priors(basis: Basis, seen: Floats, noise: float, points: float, shared
 
     Each subject has this many `points` with the variance `noise`, perhaps at `shared` times.
     """
-    ends = () if basis.periodic else (_end_priors(basis.size),)
-    usual = _smooth_priors(basis.periodic), *ends, _rough_priors(basis.waves)
+    usual = _usual_priors(basis.waves, basis.size)
     # At a few irregular times the faint directions are filled in by the curve model, not measured.
     few = Basis.for_points(points, basis.periodic) == Basis.for_points(1, basis.periodic)
     return usual if few and not shared else usual + calibration_priors(basis, seen, noise / points)
@@ -60,6 +60,23 @@ def curve_size(basis: Basis, covariance: Floats) -> float:
     return float(np.vdot(covariance, basis.gram))
 
 
+@lru_cache(maxsize=8)
+def _usual_priors(waves: Basis, size: int) -> tuple[PriorSet, ...]:
+    """In sets of like rank, for a basis of this `size` that starts with these `waves`."""
+    simple = (_smooth_priors(True),) if waves.periodic else (_smooth_priors(False), _end_priors(size))
+    width = size + waves.end_effects
+    decays = {"power law": 1, "white noise": 0}
+    rough = {kind: [of_unit_size(power_law(waves, decay), waves)] for kind, decay in decays.items()}
+
+    # Their sum lets a very large study find a slope of several kinds, which any one of them would have to distort.
+    covariance, sets = np.zeros((width, width)), (*simple, _weighted(rough))
+    for priors in sets:
+        rows = np.concatenate(priors.roots * np.exp(priors.log_weights / 2)[:, None, None])
+        covariance[: rows.shape[1], : rows.shape[1]] += rows.T @ rows
+    total = sum(np.exp(priors.log_weights).sum() for priors in sets)
+    return *sets, _weighted({"all at once": [_root(covariance / total)]})
+
+
 @cache
 def _smooth_priors(periodic: bool) -> PriorSet:
     """The smallest basis resolves these, and every larger one starts with its functions."""
@@ -77,7 +94,6 @@ def _smooth_priors(periodic: bool) -> PriorSet:
     return _weighted({kind: [in_basis(normalised(root), basis) for root in roots] for kind, roots in kinds.items()})
 
 
-@lru_cache(maxsize=4)
 def _end_priors(size: int) -> PriorSet:
     """The curve's value at an end: alone, or with its trend there, its value at the other end or a smooth slope."""
     first, last, _, trend = np.eye(size + len(END_EFFECTS))[size:, :, None] / np.sqrt(END_SIZES)[:, None, None]
@@ -87,10 +103,12 @@ def _end_priors(size: int) -> PriorSet:
     return _weighted({"last value": [last, last, *pairs], "first value": [first]})
 
 
-@lru_cache(maxsize=8)
-def _rough_priors(basis: Basis) -> PriorSet:
-    white, *power_laws = (of_unit_size(power_law(basis, decay), basis) for decay in (0, 1, 2))
-    return _weighted({"power law": power_laws, "white noise": [white]})
+def _root(covariance: Floats) -> Floats:
+    """Cholesky's, without the coefficients that have no variance."""
+    used = np.flatnonzero(np.diag(covariance))
+    root = np.zeros((len(covariance), len(used)))
+    root[used] = np.linalg.cholesky(covariance[np.ix_(used, used)])
+    return root
 
 
 def _weighted(kinds: dict[str, list[Floats]]) -> PriorSet:

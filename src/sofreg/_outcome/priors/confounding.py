@@ -6,10 +6,7 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._data.arrays import Floats
 from sofreg._outcome.priors.kernels import power_law
 
-_MIMIC_SIZE = 1.0  # in standard deviations of the response
-_MOST_CONFOUNDED = 3
-_CHANCE = 25  # subjects times a squared correlation
-_FAINTEST = 0.02  # squared correlation
+_CHANCE = 25  # subjects times a squared correlation: five standard errors, since the curve has many directions
 
 
 def confounded_slopes(curve: CurveModel, n: float) -> Floats:
@@ -27,10 +24,10 @@ def confounded_slopes(curve: CurveModel, n: float) -> Floats:
     covariances = directions.T @ integrals.T @ curve.effects[:, 1:]  # of each direction with each covariate
     _, correlations, mimicked = np.linalg.svd(covariances / np.sqrt(variances)[:, None], full_matrices=False)
     # A likeness that chance could give biases nothing, and freeing its slope would only cost precision.
-    chance = max(_CHANCE / n, _FAINTEST)
-    sizes = _MIMIC_SIZE * (1 - (chance / np.maximum(correlations**2, chance)) ** 2)
+    chance = _CHANCE / n
+    sizes = 1 - (chance / np.maximum(correlations**2, chance)) ** 2  # in standard deviations of the response
     # A singular vector's sign is arbitrary, so fix it to keep the draws reproducible.
     mimicked *= np.sign(mimicked[range(len(mimicked)), np.abs(mimicked).argmax(axis=1)])[:, None]
-    best = (mimicked.T * sizes)[:, : min(_MOST_CONFOUNDED, np.count_nonzero(sizes))]
+    best = (mimicked.T * sizes)[:, : np.count_nonzero(sizes)]
     slopes = smooth @ directions @ (covariances @ best / variances[:, None])
     return np.pad(slopes, ((0, curve.basis.end_effects), (0, 0)))

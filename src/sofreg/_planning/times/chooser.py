@@ -71,7 +71,8 @@ class Chooser:
 
     def forecast(self, positions: Floats, n: int) -> float:
         """The objective when equal groups are seen at the rows of unit times `positions`, (groups, m)."""
-        return float(getattr(Forecaster(self.scenario, positions)(n), self.objective).mean())
+        forecaster = Forecaster(self.scenario, positions)
+        return float(np.mean(forecaster(n).risk if self.objective == "risk" else forecaster.at(n).error))
 
     def _evenly_staggered(self, allowed: Allowed, m: int, groups: int) -> list[Schedules]:
         """One even grid dealt out to the groups in turn, at the nearest candidates; nothing if that breaks a rule."""

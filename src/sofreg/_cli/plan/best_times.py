@@ -1,10 +1,14 @@
-"""The flags that go with `--best-times`."""
+"""`sofreg plan --best-times`, and the flags that go with it."""
 
+import json
 import math
 from typing import Annotated, Any
 
 from typer import Context, Option
 
+import sofreg
+from sofreg._cli.command import show, tell
+from sofreg._cli.figure_output import save_figure
 from sofreg._data.errors import InputError
 
 _PANEL = "Choosing times"
@@ -77,3 +81,21 @@ def parse_times(text: str, flag: str) -> list[float]:
             )
         times += [float(f"{first + k * step:.15g}") for k in range(int((last - first) / step + 1e-9) + 1)]
     return times
+
+
+def run(
+    source: Any,
+    m: int,
+    candidates: str | None,
+    fixed: str | None,
+    options: dict[str, Any],
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    offered = None if candidates is None else parse_times(candidates, "--candidates")
+    required = [] if fixed is None else parse_times(fixed, "--fixed")
+    result = sofreg.best_times(source, m, offered, fixed=required, **options)
+    show(json.dumps(result.to_dict(), indent=2) if as_json else result)
+    if plot is not None:
+        save_figure(result.plot, plot)
+        tell(f"Saved the plot to {plot}")

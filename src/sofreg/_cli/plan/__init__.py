@@ -7,12 +7,11 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 import sofreg
-from sofreg._cli import plan_times
 from sofreg._cli.cluster import Scheduler, simulating_on
 from sofreg._cli.command import show, tell
 from sofreg._cli.figure_output import check_figure, save_figure
-from sofreg._cli.plan_times import given as given_visits
-from sofreg._cli.plan_times import options as time_options
+from sofreg._cli.plan import best_times as time_options
+from sofreg._cli.plan import given_visits
 from sofreg._data.errors import InputError
 
 
@@ -109,7 +108,7 @@ def plan(
     if best_times is not None:
         aim = objective.value if time_options.was_given(context, "objective") else "error"
         options = {"n": subjects, "objective": aim, "min_gap": min_gap, "schedules": schedules, "name": curve}
-        plan_times.run(source, best_times, candidates, fixed, options, plot, as_json)
+        time_options.run(source, best_times, candidates, fixed, options, plot, as_json)
         return
     with simulating_on(scheduler):
         result = sofreg.plan_study(

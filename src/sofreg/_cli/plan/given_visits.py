@@ -7,7 +7,7 @@ from typer import Context, Option
 
 import sofreg
 from sofreg._cli.command import show
-from sofreg._cli.plan_times.options import parse_times, was_given
+from sofreg._cli.plan.best_times import parse_times, was_given
 from sofreg._data.errors import InputError
 
 _PANEL = "Given visits and power"
