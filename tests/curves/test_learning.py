@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from sofreg import Curves, FunctionalRegressor, Predictors
 from sofreg._curves.stacks import sorting
-from sofreg._outcome.priors.catalogue import SlopePriors
 
 
 def curves_of_two_shapes(points, noise, periodic, n=60):
@@ -29,7 +28,7 @@ def test_short_and_summed_blocks_give_the_fit_of_stored_designs(monkeypatch, poi
     curves, y = curves_of_two_shapes(points, noise, periodic)
     fits = []
     for threshold in (0, np.inf):
-        monkeypatch.setattr(sorting, "_WORTH_COMPILING", threshold)
+        monkeypatch.setattr(sorting, "COMPILED_FROM", threshold)
         fits.append(FunctionalRegressor((0, 1), periodic).fit(curves, y).predict_interval(curves))
     assert_allclose(*fits, atol=tolerance)
 
@@ -50,15 +49,6 @@ def test_faint_components_of_steep_spectra_are_kept(n):
 
 
 @pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
-def test_the_priors_that_the_pilot_rules_out_would_change_nothing(monkeypatch):
-    data, t, solved = steep_spectra(150, 0), np.linspace(0, 1, 50), []
-    slope = FunctionalRegressor().fit(*data).slope(t)
-    monkeypatch.setattr(SlopePriors, "calibrations", property(lambda priors: solved.append(priors) or priors.full))
-    assert_allclose(FunctionalRegressor().fit(*data).slope(t), slope, atol=1e-8 * np.abs(slope).max())
-    assert solved
-
-
-@pytest.mark.filterwarnings("ignore::sofreg.SofregWarning")
 @pytest.mark.parametrize("noise", [0.0, 1e-4, 3e-3])
 @pytest.mark.parametrize("kind", ["twelve distinct times", "flat curves"])
 def test_long_curves_with_next_to_no_noise_keep_their_digits(monkeypatch, kind, noise):
@@ -71,5 +61,5 @@ def test_long_curves_with_next_to_no_noise_keep_their_digits(monkeypatch, kind, 
     y = scores.sum(axis=1) + rng.normal(0, 0.2, 40)
     model = FunctionalRegressor((0, 1), periodic=kind == "flat curves").fit(X, y)
     from_sums = model.predict_interval(X)
-    monkeypatch.setattr(sorting, "_WORTH_COMPILING", np.inf)
+    monkeypatch.setattr(sorting, "COMPILED_FROM", np.inf)
     assert_allclose(from_sums, model.predict_interval(X), atol=1e-5)

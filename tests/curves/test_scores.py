@@ -37,7 +37,7 @@ def random_curves(rng, n):
 
 def forms(compiled):
     """Few subjects are kept as designs; many go into short and summed blocks."""
-    return patch.object(sorting, "_WORTH_COMPILING", 0 if compiled else np.inf)
+    return patch.object(sorting, "COMPILED_FROM", 0 if compiled else np.inf)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 14), st.integers(0, 3), st.booleans())

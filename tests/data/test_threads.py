@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sofreg._data.threads import in_parallel, thread_count, working_threads
+from sofreg._data.threads import in_parallel, working_threads
 
 
 @given(st.lists(st.integers()), st.integers(1, 4))
@@ -32,12 +32,16 @@ def test_jobs_run_at_once_and_share_the_threads_with_their_own_jobs():
 
     def job(_):
         meeting.wait()
-        return set(in_parallel(lambda _: get_ident(), range(50))), thread_count(None)
+        return set(in_parallel(lambda _: get_ident(), range(50)))
 
     with working_threads(2):
-        (first, first_count), (second, second_count) = in_parallel(job, range(2))
+        first, second = in_parallel(job, range(2))
     assert len(first | second) == 2
-    assert first_count == second_count == 1
+
+
+def test_small_jobs_stay_on_the_callers_thread():
+    with working_threads(2):
+        assert set(in_parallel(lambda _: get_ident(), range(5000), numbers=5000)) == {get_ident()}
 
 
 def test_results_are_freed_while_the_helpers_are_still_busy():

@@ -194,10 +194,7 @@ def test_true_noise_on_a_grid_stays_noise_even_if_the_response_has_none(truth, r
         model = FunctionalRegressor().fit(Curves.from_grid(table, np.tile(np.arange(6), repeats)), y)
         return model.measurement_noise_ == pytest.approx(0.05, rel=0.25)
 
-    if repeats > 1:
-        assert all(map(keeps_noise, range(4)))
-    else:  # without repeats, about one fit in seven reads the noise as part of the curves
-        assert sum(map(keeps_noise, range(10))) >= 4
+    assert all(map(keeps_noise, range(4)))
 
 
 def test_many_subjects_correct_a_covariance_that_the_model_cannot_express():

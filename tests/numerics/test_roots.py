@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sofreg._numerics.roots import pivoted_cholesky, strong_rows
+from sofreg._numerics.roots import leading_components, pivoted_cholesky, strong_rows
 
 sizes, seeds = st.integers(1, 40), st.integers(0, 1000)
 
@@ -25,6 +25,13 @@ def test_strong_rows_are_the_leading_singular_vectors(count, size, seed):
     expected = (singular[:, None] * right)[singular**2 > 1e-2 * singular[0] ** 2][::-1]
     peaks = expected[range(len(expected)), np.abs(expected).argmax(axis=1)]
     assert_allclose(strong_rows(rows, 1e-2), expected * np.sign(peaks)[:, None], atol=1e-4 * singular[0])
+
+
+@given(sizes, sizes, seeds)
+def test_leading_components_are_the_leading_singular_vectors(count, size, seed):
+    rows, kept = np.random.default_rng(seed).normal(size=(count, size)), min(count, size, 3)
+    _, singular, right = np.linalg.svd(rows, full_matrices=False)
+    assert_allclose(np.abs(leading_components(rows, kept)), np.abs(singular[:, None] * right)[:kept], atol=1e-7)
 
 
 @pytest.mark.parametrize("shape", [(3, 5), (5, 3)])

@@ -45,11 +45,11 @@ def least_squares():
         moments, fixed = Moments(columns.T @ columns, len(columns)), len(known_precision)
         averaging = Averaging(terms, np.zeros(fixed), known_precision, unit_scale)
         for _ in range(sweeps):
-            sweep([averaging], [moments], False, range(len(terms)))
+            sweep([averaging], [moments], range(len(terms)))
         layout = Terms((KnownTerm("", np.eye(fixed)), *(CurveTerm("", own.functionals, slice(0)) for own in terms)))
         prior = GaussianPrior.of([averaging], layout, Gaussian())
         meat = Meat([averaging.dispersion * moments.products[:-1, :-1]], None)
-        likelihood = Quadratic(layout, moments, meat, 1.0)
+        likelihood = Quadratic(layout, moments, meat)
         estimate = Estimate(prior.means, Outcome("gaussian", 0, 1, prior.means[0], 1, 0, 1), None)
         point = solve(likelihood, point_at(likelihood, prior, np.zeros(len(prior.precision)), estimate), 1e-6)
         return averaging, Posterior(point, [averaging], layout, [moments], meat)

@@ -6,8 +6,7 @@ from scipy.linalg import null_space
 from scipy.special import softmax
 
 from sofreg._outcome.association import AssociationEvidence, _upper_tail
-from sofreg._outcome.priors.catalogue import SlopePriors
-from sofreg._outcome.priors.sets import PairSet, PriorSet
+from sofreg._outcome.priors.sets import PriorSet
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.terms import TermPriors
 
@@ -17,8 +16,8 @@ def fit(least_squares):
     def posterior(columns, weights, sets_by_slope, fixed, unit_scale, sweeps=1):
         terms = []
         for sets in sets_by_slope:
-            size = len(sets[0].shapes) if isinstance(sets[0], PairSet) else sets[0].roots.shape[2]
-            terms.append(TermPriors(np.eye(size), 2.0, SlopePriors((), tuple(sets), ()), np.empty((size, 0))))
+            size = sets[0].roots.shape[2]
+            terms.append(TermPriors(np.eye(size), 2.0, tuple(sets), np.empty((size, 0))))
         return least_squares(columns * np.sqrt(weights)[:, None], terms, np.zeros(fixed), unit_scale, sweeps)[1]
 
     return posterior
@@ -33,19 +32,18 @@ def dense_components(known, features, y, root, calibration, unit_scale):
     count = len(y) - known.shape[1]
     contrasts, design = null_space(known.T).T, np.column_stack([known, features])
     information = root.T @ features.T @ contrasts.T @ contrasts @ features @ root
-    for ceiling in (np.inf, 4, 1, 0.25) if calibration else (np.inf,):
-        for log_signal in range(-5, 25):
-            scale = np.exp(log_signal) / np.trace(information)
-            prior = root @ np.linalg.inv(np.eye(len(root)) / scale + information / (ceiling * count)) @ root.T
-            marginal = np.eye(count) + contrasts @ features @ prior @ features.T @ contrasts.T
-            residual = y @ contrasts.T @ np.linalg.solve(marginal, contrasts @ y)
-            dispersion = 1 if unit_scale else residual / (count - 2)
-            log = -(np.linalg.slogdet(marginal)[1] + (residual if unit_scale else count * np.log(residual))) / 2
-            log += min(log_signal, 0) / 2 + 4 * np.log(np.trace(np.linalg.inv(marginal)) / count)
-            log -= np.log(4) if calibration else np.log1p(2 * np.trace(prior) * dispersion / 2**2) / 2
-            precision = design.T @ design
-            precision[2:, 2:] += np.linalg.inv(prior)
-            yield log, np.linalg.solve(precision, design.T @ y), np.linalg.inv(precision) * dispersion
+    for log_signal in range(-5, 25):
+        scale = np.exp(log_signal) / np.trace(information)
+        prior = root @ np.linalg.inv(np.eye(len(root)) / scale + calibration * information / count) @ root.T
+        marginal = np.eye(count) + contrasts @ features @ prior @ features.T @ contrasts.T
+        residual = y @ contrasts.T @ np.linalg.solve(marginal, contrasts @ y)
+        dispersion = 1 if unit_scale else residual / (count - 2)
+        log = -(np.linalg.slogdet(marginal)[1] + (residual if unit_scale else count * np.log(residual))) / 2
+        log += min(log_signal, 0) / 2 + 4 * np.log(np.trace(np.linalg.inv(marginal)) / count)
+        log -= np.log1p(2 * scale * dispersion / 2**2) / (4 if calibration else 2)
+        precision = design.T @ design
+        precision[2:, 2:] += np.linalg.inv(prior)
+        yield log, np.linalg.solve(precision, design.T @ y), np.linalg.inv(precision) * dispersion
 
 
 @pytest.mark.parametrize("seen", [5, 3], ids=["all directions seen", "fewer rows than directions"])
@@ -57,7 +55,7 @@ def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(fit, uni
     features[:, seen:] = features[:, : size - seen]
     y, weights = features[:, 0] + known[:, 1] + rng.normal(size=n), rng.uniform(0.5, 2, n)
     roots = [np.eye(size), rng.normal(size=(size, size)), np.diag(rng.uniform(0.5, 1, size))]
-    sets = [PriorSet.of(roots[:2], 0.8).measured(np.eye(size)), PriorSet.of(roots[2:], 0.2, calibration=True)]
+    sets = [PriorSet.of(roots[:2], 0.8), PriorSet.of(roots[2:], 0.2, calibration=True)]
     posterior = fit(np.column_stack([known, features, y]), weights, [sets], 2, unit_scale)
 
     scaled = known * np.sqrt(weights)[:, None], features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
@@ -81,24 +79,13 @@ def test_the_average_and_its_draws_match_a_mixture_of_dense_regressions(fit, uni
     assert_allclose(draws.T @ draws / len(draws), expected, atol=0.003)
 
 
-def test_a_sample_of_the_pairs_stands_for_all_of_them(fit):
-    rng = np.random.default_rng(1)
-    shapes, features = rng.normal(size=(12, 80)), rng.normal(size=(100, 12))
-    y = features @ (shapes[:, 3] - shapes[:, 40]) / 12 + rng.normal(size=100)
-    columns = np.column_stack([np.ones(100), features, y])
-    every = PriorSet.of([shapes[:, [i, j]] for i in range(80) for j in range(i)], 1.0).measured(np.eye(12))
-    pairs = PairSet(shapes, np.ones(80), (shapes**2).sum(axis=0), 1.0)
-    sampled, exact = (fit(columns, np.ones(100), [[s]], 1, False) for s in (pairs, every))
-    assert (abs(sampled.coefficients - exact.coefficients) < 0.25 * np.sqrt(np.diag(covariance_of(exact)))).all()
-
-
 @pytest.mark.parametrize("unit_scale", [False, True])
 def test_well_measured_slopes_taken_in_turn_give_least_squares(fit, unit_scale):
     rng = np.random.default_rng(2)
     features = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
     design = np.column_stack([np.ones(3000), features])
     y = design @ [1, 1, -1, 0.5, 2, 0, 1] + rng.normal(size=3000)
-    white = [PriorSet.of([np.eye(2)], 1.0).measured(np.eye(2))]
+    white = [PriorSet.of([np.eye(2)], 1.0)]
     posterior = fit(np.column_stack([design, y]), np.ones(3000), [white] * 3, 1, unit_scale, sweeps=3)
     assert_allclose(posterior.coefficients[0], np.linalg.lstsq(design, y)[0], atol=0.003)
     assert_allclose(np.diag(covariance_of(posterior)), np.diag(np.linalg.inv(design.T @ design)), rtol=0.08)

@@ -6,14 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from sofreg._outcome.averaging import _odds_off
 from sofreg._outcome.mixture import Mixture, Problem
-from sofreg._outcome.paths import shared_weights
-from sofreg._outcome.priors.catalogue import SlopePriors
-from sofreg._outcome.priors.sets import PriorSet, regrouped
+from sofreg._outcome.paths import Directions, Paths, shared_weights
+from sofreg._outcome.priors.sets import PriorSet
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.terms import TermPriors
 
@@ -33,42 +32,24 @@ def test_a_problem_keeps_the_sums_of_squares_in_no_more_rows_than_it_needs(n, si
     assert len(problem.design) == min(n, size)
     assert_allclose(problem.design.T @ problem.design, features.T @ features, atol=1e-9)
     assert_allclose(problem.response @ problem.design, y @ features, atol=1e-8)
-    leading = y @ np.linalg.svd(features, full_matrices=False)[0][:, : n // 3]
-    assert_allclose(problem.least_variance, (y @ y - leading @ leading) / (n - len(leading)))
 
 
-@given(seeds)
-def test_directions_near_rounding_error_do_not_move_the_estimate_of_the_noise(seed):
+@given(st.integers(1, 8), seeds)
+def test_under_one_gaussian_prior_the_bias_is_what_shrinkage_leaves_of_the_slope(size, seed):
     rng = np.random.default_rng(seed)
-    features, y = rng.normal(size=(200, 40)) * 0.6 ** np.arange(40) @ rng.normal(size=(40, 40)), rng.normal(size=200)
-    assert_allclose(problem_of(features[::-1], y[::-1]).least_variance, problem_of(features, y).least_variance, 1e-7)
-
-
-@given(st.lists(st.integers(1, 70), min_size=1, max_size=8), seeds)
-def test_regrouping_changes_neither_the_mixture_nor_its_draws(ranks, seed):
-    rng, size = np.random.default_rng(seed), 70
-    features = rng.normal(size=(40, size))
-    problem, noise = problem_of(features, features[:, 0] + rng.normal(size=40)), rng.normal(size=(50, size))
-    sets = [
-        PriorSet.of([rng.normal(size=(size, own)) for own in (rank, 2)], rng.uniform(0.1, 1)).measured(np.eye(size))
-        for rank in ranks
-    ]
-    (plain,), (grouped,) = Mixture.of([problem], sets, 1.0), Mixture.of([problem], regrouped(sets), 1.0)
-    assert_allclose(grouped.mean, plain.mean, atol=1e-8)
-    assert_allclose(grouped.covariance, plain.covariance, atol=1e-8)
-    assert_allclose(grouped.draws(noise), plain.draws(noise), atol=1e-6)
-
-
-def test_regrouping_keeps_kinds_apart():
-    usual, calibration = PriorSet.of([np.eye(3)], 1.0), PriorSet.of([np.eye(3)], 1.0, calibration=True)
-    groups = regrouped([usual, usual, calibration, PriorSet.of([np.eye(4)], 1.0, calibration=True)])
-    assert_array_equal([(len(own.roots), own.calibration) for own in groups], [(2, False), (1, True), (1, True)])
+    design, root = rng.normal(size=(5, size)), rng.normal(size=(size, size))
+    problem = Problem(design, rng.normal(size=5), 10.0, 50, True, design)
+    path = Paths.of(Directions.of(PriorSet.of([root], 1.0), design), problem.response[None], np.ones(1), 50, True, 1)
+    mixture = Mixture(problem, [path], [np.eye(path.scales.size)[None, None, 8]])
+    prior = path.scales[0, 8] * root @ root.T
+    left = np.eye(size) - prior @ design.T @ np.linalg.solve(design @ prior @ design.T + np.eye(5), design)
+    assert_allclose(mixture.bias_covariance(), left @ prior @ left.T, atol=1e-8)
 
 
 @given(st.lists(st.integers(0, 2), min_size=2, max_size=4), seeds)
 def test_the_last_turn_is_a_dense_regression_under_the_other_matched_priors(least_squares, unshrunk_counts, seed):
     rng, n, size, count = np.random.default_rng(seed), 60, 4, len(unshrunk_counts)
-    priors = SlopePriors((), (PriorSet.of([np.eye(size)], 1.0).measured(np.eye(size)),), ())
+    priors = (PriorSet.of([np.eye(size)], 1.0),)
     terms = [TermPriors(rng.normal(size=(3, size)), 1.0, priors, rng.normal(size=(size, q))) for q in unshrunk_counts]
     columns = rng.normal(size=(n, 2 + 3 * count))
     y = columns.sum(axis=1) / 2 + rng.normal(size=n)
@@ -82,7 +63,7 @@ def test_the_last_turn_is_a_dense_regression_under_the_other_matched_priors(leas
     marginal = np.eye(n) + design @ roots @ roots.T @ design.T
     left = np.linalg.solve(np.linalg.cholesky(marginal), np.column_stack([design[:, -size:], y - design @ means]))
     problem = Problem.of(left.T @ left, np.eye(size), n - 2, True)
-    (mixture,) = Mixture.of([problem], priors.full, 1.0, _odds_off([averaging], -1))
+    (mixture,) = Mixture.of([problem], priors, 1.0, _odds_off([averaging], -1))
 
     gain = roots @ roots.T @ design.T @ np.linalg.inv(marginal)
     lift = (np.eye(len(means)) - gain @ design)[:, -size:]

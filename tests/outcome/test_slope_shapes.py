@@ -3,8 +3,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from sofreg import FunctionalRegressor, PowerLawModel
-from sofreg._outcome import everyone, paths
+from sofreg import Curves, FunctionalRegressor, SofregWarning
+from sofreg._numerics.basis import Basis
+from sofreg._outcome import paths
+from sofreg._planning.forecast import Forecaster
+from sofreg._planning.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has almost no points:sofreg.SofregWarning")
 
@@ -54,7 +57,7 @@ def test_the_size_prior_keeps_huge_slopes_that_the_data_cannot_see_out_of_the_ba
     assert np.median(with_prior / widths()) < 0.85  # one sample gives 0.65, give or take 0.09
 
 
-def test_thrift_keeps_a_few_subjects_from_being_interpolated(simulate, monkeypatch):
+def test_the_prior_on_the_residual_freedom_keeps_a_few_subjects_from_being_interpolated(simulate, monkeypatch):
     """The truth takes two parameters, an intercept and a constant slope, and there are ten subjects."""
 
     def most_parameters():
@@ -63,16 +66,31 @@ def test_thrift_keeps_a_few_subjects_from_being_interpolated(simulate, monkeypat
     times = np.tile(np.linspace(0, 1, 40), (10, 1))
     samples = [simulate(np.ones_like, times, seed, decay=0.5, response_noise=0.2) for seed in range(8)]
     assert most_parameters() < 3
-    monkeypatch.setattr(paths, "_THRIFT", 0.0)
+    monkeypatch.setattr(paths, "_RESIDUAL_PRIOR", 0.0)
     assert most_parameters() > 5
 
 
-def test_the_discount_keeps_a_large_sample_from_fitting_a_wrong_curve_model(monkeypatch):
-    """Periodic curves are fitted as if they were not. With a quiet response the misfit shows early."""
-    truth = PowerLawModel(response_noise=0.05)
-    sample = truth.sample(100_000, 10, random_state=0)
-    discounted = fit(*sample)
-    monkeypatch.setattr(everyone, "_worth", lambda *_: 1.0)
-    plain = fit(*sample)
-    assert np.abs(np.diff(discounted.slope(T))).sum() < np.abs(np.diff(plain.slope(T))).sum()
-    assert truth.estimation_risk(discounted) < 0.7 * truth.estimation_risk(plain)
+def test_a_large_sample_on_a_coarse_grid_finds_a_slope_of_several_kinds():
+    """A smooth slope with some fine detail and an effect of the last value. No single kind fits all ten points."""
+    basis, rng = Basis(64, periodic=False), np.random.default_rng(0)
+    covariance = np.diag((1 + basis.frequencies) ** -1.2)
+    details = 0.1 * rng.normal(size=(8, 64)) / (1 + basis.frequencies) ** 0.5 + np.eye(64)[1]
+    thetas = details @ basis.gram + 0.2 * basis(np.ones(1))
+    forecaster = Forecaster(Scenario(basis, covariance, 0.01, thetas, np.ones(8)), np.linspace(0, 1, 10)[None])
+    assert forecaster.at(10**6).risk.mean() < 1.5 * forecaster.at(10**4).risk.mean()
+
+
+def test_a_sample_far_out_along_a_faint_direction_keeps_a_sane_prediction():
+    def errors(seed):
+        rng = np.random.default_rng(seed)
+        shapes = np.linalg.qr(np.cos(np.pi * np.outer(T[::2], range(10))) @ rng.normal(size=(10, 7)))[0].T
+        scores = rng.normal(size=(62, 7))
+        scores[60, 4:], scores[61, 1] = 200 * rng.normal(size=3), 20
+        curves = Curves.from_grid(scores * 4.0 ** -np.arange(7) @ shapes + rng.normal(0, 1e-5, (62, 100)), T[::2])
+        model = FunctionalRegressor().fit(curves[:60], scores[:60, 1] + rng.normal(0, 0.4, 60))
+        with pytest.warns(SofregWarning, match="Subjects|subjects"):
+            return np.abs(model.predict(curves[60:]) - scores[60:, 1])
+
+    odd, rich = np.median([errors(seed) for seed in range(5)], axis=0)
+    assert odd < 3
+    assert rich < 4

@@ -1,3 +1,6 @@
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -153,3 +156,24 @@ def test_opposite_bumps_give_regions_of_opposite_signs(on_grid):
 @pytest.mark.parametrize("seed", range(3))
 def test_no_effect_gives_no_region(on_grid, seed):
     assert FunctionalRegressor((0, 1)).fit(*on_grid(np.zeros_like, seed)).effect_regions() == []
+
+
+@given(cuts(2))
+def test_the_allowance_for_bias_moves_the_far_end_of_an_interval_and_hardly_the_near_one(model, edges):
+    plain = copy(model)
+    plain.state_ = replace(model.state_, slope_biases=(0 * model.state_.slope_biases[0],))
+    found, bare = model.effect(*edges), plain.effect(*edges)
+    assert found.estimate == bare.estimate
+    assert 1 - 1e-6 <= found.standard_error / bare.standard_error < 1.31
+    if bare.lower > 0:
+        assert found.lower == pytest.approx(bare.lower, abs=0.1 * bare.standard_error)
+
+
+def test_the_effect_of_a_window_is_covered_although_smoothing_spreads_it(simulate):
+    def covers(seed):
+        times = np.random.default_rng(100 + seed).random((200, 6))
+        sample = simulate(lambda t: 4.0 * (np.abs(t - 0.45) < 0.12), times, seed, response_noise=0.8)
+        effect = FunctionalRegressor((0, 1)).fit(*sample).effect(0.33, 0.57)
+        return effect.lower < 0.96 < effect.upper
+
+    assert sum(map(covers, range(20))) >= 13

@@ -142,7 +142,7 @@ def test_a_study_is_planned_with_its_times(pilot):
     assert "times" not in usual.to_dict()
     assert "at the times" in repr(plan)
     plan.plot(Figure().subplots())
-    cheapest = plan_study(pilot, target=1.0, design="chosen", confirm=2, n_jobs=1, **options)
+    cheapest = plan_study(pilot, target=1.05 * plan.error, design="chosen", confirm=2, n_jobs=1, **options)
     assert cheapest.reached
     assert cheapest.confirmation.error < usual.error
 

@@ -13,13 +13,13 @@ from sofreg._outcome.priors.sets import PriorSet
 
 # The members of a kind share its weight equally. Rough slopes have no bound at a point, so they must earn their place.
 WEIGHTS = {
-    "constant": 0.09,
-    "polynomial": 0.12,
-    "spline": 0.07,
-    "smooth": 0.14,
-    "local": 0.22,
-    "fading": 0.18,
-    "last value": 0.12,
+    "constant": 0.11,
+    "polynomial": 0.13,
+    "spline": 0.05,
+    "smooth": 0.15,
+    "local": 0.18,
+    "fading": 0.22,
+    "last value": 0.1,
     "first value": 0.01,
     "power law": 0.014,
     "white noise": 0.001,
@@ -95,11 +95,11 @@ def _smooth_priors(periodic: bool) -> PriorSet:
 
 
 def _end_priors(size: int) -> PriorSet:
-    """The curve's value at an end: alone, or with its trend there, its value at the other end or a smooth slope."""
+    """The curve's value at an end: half of the time alone, and otherwise with its trend there or a smooth slope."""
     first, last, _, trend = np.eye(size + len(END_EFFECTS))[size:, :, None] / np.sqrt(END_SIZES)[:, None, None]
     smooth = in_basis(kernels.squared_exponential(0.4, False), Basis.for_points(1, False))
     smooth = np.pad(smooth, ((0, len(last) - len(smooth)), (0, 0)))
-    pairs = [np.hstack([last, other]) / np.sqrt(2) for other in (trend, first / 2, smooth)]
+    pairs = [np.hstack([last, other]) / np.sqrt(2) for other in (trend, smooth)]
     return _weighted({"last value": [last, last, *pairs], "first value": [first]})
 
 
