@@ -69,7 +69,7 @@ def test_copies_of_rows_change_nothing_but_a_warning(seed):
     with pytest.warns(SofregWarning, match="repeated rows"):
         found = model.predict_interval(copied)
     plain = FunctionalRegressor().fit(curves, y)
-    assert_allclose(found, plain.predict_interval(curves), atol=1e-3)  # the copies still move the standard units
+    assert_allclose(found, plain.predict_interval(curves), atol=1e-6)
     assert model.state_.predictors.curves[0].mean_points == pytest.approx(5)
 
 

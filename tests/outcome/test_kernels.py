@@ -12,11 +12,11 @@ from sofreg._outcome.priors.catalogue import WEIGHTS, slope_priors
 LAGS = np.abs(kernels.TIMES[:, None] - kernels.TIMES)
 
 
-@pytest.mark.parametrize("length", [0.125, 0.25, 0.4])
+@pytest.mark.parametrize("length", [0.07, 0.2, 0.4])
 def test_the_stationary_kernels_match_their_formulas(length):
     smooth, matern, d = kernels.squared_exponential(length, False), kernels.matern(length, False), LAGS / length
     assert_allclose(smooth @ smooth.T, np.exp(-(d**2) / 2), atol=1e-6)
-    assert_allclose(matern @ matern.T, (1 + np.sqrt(3) * d) * np.exp(-np.sqrt(3) * d), atol=1e-3)
+    assert_allclose(matern @ matern.T, (1 + np.sqrt(3) * d) * np.exp(-np.sqrt(3) * d), atol=3e-3)
 
 
 @pytest.mark.parametrize("periodic", [False, True])

@@ -46,15 +46,8 @@ class Axis:
         return Curves(t, values, offsets)
 
     def repeats(self, curves: Curves) -> Ints:
-        """The positions of points with the time and the value of the subject's last one.
-
-        Measurements that agree exactly would prove that there is no noise, but they are nearly always copies.
-        """
-        if not self.merges_repeats:
-            return np.empty(0, dtype=np.int64)
-        later = 1 + np.flatnonzero(curves.times[1:] == curves.times[:-1])
-        later = later[curves.values[later] == curves.values[later - 1]]
-        return later[curves.offsets[np.searchsorted(curves.offsets, later)] != later]
+        """The positions of the points that are left out as copies."""
+        return repeated_points(curves) if self.merges_repeats else np.empty(0, dtype=np.int64)
 
     def count_outside(self, curves: Curves) -> tuple[int, int]:
         """The numbers of points just outside the domain and far outside it."""
@@ -91,3 +84,13 @@ class Axis:
 
     def _unit(self, times: Floats) -> Floats:
         return np.asarray((times - self.start) / self.length)
+
+
+def repeated_points(curves: Curves) -> Ints:
+    """The positions of points with the time and the value of the subject's last one.
+
+    Measurements that agree exactly would prove that there is no noise, but they are nearly always copies.
+    """
+    later = 1 + np.flatnonzero(curves.times[1:] == curves.times[:-1])
+    later = later[curves.values[later] == curves.values[later - 1]]
+    return later[curves.offsets[np.searchsorted(curves.offsets, later)] != later]

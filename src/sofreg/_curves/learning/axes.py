@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sofreg._curves.axis import Axis
+from sofreg._curves.axis import Axis, repeated_points
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves, distinct_times
 from sofreg._data.errors import InputError, some, warn
@@ -45,7 +45,7 @@ def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOpt
     else:
         start, end = as_domain(domain)
     # Quantiles, so that one wild value does not set the scale.
-    low, center, high = np.quantile(curves.values, [0.05, 0.5, 0.95])
+    low, center, high = np.quantile(np.delete(curves.values, repeated_points(curves)), [0.05, 0.5, 0.95])
     scale = (high - low) / 3.3 if high > low else values.scale  # 90% of a normal law spans 3.3 deviations
     return Axis(name, start, end, bool(periodic), float(center), float(scale))
 

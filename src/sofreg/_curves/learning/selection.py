@@ -17,6 +17,7 @@ def learn(search: Sample, final: Sample) -> list[CurveEstimate]:
         # Fainter factors can hide only behind ones that explained much: a unit of deviance for each subject.
         if best.rank <= last.rank or last.deviance - best.deviance < search.n:
             break
-    if final is not search:
-        best.move_to(final)
+    if final is search:
+        return best.run(3 * ROUNDS).estimates
+    best.move_to(final)
     return best.run(ROUNDS - 1).estimates

@@ -11,7 +11,7 @@ from sofreg._numerics.basis import Basis
 
 # The noise's deviation is half-normal with this variance, in units of the curve's. Where few visits cannot tell noise
 # from fast waves, that keeps it from vanishing, and from taking so much that the slope would be inflated.
-_USUAL_NOISE = 0.1
+_USUAL_NOISE = 0.03
 _ROUNDING = 1e-8  # the variance that every measurement has at least, which keeps noiseless curves factorisable
 
 
@@ -28,7 +28,7 @@ class Spectrum:
     def __init__(self, basis: Basis) -> None:
         self._knots = Knots(basis, decay=3)  # so at least 1: with less, the curve would have no finite variance
         # Rough and with little noise: where the data cannot tell, too much noise would do more harm than too little.
-        self.levels = np.append(self._knots.usual / 2 - 2, np.log(_USUAL_NOISE) - 1)
+        self.levels = np.append(self._knots.usual / 2 - 2, np.log(_USUAL_NOISE))
         self.step_limit = self.last_step = LONGEST_STEP
         self.sums = ResidualSums.zero(KNOTS + 1, basis.size)  # at the present levels
 

@@ -13,17 +13,17 @@ from sofreg._outcome.priors.sets import PriorSet
 
 # The members of a kind share its weight equally. Rough slopes have no bound at a point, so they must earn their place.
 WEIGHTS = {
-    "constant": 0.11,
-    "polynomial": 0.13,
+    "constant": 0.13,
+    "polynomial": 0.14,
     "spline": 0.05,
-    "smooth": 0.15,
-    "local": 0.18,
+    "smooth": 0.14,
+    "local": 0.19,
     "fading": 0.22,
-    "last value": 0.1,
+    "last value": 0.09,
     "first value": 0.01,
-    "power law": 0.014,
+    "power law": 0.009,
     "white noise": 0.001,
-    "all at once": 0.035,
+    "all at once": 0.02,
 }
 
 
@@ -84,7 +84,7 @@ def _smooth_priors(periodic: bool) -> PriorSet:
     kinds = {
         "constant": [kernels.polynomial(0)],
         "spline": [kernels.spline(periodic)],
-        "smooth": [kernels.squared_exponential(length, periodic) for length in (0.4, 0.25, 0.125)],
+        "smooth": [kernels.squared_exponential(length, periodic) for length in (0.4, 0.2, 0.07)],
         "local": [kernels.local(centre, float(spacing), periodic) for centre in centres],
     }
     if not periodic:
