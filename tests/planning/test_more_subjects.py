@@ -48,3 +48,5 @@ def test_from_real_counts_on_a_grid_that_misses_most_days(public_data, m):
         Curves.from_grid(flies.to_numpy()[:, -25:].astype(float)), flies["eggs_remaining"]
     )
     assert_never_worse(pilot, [300, 3000, 300_000], m, "common")
+    few, many = (expected_risk(pilot, n, m, "common", jitter=0.002, missed=0.1) for n in (300, 30_000))
+    assert many <= 1.005 * few

@@ -34,7 +34,10 @@ class Axis:
         return self.end - self.start
 
     def standardise(self, curves: Curves) -> Curves:
-        """Without `repeats`. Unless periodic, points just outside the domain move to its edge, and the rest go."""
+        """In standard units, without the `repeats`.
+
+        Unless the curve is periodic, points just outside the domain move to its edge, and those further out go.
+        """
         t, offsets, left_out = self._unit(curves.times), curves.offsets, self.repeats(curves)
         values = (curves.values - self.center) / self.scale
         if not self.periodic and len(t) and (t.min() < 0 or t.max() > 1):

@@ -47,6 +47,10 @@ def _points(times: Floats | None) -> float:
     return np.inf if times is None else max(float(np.count_nonzero(~np.isnan(times))) / len(times), 1.0)
 
 
+def _distinct(times: Floats) -> Floats:
+    return np.unique(times[~np.isnan(times)])
+
+
 class Forecaster:
     """Forecasts for any number of subjects, each seen at the given times; None stands for the whole curve."""
 
@@ -59,9 +63,10 @@ class Forecaster:
         variances, directions = np.linalg.eigh(self.seen)
         visible = variances > 1e-14 * variances[-1]
         self.root = (directions * np.sqrt(variances.clip(0)))[:, visible]  # of the scores' covariance
-        shared = times is None or len(np.unique(times[~np.isnan(times)])) <= times.shape[1]
+        shared = times is None or len(_distinct(times)) <= times.shape[1]
         priors = slope_priors(basis, self.seen[:size, :size], scenario.measurement_variance, _points(times), shared)
-        self._shared, self._risks = shared and times is not None, dict[int, Floats]()
+        self._leaves_gaps = times is not None and np.diff(_distinct(times), prepend=0, append=1).max() > 1 / size
+        self._risks: dict[int, Floats] = {}
         self.directions = [Directions.of(own, self.root.T @ self.gram) for own in priors]
         self.curve_size = curve_size(basis, scenario.covariance[:size, :size])
         self.missed = quadratic_forms(scenario.thetas, scenario.covariance - self.seen)
@@ -72,11 +77,11 @@ class Forecaster:
     def __call__(self, n: int) -> Forecast:
         """With the largest risk that this or any greater number of subjects would have.
 
-        Fixed times leave part of the slope unseen. A small study may guess that part better than a large one, by the
+        Scheduled times leave part of the slope unseen. A small study may guess that part better than a large one, by the
         luck of shrinkage, and a plan should not count on it.
         """
         forecast = self.at(n)
-        larger = [self._of_large_study(size) for size in _LARGE_STUDIES if size > n and self._shared]
+        larger = [self._of_large_study(size) for size in _LARGE_STUDIES if size > n and self._leaves_gaps]
         return replace(forecast, risk=max([forecast.risk, *larger], key=np.mean))
 
     def _of_large_study(self, n: int) -> Floats:

@@ -143,6 +143,7 @@ class Learner:
     def _starting_loadings(self, count: int) -> list[Floats]:
         """Per curve, (K, count): the smooth directions in which subjects vary most beyond what is expected."""
         n, roots, whitened = self.sample.n, [], []
+        # Each root whitens a curve's gradients by their expected covariance, and damps them beyond a cycle or two.
         for basis, gram, parts in zip(self.sample.bases, self._grams, self._gradients, strict=True):
             roughness = np.diag(((1 + basis.frequencies) / 2) ** 4)
             roots.append(inverse_cholesky((gram / n + roughness)[None])[0].T)

@@ -59,7 +59,6 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     axes = find_axes(batch, summaries, domain, periodic)
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
     bases, grids = bases_and_grids(curves, axes)
-
     mean_points = [_mean_points(axis, batch, summaries) for axis in axes]
 
     final_size, search_size = sample_sizes(curves, bases, n)
@@ -106,7 +105,8 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
 def _mean_points(axis: Axis, sample: Batch, summaries: ColumnSummaries) -> float:
     """Per subject, less the share of them that the sample shows to be repeats."""
     curves = sample.predictors.curves[axis.name]
-    return summaries.times[axis.name].count / summaries.y.count * (1 - len(axis.repeats(curves)) / len(curves.times))
+    distinct = len(curves.times) - len(axis.repeats(curves))
+    return summaries.times[axis.name].count * distinct / (summaries.y.count * len(curves.times))
 
 
 def _fit_with_gaps(

@@ -3,7 +3,7 @@
 from sofreg._curves.learning.iteration import CurveEstimate, Learner, Sample
 
 _FACTORS = 6  # offered at once, and the most for one curve; each further curve allows two more
-ROUNDS = 3  # of each stage; more move the scores by far less than their own errors
+ROUNDS = 3  # of a stage; each stage starts from the last, so none has to converge on its own
 
 
 def learn(search: Sample, final: Sample) -> list[CurveEstimate]:
