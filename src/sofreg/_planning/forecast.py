@@ -75,7 +75,7 @@ class Forecaster:
         self.noise = np.concatenate([draws, -draws]) @ directions[:, visible]
 
     def __call__(self, n: int) -> Forecast:
-        """With the largest risk that this or any greater number of subjects would have.
+        """Forecast, with the largest risk that this or any greater number of subjects would have.
 
         Scheduled times leave part of the slope unseen. A small study may guess that part better than a large one, by the
         luck of shrinkage, and a plan should not count on it.
