@@ -195,8 +195,9 @@ def test_default_candidates_are_short_numbers_within_the_domain(irregular, domai
 
 
 def test_times_that_nearly_coincide_get_a_note_whose_remedy_works(irregular):
-    assert any("min_gap" in note for note in best_times(irregular, 3).notes)
-    assert not best_times(irregular, 3, min_gap=0.1).notes
+    offered = [0.1, 0.3, 0.96, 0.965, 0.97]
+    assert any("min_gap" in note for note in best_times(irregular, 3, offered).notes)
+    assert not best_times(irregular, 3, offered, min_gap=0.1).notes
 
 
 def test_replicates_in_a_pilot_do_not_count_as_subjects():

@@ -77,12 +77,18 @@ class Forecaster:
     def __call__(self, n: int) -> Forecast:
         """Forecast, with the largest risk that this or any greater number of subjects would have.
 
-        Scheduled times leave part of the slope unseen. A small study may guess that part better than a large one, by the
-        luck of shrinkage, and a plan should not count on it.
+        Scheduled times leave part of the slope unseen. A small study may guess that part better than a large one, by
+        the luck of shrinkage, and a plan should not count on it.
         """
         forecast = self.at(n)
-        larger = [self._of_large_study(size) for size in _LARGE_STUDIES if size > n and self._leaves_gaps]
-        return replace(forecast, risk=max([forecast.risk, *larger], key=np.mean))
+        if not self._leaves_gaps:
+            return forecast
+        smaller = [size for size in _LARGE_STUDIES if size <= n][-1:]
+        larger = [self._of_large_study(size) for size in _LARGE_STUDIES if size > n]
+        risk = max([forecast.risk, *larger], key=np.mean)
+        if smaller:  # so that no hump between two of those sizes makes the forecast rise
+            risk = min(risk, max([self._of_large_study(*smaller), *larger], key=np.mean), key=np.mean)
+        return replace(forecast, risk=risk)
 
     def _of_large_study(self, n: int) -> Floats:
         if n not in self._risks:
