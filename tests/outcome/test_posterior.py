@@ -40,7 +40,7 @@ def dense_components(known, features, y, root, calibration, unit_scale):
         dispersion = 1 if unit_scale else residual / (count - 2)
         log = -(np.linalg.slogdet(marginal)[1] + (residual if unit_scale else count * np.log(residual))) / 2
         log += min(log_signal, 0) / 2 + 4 * np.log(np.trace(np.linalg.inv(marginal)) / count)
-        log -= np.log1p(2 * scale * dispersion / 2**2) * (0.25 if calibration else 0.75)
+        log -= np.log1p(2 * scale * dispersion / 2**2) / (4 if calibration else 2)
         precision = design.T @ design
         precision[2:, 2:] += np.linalg.inv(prior)
         yield log, np.linalg.solve(precision, design.T @ y), np.linalg.inv(precision) * dispersion

@@ -140,9 +140,9 @@ class Paths:
 def _log_scale_prior(squared_sizes: Floats, calibration: bool) -> Floats:
     """Log-uniform from the smallest slope that the data can see to the natural size, and fading beyond both.
 
-    Past the natural size a slope ten times as large is a thirtieth as likely, and a calibration a third as likely.
+    Past the natural size a slope ten times as large is a tenth as likely, and a calibration a third as likely.
     """
-    tail = 0.25 if calibration else 0.75
+    tail = 0.25 if calibration else 0.5
     return np.asarray(0.5 * np.minimum(_LOG_SIGNALS, 0) - tail * np.log1p(squared_sizes))
 
 
