@@ -27,7 +27,7 @@ def response_for(model: Any, table: Table) -> NDArray[Any]:
 
 def fit_table(model: Any, table: Table) -> Any:
     """Fit `model`, and have it remember how the table was read."""
-    extra = {"sample_weight": table.weights, "groups": table.groups, "offset": table.offset}
+    extra = {"sample_weight": table.weights, "groups": table.groups, "offset": table.offset, "entry": table.entry}
     model.fit(inputs_for(model, table), response_for(model, table), **{k: v for k, v in extra.items() if v is not None})
     attach_layout(model, table._layout)
     return model

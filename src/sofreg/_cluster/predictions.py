@@ -17,7 +17,6 @@ from sofreg._cluster.progress import in_order
 from sofreg._cluster.shards import Named, Shard
 from sofreg._cluster.shuffle import Shuffled
 from sofreg._cluster.subjects import View
-from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, warn
 from sofreg._estimators.fourier import FourierRegressor
 from sofreg._minimax.prediction import to_unit
@@ -74,8 +73,7 @@ def _predict(view: View, model: Any, compute: Compute, offset: Offset, shard: Sh
     if isinstance(model, FourierRegressor):
         (curves,) = predictors.curves.values()
         far = np.flatnonzero(np.isnan(to_unit(model.state_, curves.times)))
-        offsets = curves.offsets - np.searchsorted(far, curves.offsets)
-        near = Curves(np.delete(curves.times, far), np.delete(curves.values, far), offsets)
+        near = curves._without(far)
         heard.append(_Far(Named.of(curves.ids, shard.ranks, near.counts < curves.counts), len(far), len(curves.times)))
         columns = compute(model, near)
     else:

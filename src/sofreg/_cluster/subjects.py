@@ -13,7 +13,7 @@ from sofreg._cluster.progress import in_order
 from sofreg._cluster.shards import Shard
 from sofreg._cluster.shuffle import Shuffled
 from sofreg._data.arrays import Floats, Ints, id_texts
-from sofreg._data.curves import Curves
+from sofreg._data.curves import joined_curves
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import Batch, InMemory
@@ -106,17 +106,10 @@ def _pick(view: View, wanted: Ints, shard: Shard) -> tuple[Batch, Ints]:
 
 
 def _concatenate(batches: tuple[Batch, ...]) -> Batch:
-    def joined(read: Callable[[Any], Any], parts: Any = batches) -> Any:
-        return np.concatenate([read(part) for part in parts])
-
-    first, ids, curves = batches[0].predictors, joined(lambda batch: batch.predictors.ids), {}
-    for name in first.curves:
-        parts = [batch.predictors.curves[name] for batch in batches]
-        offsets = np.append(0, np.cumsum(joined(lambda part: part.counts, parts)))
-        curves[name] = Curves(
-            joined(lambda part: part.times, parts), joined(lambda part: part.values, parts), offsets, ids
-        )
-    predictors = Predictors(curves)
+    first, ids = batches[0].predictors, np.concatenate([batch.predictors.ids for batch in batches])
+    predictors = Predictors(
+        {name: joined_curves([batch.predictors.curves[name] for batch in batches], ids) for name in first.curves}
+    )
     predictors.covariates = {
         name: np.concatenate([batch.predictors.covariates[name] for batch in batches]) for name in first.covariates
     }

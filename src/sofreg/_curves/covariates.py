@@ -24,6 +24,7 @@ class Covariate:
     centers: Floats
     scales: Floats
     filled: int = 0  # training subjects who lacked it
+    plausible: tuple[float, float] | None = None  # of a number; values outside are named
 
     def __post_init__(self) -> None:
         if not self.centers.shape == self.scales.shape == (len(self.labels),) or (self.scales <= 0).any():

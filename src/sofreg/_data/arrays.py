@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Signs = NDArray[np.int8]
 
 
 def as_floats(data: Any, what: str) -> Floats:

@@ -1,6 +1,6 @@
 """One curve per subject, stored flat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sofreg._data.arrays import Floats, Ints, as_floats, as_ids, row_numbers
+from sofreg._data.arrays import Floats, Ints, Signs, as_floats, as_ids, row_numbers
 from sofreg._data.errors import InputError, some
 
 
@@ -36,6 +36,8 @@ class Curves:
     """
 
     _domain: tuple[float, float] | None = None  # if the source declared one beyond its times
+    # For each point, -1 if the measurement lies below its value, 1 if above and 0 if it is exact. None if all are.
+    _censored: Signs | None = None
     _grid: Floats  # of a complete table, whose `times` are written out only when first asked for
 
     def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
@@ -101,7 +103,9 @@ class Curves:
         return cls._clean(np.concatenate([[], *t]), np.concatenate([[], *z]), counts, _own_ids(ids, len(t)))
 
     @classmethod
-    def _clean(cls, times: Floats, values: Floats, counts: Ints, ids: NDArray[Any] | None) -> Self:
+    def _clean(
+        cls, times: Floats, values: Floats, counts: Ints, ids: NDArray[Any] | None, censored: Signs | None = None
+    ) -> Self:
         """Check, drop unobserved points and sort. The arrays must be the caller's own copies."""
         offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         unobserved = np.isnan(values)
@@ -115,8 +119,9 @@ class Curves:
         if unobserved.any():
             offsets -= np.searchsorted(np.flatnonzero(unobserved), offsets)
             times, values = times[~unobserved], values[~unobserved]
-        _sort_within(times, values, offsets)
-        return cls(times, values, offsets, ids)
+            censored = None if censored is None else censored[~unobserved]
+        _sort_within([times, values] if censored is None else [times, values, censored], offsets)
+        return cls(times, values, offsets, ids)._with_censored(censored)
 
     @classmethod
     def _on_grid(cls, grid: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None) -> Self:
@@ -127,6 +132,26 @@ class Curves:
     def _with_domain(self, domain: tuple[float, float] | None) -> Self:
         self._domain = domain
         return self
+
+    def _with_censored(self, censored: Signs | None) -> Self:
+        self._censored = censored if censored is not None and censored.any() else None
+        return self
+
+    def _with_times(self, times: Floats) -> Self:
+        """The same measurements at other times, which must keep their order."""
+        return type(self)(times, self.values, self.offsets, self._ids)._with_censored(self._censored)
+
+    def _without(self, points: Ints) -> Self:
+        """Less the points at these positions, which must rise."""
+        if not len(points):
+            return self
+        offsets = self.offsets - np.searchsorted(points, self.offsets)
+        rest = type(self)(np.delete(self.times, points), np.delete(self.values, points), offsets, self._ids)
+        return rest._with_censored(None if self._censored is None else np.delete(self._censored, points))
+
+    def _regrouped(self, offsets: Ints, ids: NDArray[Any] | None) -> Self:
+        """The same points among other subjects, as when empty ones are put in between."""
+        return type(self)(self.times, self.values, offsets, ids)._with_censored(self._censored)
 
     def _with_ids(self, ids: NDArray[Any] | None) -> Self:
         twin = copy(self)
@@ -169,8 +194,11 @@ class Curves:
             points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
         values, ids = self.values[points], None if self._ids is None else self._ids[rows]
         if "times" not in vars(self):
-            return self._on_grid(self._grid, values, offsets, ids)._with_domain(self._domain)
-        return type(self)(self.times[points], values, offsets, ids)._with_domain(self._domain)
+            part = self._on_grid(self._grid, values, offsets, ids)
+        else:
+            part = type(self)(self.times[points], values, offsets, ids)
+        censored = None if self._censored is None else self._censored[points]
+        return part._with_domain(self._domain)._with_censored(censored)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[i : i + 1] for i in range(len(self)))
@@ -193,6 +221,29 @@ def as_value_table(values: ArrayLike) -> Floats:
             "Reshape your data with values.reshape(1, -1) if it is a single curve."
         )
     return table
+
+
+def from_measurements(ids: NDArray[Any], times: Floats, values: Floats, censored: Signs | None) -> Curves:
+    """As `Curves.from_long`, with the side of each value on which its measurement lies."""
+    subjects, counts, order = _group(ids)
+    return Curves._clean(times[order], values[order], counts, subjects, None if censored is None else censored[order])
+
+
+def joined_curves(parts: Sequence[Curves], ids: NDArray[Any] | None) -> Curves:
+    """The subjects of all parts, one part after another."""
+    times, values = np.concatenate([part.times for part in parts]), np.concatenate([part.values for part in parts])
+    offsets = np.append(0, np.cumsum(np.concatenate([part.counts for part in parts])))
+    return Curves(times, values, offsets, ids)._with_censored(np.concatenate([sides(part) for part in parts]))
+
+
+def sides(curves: Curves) -> Signs:
+    """For each point, -1 if its measurement lies below its value, 1 if above, and 0 if it is exact."""
+    return np.zeros(len(curves.values), dtype=np.int8) if curves._censored is None else curves._censored
+
+
+def owners(curves: Curves, points: Ints) -> Ints:
+    """The subjects to whom the points at these positions belong."""
+    return np.searchsorted(curves.offsets, points, side="right") - 1
 
 
 def shared_times(curves: Curves) -> Floats | None:
@@ -239,8 +290,9 @@ def _group(labels: NDArray[Any]) -> tuple[NDArray[Any], Ints, Ints]:
     return heads[opens], np.bincount(subject), np.argsort(subject, kind="stable")
 
 
-def _sort_within(times: Floats, values: Floats, offsets: Ints) -> None:
-    """Sort each subject in place by time, and ties by value, so that input order leaves no trace."""
+def _sort_within(columns: list[NDArray[Any]], offsets: Ints) -> None:
+    """Sort each subject in place by its times, which come first, and ties by the rest: input order leaves no trace."""
+    times = columns[0]
     suspect = np.flatnonzero(times[1:] <= times[:-1])
     is_start = np.zeros(len(times) + 1, dtype=bool)
     is_start[offsets] = True
@@ -254,5 +306,6 @@ def _sort_within(times: Floats, values: Floats, offsets: Ints) -> None:
         starts = offsets[:-1][unsorted & (counts == count)]
         for part in np.array_split(starts, 1 + len(starts) * count // 1_000_000):
             points = part[:, None] + np.arange(count)
-            order = part[:, None] + np.lexsort((values[points], times[points]), axis=1)
-            times[points], values[points] = times[order], values[order]
+            order = part[:, None] + np.lexsort([column[points] for column in columns[::-1]], axis=1)
+            for column in columns:
+                column[points] = column[order]

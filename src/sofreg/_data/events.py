@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sofreg._data.arrays import Bools, Floats, id_texts
+from sofreg._data.arrays import Bools, Floats, as_floats, id_texts
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.event_fields import are_truth_values, event_and_time
 from sofreg._data.inputs import as_response, per_subject
@@ -71,3 +71,24 @@ def _marked_truths(name: str, event: Any) -> list[bool]:
     if "1" not in marks:
         warn(f"{name!r} holds True and False, so event={event!r} does not apply and True is the event. {remedy}")
     return [True]
+
+
+def read_entries(entry: Any, times: Floats, subjects: Predictors) -> Floats:
+    """When each of `subjects` came under observation, which must be before the `times` at which it left."""
+    if isinstance(entry, str):
+        raise InputError(
+            f"entry takes numbers, got {entry!r}. To use a column of a file, name it in read_table(..., "
+            f"entry={entry!r}) and pass the table's .entry."
+        )
+    entries = as_floats(per_subject(entry, subjects, "entry"), "entry")
+    if (bad := ~(entries >= 0)).any():
+        raise InputError(
+            f"entry is negative or missing for subjects {some(subjects.ids[bad])}. Give zero for those who were "
+            "followed from the start."
+        )
+    if (late := (entries >= times) & (entries > 0)).any():
+        raise InputError(
+            f"Subjects {some(subjects.ids[late])} enter at or after their event or censoring, so they were never at "
+            "risk. Count entry from the same zero as the times in y, or leave those subjects out."
+        )
+    return entries

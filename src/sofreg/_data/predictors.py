@@ -176,5 +176,5 @@ def _join_by_id(named: dict[str, Curves]) -> dict[str, Curves]:
         ordered = curves[match_ids(ids[present], curves.ids, f"Curve {name!r}")]
         counts = np.zeros(len(ids) + 1, dtype=np.int64)
         counts[1:][present] = ordered.counts
-        joined[name] = Curves(ordered.times, ordered.values, np.cumsum(counts), ids)._with_domain(curves._domain)
+        joined[name] = ordered._regrouped(np.cumsum(counts), ids)._with_domain(curves._domain)
     return joined

@@ -18,11 +18,21 @@ LogOption: TypeAlias = bool | str | Sequence[str]
 
 
 @dataclass(frozen=True)
+class Limits:
+    """A curve's limits of detection. Values at or past them are censored."""
+
+    name: str
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
 class Transform:
-    """The names of the curves that are taken as logarithms, and of those whose points are counted."""
+    """The names of the curves that are taken as logarithms and of those whose points are counted, and any limits."""
 
     logged: tuple[str, ...] = ()
     counted: tuple[str, ...] = ()
+    limits: tuple[Limits, ...] = ()
 
     @property
     def added_covariates(self) -> list[str]:

@@ -11,7 +11,7 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, as_floats
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
-from sofreg._data.events import read_event_times
+from sofreg._data.events import read_entries, read_event_times
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
@@ -81,18 +81,26 @@ class FunctionalSurvival(LatentEstimator):
         groups: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> Self:
         """Fit to `X` and each subject's event and time; see `FunctionalRegressor.fit` for the rest.
 
         `y` is a structured array of (event, time), as in scikit-survival, or a frame of those two columns.
-        `offset` is a known part of each subject's log hazard.
+        `offset` is a known part of each subject's log hazard. `entry` is the time at which each came under
+        observation, on the clock of `y`; a subject is at risk only after it.
         """
+        if entry is not None and isinstance(X, Distributed):
+            raise InputError(
+                "Partitioned data carries its own entry times. Name their column, as in "
+                "Partitioned(source, response='age', event='died=1', entry='age_at_entry'), and call fit(data)."
+            )
         competing = []
 
         def read(y: Any, predictors: Predictors) -> Outcomes:
             outcome = read_event_times(y, predictors, self.event)
             competing.append(outcome.competing)
-            return Outcomes.of(outcome.times, cause=outcome.events.astype(np.int64))
+            entries = None if entry is None else read_entries(entry, outcome.times, predictors)
+            return Outcomes.of(outcome.times, cause=outcome.events.astype(np.int64), entry=entries)
 
         self._fit(X, y, sample_weight, groups, offset, read)
         return self._name_cause(some(np.atleast_1d(self.event))) if any(competing) else self

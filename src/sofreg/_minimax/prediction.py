@@ -7,7 +7,7 @@ predictors under the fitted eigenvalues, with everything above the slope's band 
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves, shared_times
+from sofreg._data.curves import Curves, owners, shared_times
 from sofreg._data.errors import InputError, some, warn
 from sofreg._minimax.state import FourierFit
 from sofreg._numerics import fourier
@@ -27,7 +27,7 @@ def within_reach(fit: FourierFit, curves: Curves) -> Curves:
     far = np.flatnonzero(np.isnan(to_unit(fit, curves.times)))
     if not len(far):
         return curves
-    who = curves.ids[np.unique(np.searchsorted(curves.offsets, far, side="right") - 1)]
+    who = curves.ids[np.unique(owners(curves, far))]
     cause = (
         f"Subjects {some(who)} have {len(far)} points far outside the fitted domain "
         f"({fit.domain[0]:g}, {fit.domain[1]:g}), such as at time {curves.times[far[0]]:g}"
@@ -35,8 +35,7 @@ def within_reach(fit: FourierFit, curves: Curves) -> Curves:
     if 2 * len(far) > len(curves.times):
         raise InputError(f"{cause}. Give the times in the units of the fit, or fit with a wider domain.")
     warn(f"{cause}. They were left out; fit with a wider domain to use them.")
-    offsets = curves.offsets - np.searchsorted(far, curves.offsets)
-    return Curves(np.delete(curves.times, far), np.delete(curves.values, far), offsets, curves._ids)
+    return curves._without(far)
 
 
 def active_band(coefficients: Floats) -> int:

@@ -105,6 +105,7 @@ class FollowUp:
     cross_covariance: Floats  # (columns, J) of the weights on the regression's columns with those
     pvalues: Floats  # for proportional hazards: all effects, then each covariate column's, then each curve's
     cause: str | None = None  # the event's code, if other kinds of event counted as censored
+    start: float = 0.0  # the earliest entry; survival is for those who were still free of the event then
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,7 @@ def thin_out(
 
 def _halve(curves: Curves) -> Curves:
     """Drop every second of the pooled times, which thins a grid evenly and irregular visits as if at random."""
-    kept = np.isin(curves.times, distinct_times(curves)[::2])
-    offsets = np.append(0, np.cumsum(kept))[curves.offsets]
-    return Curves(curves.times[kept], curves.values[kept], offsets, curves._ids)
+    return curves._without(np.flatnonzero(~np.isin(curves.times, distinct_times(curves)[::2])))
 
 
 def _deviances(held: HeldOut) -> Floats:

@@ -48,8 +48,13 @@ def _from_format_2(header: dict[str, Any]) -> None:
     if header["state"].name in ("LatentState", "ScoresState"):
         for curve in state["predictors"].fields["curves"]:
             curve.fields["axis"].fields["merges_repeats"] = False
+        state["predictors"].fields["transform"].fields["limits"] = ()
+        for covariate in state["predictors"].fields["covariates"]:
+            covariate.fields["plausible"] = None
     if header["state"].name == "LatentState":
         state["has_offset"] = False
+        if state["follow_up"] is not None:
+            state["follow_up"].fields["start"] = 0.0
         for fit in (state, *(further.fields for further in state["further_classes"])):
             fit["slope_biases"] = ()
             fit["outcome"].fields["discounts_all"] = False

@@ -9,7 +9,7 @@ from sofreg._curves.covariates import Covariate
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.layout import CurveLayout, Layout
-from sofreg._data.transforms import Transform
+from sofreg._data.transforms import Limits, Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
 from sofreg._outcome.association import AssociationEvidence
@@ -48,10 +48,11 @@ SCHEMA = Schema(
         ClassFit,
         "outcome covariance prediction_covariance evidence slope_deviations groups inclusions slope_biases",
     ),
-    Transform=(Transform, "logged counted"),
-    FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause"),
+    Transform=(Transform, "logged counted limits"),
+    Limits=(Limits, "name low high"),
+    FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause start"),
     Axis=(Axis, "name start end periodic center scale merges_repeats"),
-    Covariate=(Covariate, "name levels centers scales filled"),
+    Covariate=(Covariate, "name levels centers scales filled plausible"),
     Outcome=(
         Outcome,
         "family center scale coefficients noise_variance typical_hidden hidden_share typical_signal parameters "

@@ -28,6 +28,8 @@ class Table:
         repeats ids, and empty for a new subject without a label.
     offset : array of shape (n,), or None
         For the `offset` of `fit` and `predict`.
+    entry : array of shape (n,), or None
+        When each subject came under observation, for the `entry` of `FunctionalSurvival.fit`, on the clock of `y`.
     description : str
         One line on what was read and what was left out.
     """
@@ -39,6 +41,7 @@ class Table:
     _layout: Layout
     groups: NDArray[Any] | None = None
     offset: Floats | None = None
+    entry: Floats | None = None
 
     @property
     def curves(self) -> Curves:

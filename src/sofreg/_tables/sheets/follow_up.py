@@ -84,11 +84,7 @@ def check_roles(options: ReadOptions) -> None:
 
 def until(curves: Curves, landmark: float | None) -> Curves:
     """The visits up to and at the landmark."""
-    if landmark is None:
-        return curves
-    late = np.flatnonzero(curves.times > landmark)
-    offsets = curves.offsets - np.searchsorted(late, curves.offsets)
-    return Curves(np.delete(curves.times, late), np.delete(curves.values, late), offsets, curves._ids)
+    return curves if landmark is None else curves._without(np.flatnonzero(curves.times > landmark))
 
 
 def event_times(events: Bools, times: Floats, landmark: float | None) -> NDArray[Any]:

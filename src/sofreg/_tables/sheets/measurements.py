@@ -160,4 +160,4 @@ def _placed(curves: Curves, n: int, sheet: Sheet) -> Curves:
     ordered = curves[np.argsort(subjects)]
     counts = np.zeros(n + 1, dtype=np.int64)
     counts[1 + subjects] = curves.counts
-    return Curves(ordered.times, ordered.values, np.cumsum(counts))
+    return ordered._regrouped(np.cumsum(counts), None)

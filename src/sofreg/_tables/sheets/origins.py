@@ -38,7 +38,7 @@ def _shifted(measured: Measured, by: float | np.ndarray) -> Measured:
     times = curves.times - by
     if measured.kind == "date":  # or the rounding of large day numbers would split times that are equal
         times = np.round(times * 86_400, 5) / 86_400
-    return replace(measured, curves=Curves(times, curves.values, curves.offsets))
+    return replace(measured, curves=curves._with_times(times))
 
 
 def check_calendar(curves: Curves) -> None:
