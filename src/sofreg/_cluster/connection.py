@@ -2,7 +2,10 @@
 
 import atexit
 import logging
-from collections.abc import Iterator
+import os
+import threading
+from collections import Counter
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -24,7 +27,37 @@ class _Shared:
     users: int = 0
 
 
+class _Environment:
+    """Lends variables of the environment to workers that are starting, and restores each when the last has done."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._borrowers: Counter[str] = Counter()
+        self._original: dict[str, str | None] = {}
+
+    @contextmanager
+    def lend(self, names: Collection[str]) -> Iterator[None]:
+        with self._lock:
+            self._original |= {name: os.environ.get(name) for name in names if not self._borrowers[name]}
+            self._borrowers.update(names)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._borrowers.subtract(names)
+                for name in names:
+                    if not self._borrowers[name]:
+                        self._restore(name)
+
+    def _restore(self, name: str) -> None:
+        if (value := self._original.pop(name)) is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
 _OPEN: dict[str | None, _Shared] = {}
+_ENVIRONMENT = _Environment()
 
 
 def require_dask() -> None:
@@ -74,6 +107,8 @@ def local_cluster(workers: int, **options: Any) -> Any:
     import dask
     from distributed import LocalCluster
 
+    if options.get("processes", True):
+        options.setdefault("worker_class", _tidy_nanny())
     setting = "distributed.nanny.pre-spawn-environ"
     with dask.config.set({setting: dask.config.get(setting) | _KEEP_FREED_MEMORY}):
         return LocalCluster(
@@ -85,6 +120,18 @@ def local_cluster(workers: int, **options: Any) -> Any:
             silence_logs=logging.CRITICAL,  # a task's error is raised here; workers would print its traceback as well
             **options,
         )
+
+
+def _tidy_nanny() -> type:
+    """Dask's nanny hands variables to its worker by setting them in this process, at each start and restart."""
+    from distributed import Nanny
+
+    class TidyNanny(Nanny):
+        async def instantiate(self) -> Any:
+            with _ENVIRONMENT.lend({*self.pre_spawn_env, "__DASK_PARENT_PID"}):
+                return await super().instantiate()
+
+    return TidyNanny
 
 
 def _start_local(stack: ExitStack, workers: int | None) -> Any:
