@@ -34,19 +34,35 @@ def as_utf8(data: bytes, where: str, reading: Reading) -> bytes:
         _refuse_binary(data, where)
         encoding = None if _decodes(data, "utf-8") else _legacy(data, where, reading)
     if encoding is not None:
-        try:
-            data = data.decode(encoding).lstrip("\ufeff").encode()
-        except LookupError:
-            raise InputError(f"{flag('encoding', encoding)} is not a text encoding. Try utf-8 or cp1252.") from None
-        except ValueError as error:
-            raise InputError(
-                f"{where} is not valid {encoding} ({error}). Save it as UTF-8, or give the right {flag('encoding')}."
-            ) from None
+        data = _recoded(data, encoding, where)
         _refuse_binary(data, where)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.removesuffix(b"\x1a")  # DOS programs end a file with Ctrl-Z
     return data if data.endswith(b"\n") else data + b"\n"
+
+
+def decode_cells(cells: list[bytes], where: str, reading: Reading) -> list[str]:
+    """The texts of a binary file. One file may mix UTF-8 with a code page, so each text that is UTF-8 stays so."""
+    if encoding := reading.options.encoding:
+        return [_recoded(cell, encoding, where).decode() for cell in cells]
+    legacy = {cell: None for cell in cells if not _decodes(cell, "utf-8")}
+    if not legacy:
+        return [cell.decode() for cell in cells]
+    sample = b" ".join(legacy)
+    encoding = _remembered_code_page(sample, reading) or _guess_code_page(sample, where)
+    return [_recoded(cell, encoding if cell in legacy else "utf-8", where).decode() for cell in cells]
+
+
+def _recoded(data: bytes, encoding: str, where: str) -> bytes:
+    try:
+        return data.decode(encoding).lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(f"{flag('encoding', encoding)} is not a text encoding. Try utf-8 or cp1252.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{where} is not valid {encoding} ({error}). Save it as UTF-8, or give the right {flag('encoding')}."
+        ) from None
 
 
 def _refuse_binary(data: bytes, where: str) -> None:
@@ -83,11 +99,20 @@ def _refuse_damaged_utf8(data: bytes, where: str) -> None:
 
 
 def _legacy(data: bytes, where: str, reading: Reading) -> str:
-    """A code page cannot be known for sure, so the guess is shown with an example."""
-    remembered = reading.remembered("encoding")
-    if remembered and not remembered.lower().startswith("utf") and _decodes(data, remembered):
+    if remembered := _remembered_code_page(data, reading):
         return remembered
     _refuse_damaged_utf8(data, where)
+    return _guess_code_page(data, where)
+
+
+def _remembered_code_page(data: bytes, reading: Reading) -> str | None:
+    remembered = reading.remembered("encoding")
+    fits = remembered and not remembered.lower().startswith("utf") and _decodes(data, remembered)
+    return remembered if fits else None
+
+
+def _guess_code_page(data: bytes, where: str) -> str:
+    """A code page cannot be known for sure, so the guess is shown with an example."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, first.start() - 20) if first else 0
     words = [found.group() for found in islice(_WORD.finditer(data, start, start + (1 << 20)), 2000)]

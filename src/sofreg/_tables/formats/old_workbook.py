@@ -24,7 +24,7 @@ def read_old_workbook(data: bytes, where: str, reading: Reading, option: str) ->
         f"{where} is a damaged or password-protected workbook, or another kind of Office file. "
         "Save it as xlsx or CSV, without a password."
     )
-    reading.found[option], grid = isolated(damaged, _read, data, where, reading, option)
+    reading.found[option], grid = isolated(damaged, _read, data, where, reading, option, library="fastexcel")
     return grid
 
 
