@@ -104,7 +104,7 @@ def test_demo_prints_an_error_and_draws_the_slope(run, example):
     [
         ("fit data.csv", "--response"),
         ("fit absent.csv --response y", "Cannot read 'absent.csv'"),
-        ("fit . --response y", "more than two cells"),
+        ("fit . --response y", "move it out of the folder"),
         ("fit - - --response y", "only once"),
         ("fit data.csv --response z", "no column 'z'"),
         ("fit data.csv --response y --decimal x", "--decimal must be"),

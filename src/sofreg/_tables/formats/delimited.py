@@ -42,6 +42,13 @@ def read_delimited(data: bytes, where: str, delimiter: str | None) -> Grid:
     return Grid(where, cells.get_columns(), delimiter=delimiter, quoted=data.startswith(b'"'), widths=widths)
 
 
+def split_line(line: str, mark: str) -> list[str]:
+    """The cells of one line, without their quotes."""
+    if mark == " ":
+        return [cell.strip('"') for cell in re.findall(_SPACED_CELL, line)]
+    return next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+
+
 def _enforce(rows: int, columns: int, where: str) -> None:
     limits.enforce(columns, limits.COLUMNS, "columns", where, limits.TOO_WIDE)
     limits.enforce(rows * columns, limits.CELLS, "cells", where, limits.TOO_LARGE)

@@ -1,18 +1,22 @@
 """Read a file's bytes and tell its format from them, whatever it is called."""
 
+import ast
 import gzip
 import io
 import os
 import sys
 import zlib
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 
 from sofreg._data import limits
 from sofreg._data.errors import InputError
 from sofreg._tables.formats.counting import enforce_cells
 from sofreg._tables.formats.decoding import as_utf8
-from sofreg._tables.formats.delimited import read_delimited
+from sofreg._tables.formats.export_header import Wanted, find_header, split_export
+from sofreg._tables.formats.exports import FILE_NAME, names_ids, read_export, stack_exports
+from sofreg._tables.formats.foreign import foreign_format
 from sofreg._tables.formats.grid import Grid
 from sofreg._tables.formats.old_workbook import OLD_WORKBOOK, read_old_workbook
 from sofreg._tables.formats.parquet import read_parquet
@@ -22,14 +26,6 @@ from sofreg._tables.reading import Reading
 
 _CHUNK = 1 << 24
 _PIPE_BYTES = 1 << 20
-_FOREIGN = {
-    b"**COMPRESSED** ": "a SAS file from PROC CPORT. Export the table with the XPORT engine, or as CSV",
-    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
-    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
-    b"%PDF-": "a PDF. Export the table as CSV",
-    b"sofreg-model ": "a model, where data was expected. `sofreg predict` takes the model first",
-}
 
 
 def source_name(source: Any) -> str:
@@ -64,8 +60,30 @@ def read_bytes(source: Any) -> bytes:
     return _gunzip(data, where) if data.startswith(b"\x1f\x8b") else data
 
 
+def file_id(name: str) -> str:
+    """The id that a file gives its subject: its name, less the extension."""
+    return Path(name.removesuffix(".gz")).stem.encode(errors="replace").decode().strip()
+
+
 def read_grid(data: bytes, where: str, reading: Reading, sheet_option: str = "sheet") -> Grid:
     """The cells in `data`. `sheet_option` is the option that picks the sheet, should it be a workbook."""
+    trained = reading.like.curves if reading.like and sheet_option == "sheet" else ()
+    # After training on a folder of exports, a file may be one more of them.
+    wanted = Wanted.of(reading) if any(curve.id == FILE_NAME for curve in trained) else None
+    grid = read_binary(data, where, reading, sheet_option)
+    if grid is None:
+        if foreign := foreign_format(data):
+            raise InputError(f"{where} is {foreign}.")
+        grid = split_export(read_text(data, where, reading), where, wanted, reading.options.delimiter)
+    header = None if wanted is None else find_header(grid, wanted)
+    if header is None or any(names_ids(name, reading) for name in header.names):
+        return grid
+    file = _file_name(where)
+    return stack_exports({file_id(file): read_export(file, grid, header, reading)}, where, reading)
+
+
+def read_binary(data: bytes, where: str, reading: Reading, sheet_option: str = "sheet") -> Grid | None:
+    """The cells in `data`, if it is in one of the formats that are not text."""
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, where, reading, sheet_option)
     if data.startswith(OLD_WORKBOOK):
@@ -74,20 +92,22 @@ def read_grid(data: bytes, where: str, reading: Reading, sheet_option: str = "sh
         return read_statistical(data, kind, where, reading)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
         return read_parquet(data, where)
-    for magic, what in _FOREIGN.items():
-        if data.startswith(magic):
-            raise InputError(f"{where} is {what}.")
-    return read_text(data, where, reading)
+    return None
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", OLD_WORKBOOK))
 
 
-def read_text(data: bytes, where: str, reading: Reading) -> Grid:
-    """The cells of a text file."""
+def read_text(data: bytes, where: str, reading: Reading) -> bytes:
+    """A text file in UTF-8, ready to be split into cells."""
     enforce_cells(data, ",;|\t", where)  # before decoding makes copies
-    return read_delimited(as_utf8(data, where, reading), where, reading.options.delimiter)
+    return as_utf8(data, where, reading)
+
+
+def _file_name(where: str) -> str:
+    """The last part of the path that `source_name` quoted. A stream without one goes by its description."""
+    return Path(ast.literal_eval(where)).name if where.startswith(("'", '"')) else where
 
 
 def _enforce(size: int, where: str) -> None:

@@ -1,61 +1,61 @@
-"""Read a folder with one two-column text file for each sample, as one long table."""
+"""Read a folder with one file for each subject, as one long table."""
 
 import os
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from sofreg._data import limits
-from sofreg._data.arrays import Ints
 from sofreg._data.errors import InputError, some, warn
+from sofreg._tables.formats.export_header import (
+    Header,
+    Wanted,
+    find_header,
+    find_header_line,
+    refuse_no_header,
+    split_export,
+)
+from sofreg._tables.formats.exports import Export, read_export, stack_exports
 from sofreg._tables.formats.folders import folder_entries, holds_samples
+from sofreg._tables.formats.foreign import foreign_format, is_scaled
 from sofreg._tables.formats.grid import Grid
-from sofreg._tables.formats.opening import read_bytes, read_text, source_name
+from sofreg._tables.formats.opening import file_id, read_binary, read_bytes, read_text, source_name
+from sofreg._tables.formats.pairs import Pairs, read_pairs, stack_pairs
 from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
 
-# Loose on purpose: a mistyped time must be refused later, and not pass for a line of the header.
-_TIME = r"(?i)^([+\-\u2212]?[.,]?[0-9]|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ .\-/]+[0-9])"
-_NUMBER = r"^[+\-]?[.,]?[0-9][0-9.,eE+\-]*$"
-
 
 @dataclass(frozen=True)
-class _Sample:
-    times: pl.Series
-    values: pl.Series
-    lines: Ints
-    delimiter: str | None
-    axis: str  # the header of the times, if there is one
-    skipped: int
-    skipped_number: bool  # whether a line next to the data has a number for its second cell
+class _File:
+    name: str
+    where: str
+    content: bytes | Grid  # text in UTF-8, or the cells of another format
 
 
 def read_samples(folder: str | os.PathLike[str], responses: Any, reading: Reading) -> Grid:
-    """The columns of ids, times and values. A file's name, less its extension, is the id."""
-    where, options = source_name(folder), reading.options
+    """The rows of all files, each with its file's name for an id.
+
+    The files hold either two columns, a time and a value, or a device's export whose columns are known by name.
+    Two columns need no header, so they are tried first, unless a header puts the named columns elsewhere.
+    """
+    where, wanted = source_name(folder), Wanted.of(reading)
     paths = _sample_files(folder, responses, where)
-    limits.enforce(sum(path.stat().st_size for path in paths), limits.BYTES, "bytes", where, limits.TOO_LARGE)
-    size = rows = 0
-    for data in map(read_bytes, paths):  # a pass of its own, so that nothing is built from too large a folder
-        size, rows = size + len(data), rows + max(data.count(b"\n"), data.count(b"\r"))
-        limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
-        limits.enforce(2 * rows, limits.CELLS, "cells", where, limits.TOO_LARGE)
-    ids = _ids(paths, where)
-    samples = [_read_sample(path, reading) for path in paths]
-    _comment(dict(zip((path.name for path in paths), samples, strict=True)), where, reading)
-    owners = np.repeat(np.arange(len(paths)), [len(sample.lines) for sample in samples])
-    lines = np.concatenate([sample.lines for sample in samples])
-    delimiters = {sample.delimiter for sample in samples}
-    return Grid(
-        where,
-        [pl.Series(ids).gather(owners), pl.concat([s.times for s in samples]), pl.concat([s.values for s in samples])],
-        names=[options.id or "id", options.time or "time", options.value[0] if options.value else "value"],
-        delimiter=delimiters.pop() if len(delimiters) == 1 else ";",  # which leaves the decimal mark open
-        row_name=lambda row: f"file {paths[owners[row - 1]].name!r}, row {lines[row - 1]}",
-    )
+    _enforce_limits(paths, where)
+    files = {name: _open(path, reading) for name, path in zip(_ids(paths, where), paths, strict=True)}
+    headers = [_header(file, wanted, reading) for file in files.values()]
+    if wanted is None or all(header is None or header.leads for header in headers):
+        try:
+            pairs = {name: _pairs(file, reading) for name, file in files.items()}
+        except InputError:
+            if wanted is None or not (all(headers) or _mostly_wide(files.values(), reading)):
+                raise
+        else:
+            return stack_pairs(pairs, where, reading, headers[0] if all(headers) else None)
+    return stack_exports({name: _export(file, wanted, reading) for name, file in files.items()}, where, reading)
 
 
 def _sample_files(folder: str | os.PathLike[str], responses: Any, where: str) -> list[Path]:
@@ -70,53 +70,67 @@ def _sample_files(folder: str | os.PathLike[str], responses: Any, where: str) ->
     return [path for path in entries if path.is_file()]
 
 
+def _enforce_limits(paths: list[Path], where: str) -> None:
+    limits.enforce(sum(path.stat().st_size for path in paths), limits.BYTES, "bytes", where, limits.TOO_LARGE)
+    size = rows = 0
+    for data in map(read_bytes, paths):  # a pass of its own, so that nothing is built from too large a folder
+        size, rows = size + len(data), rows + max(data.count(b"\n"), data.count(b"\r"))
+        limits.enforce(size, limits.BYTES, "bytes, once decompressed", where, limits.TOO_LARGE)
+        limits.enforce(2 * rows, limits.CELLS, "cells", where, limits.TOO_LARGE)
+
+
 def _ids(paths: list[Path], where: str) -> list[str]:
     files: dict[str, str] = {}
     for path in paths:
-        name = Path(path.name.removesuffix(".gz")).stem.encode(errors="replace").decode().strip()
+        name = file_id(path.name)
         if name in files:
             raise InputError(f"{where}: {files[name]!r} and {path.name!r} both give the id {name!r}. Rename one.")
         files[name] = path.name
     return list(files)
 
 
-def _read_sample(path: Path, reading: Reading) -> _Sample:
-    where, header_row = source_name(path), reading.options.header_row
-    grid = read_text(read_bytes(path), where, reading)
-    assert grid.widths is not None
-    cells = [column.fill_null("").str.strip_chars() for column in grid.columns]
-    filled = np.array([(column != "").to_numpy() for column in cells])
-    used, timed = filled.sum(axis=0) > 0, cells[0].str.contains(_TIME).to_numpy()
-    timed = timed & (np.arange(len(timed)) >= (header_row or 0))
-    if not (starts := np.flatnonzero(timed & (grid.widths > 1))).size:
-        raise InputError(
-            f"{where} has no rows of a time and a value. If it is no sample, move it out of the folder; "
-            f"if it is one, name what separates its cells with {flag('delimiter')}."
-        )
-    first, last = header_row or int(starts[0]), int(np.flatnonzero(timed)[-1])
-    rows = first + np.flatnonzero(used[first : last + 1])
-    if (wide := rows[filled[2:, rows].any(axis=0)]).size:
-        raise InputError(
-            f"{where}, row {wide[0] + 1} has more than two cells. Keep only the time and the value, "
-            f"or if the data start further down, name the last row above them with {flag('header_row')}."
-        )
-    beside = [int(row) for row in (first - 1, last + 1) if 0 <= row < len(used) and filled[:, row].sum() == 2]
-    numbered = [row for row in beside if cells[1].slice(row, 1).str.contains(_NUMBER).item()]
-    axis = cells[0][first - 1].lower() if first - 1 in beside and first - 1 not in numbered else ""
-    doubtful = any(row + 1 != header_row for row in numbered)
-    skipped = int(used.sum()) - len(rows)
-    return _Sample(cells[0].gather(rows), cells[1].gather(rows), rows + 1, grid.delimiter, axis, skipped, doubtful)
+def _open(path: Path, reading: Reading) -> _File:
+    data, where = read_bytes(path), source_name(path)
+    if (foreign := foreign_format(data)) is None:
+        return _File(path.name, where, read_binary(data, where, reading) or read_text(data, where, reading))
+    # Some files in those formats are plain pairs of numbers under their records, and so a sample like any other.
+    with suppress(InputError):
+        file = _File(path.name, where, read_text(data, where, reading))
+        if _pairs(file, reading).numeric and not is_scaled(data):
+            return file
+    raise InputError(f"{where} is {foreign}. If it is no sample, move it out of the folder.")
 
 
-def _comment(samples: dict[str, _Sample], where: str, reading: Reading) -> None:
-    reading.note("one file for each subject")
-    if skipped := sum(sample.skipped for sample in samples.values()):
-        reading.note(f"{skipped:,} lines of headers and footers skipped")
-    if doubtful := [name for name, sample in samples.items() if sample.skipped_number]:
-        warn(
-            f"{where}: in {some(doubtful)}, a row next to the data has a number but no time, and was left out. "
-            "If it is a measurement, write its time as a number."
+def _header(file: _File, wanted: Wanted | None, reading: Reading) -> Header | None:
+    if wanted is None:
+        return None
+    if isinstance(file.content, Grid):
+        return find_header(file.content, wanted)
+    found = find_header_line(file.content, file.where, wanted, reading.options.delimiter)
+    return None if found is None else found[0]
+
+
+def _mostly_wide(files: Collection[_File], reading: Reading) -> bool:
+    """Whether most files have many columns, so that a fault lies in the names that were asked for."""
+    widths = (_cells(file, reading).widths for file in files)
+    return sum(rows is None or float(np.median(rows)) > 2 for rows in widths) >= len(files) / 2
+
+
+def _cells(file: _File, reading: Reading, wanted: Wanted | None = None) -> Grid:
+    if isinstance(file.content, Grid):
+        return file.content
+    return split_export(file.content, file.where, wanted, reading.options.delimiter)
+
+
+def _export(file: _File, wanted: Wanted, reading: Reading) -> Export:
+    grid = _cells(file, reading, wanted)
+    return read_export(file.name, grid, find_header(grid, wanted) or refuse_no_header(grid, wanted), reading)
+
+
+def _pairs(file: _File, reading: Reading) -> Pairs:
+    if isinstance(file.content, Grid):
+        raise InputError(
+            f"{file.where} is not a text file. If it is a subject's export, name its columns with {flag('time')} and "
+            f"{flag('value')}. If it holds the responses, name it with {flag('responses')}; otherwise move it out."
         )
-    axes = {sample.axis: name for name, sample in samples.items() if sample.axis}
-    if len(axes) > 1:
-        warn(f"{where}: {some(axes.values())} call their times {some(axes)}. Check that all have the same unit.")
+    return read_pairs(file.name, _cells(file, reading), reading.options.header_row)
