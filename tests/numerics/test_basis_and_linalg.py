@@ -59,14 +59,15 @@ def test_fourier_sums_give_the_normal_equations(seed, counts, waves, periodic):
     rng, basis = np.random.default_rng(seed), Basis(2 * waves + periodic, periodic)
     offsets = np.cumsum([0, *counts])
     times, values = rng.random(offsets[-1]).round(3), rng.normal(size=offsets[-1])
-    sums, projections = wave_sums(basis, times, values, offsets)
+    weights = rng.random(offsets[-1])
+    sums, projections = wave_sums(basis, times, values, offsets, weights)
     start = rng.normal(size=(basis.size + 2, basis.size + 2))
     found = np.zeros((len(counts), *start.shape))
     cross_products(basis, sums, start, found)
     for i, (a, b) in enumerate(pairwise(offsets)):
         design = np.pad(basis(times[a:b]), ((0, 0), (0, 2)))
-        assert_allclose(np.triu(found[i]), np.triu(start + design.T @ design), atol=1e-9)
-        assert_allclose(projections[i], values[a:b] @ design[:, :-2], atol=1e-9)
+        assert_allclose(np.triu(found[i]), np.triu(start + design.T * weights[a:b] @ design), atol=1e-9)
+        assert_allclose(projections[i], (weights * values)[a:b] @ design[:, :-2], atol=1e-9)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1, 9, 50, 200]), st.integers(1, 5))

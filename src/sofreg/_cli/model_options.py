@@ -1,5 +1,6 @@
 """The options that choose an estimator, for every command that fits one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -59,6 +60,14 @@ class ModelOptions:
     count_visits: Annotated[
         bool, Option("--count-visits", help="Use how often each subject was measured as a covariate.")
     ] = False
+    limits: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[CURVE=]LOW:HIGH",
+            help="Limits of detection, as in 3.5: or 40:400. Values at or past them are censored, as <3.5 always is.",
+            show_default=False,
+        ),
+    ] = None
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Threads. [default: all cores]")] = None
 
     def __post_init__(self) -> None:
@@ -69,6 +78,7 @@ class ModelOptions:
         refused = [
             (self.family not in (None, Family.gaussian), f"--family {self.family}", "fits numbers by least squares"),
             (bool(self.log), "--log", "takes the curve as it is in the file"),
+            (bool(self.limits), "--limits", "takes every value as measured"),
             (self.count_visits, "--count-visits", "takes no covariates"),
         ]
         for given, option, reason in refused:
@@ -79,6 +89,7 @@ class ModelOptions:
         """The estimator for this table, not yet fitted."""
         domain = self._domain(list(table.predictors.curves))
         shared: dict[str, Any] = {"log": self._logged(table), "count_visits": self.count_visits, "n_jobs": self.jobs}
+        shared["limits"] = self._limits(list(table.predictors.curves))
         if table._layout.event is not None:
             if self.family is not None or self.method is not Method.default:
                 raise InputError("--event fits a Cox model of its own. Leave out --family, --method and --cutoff.")
@@ -150,17 +161,29 @@ class ModelOptions:
         return list(dict.fromkeys(chosen)) or False
 
     def _domain(self, curves: list[str]) -> Any:
-        domains = {}
-        for text in self.domain or ():
-            name, _, interval = text.rpartition("=")
-            try:
-                start, end = map(float, interval.split(":"))
-            except ValueError:
-                raise InputError(f"--domain must look like 0:24 or pulse=0:24, got {text!r}.") from None
-            if name and name not in curves:
-                raise InputError(f"--domain names {name!r}, but the curves are {some(curves)}.")
-            if name in domains:
-                raise InputError(f"--domain is given twice{f' for {name!r}' if name else ''}. Keep one.")
-            domains[name] = (start, end)
-        shared = domains.pop("", None)
-        return {name: domains.get(name, shared) for name in curves if shared or name in domains} if domains else shared
+        return _intervals("--domain", self.domain, curves, float, "0:24 or pulse=0:24")
+
+    def _limits(self, curves: list[str]) -> Any:
+        return _intervals("--limits", self.limits, curves, _limit, "3.5:, 40:400 or glucose=:400")
+
+
+def _limit(text: str) -> float | None:
+    return float(text) if text.strip() else None
+
+
+def _intervals(option: str, texts: list[str] | None, curves: list[str], end: Callable[[str], Any], example: str) -> Any:
+    """One pair of ends for all curves, or a dict of pairs by name."""
+    pairs = {}
+    for text in texts or ():
+        name, _, interval = text.rpartition("=")
+        try:
+            low, high = map(end, interval.split(":"))
+        except ValueError:
+            raise InputError(f"{option} must look like {example}, got {text!r}.") from None
+        if name and name not in curves:
+            raise InputError(f"{option} names {name!r}, but the curves are {some(curves)}.")
+        if name in pairs:
+            raise InputError(f"{option} is given twice{f' for {name!r}' if name else ''}. Keep one.")
+        pairs[name] = (low, high)
+    shared = pairs.pop("", None)
+    return {name: pairs.get(name, shared) for name in curves if shared or name in pairs} if pairs else shared

@@ -27,6 +27,9 @@ def predict(
     at: Annotated[
         str | None, Option(metavar="TIMES", help="Add survival at these times after the landmark, as in 1,2,5.")
     ] = None,
+    per_group: Annotated[
+        bool, Option("--per-group", help="Average the rows of each group, such as a person's days, into one.")
+    ] = False,
     reading: FileOptions,
     scheduler: Scheduler = None,
 ) -> None:
@@ -57,7 +60,11 @@ def predict(
     if reading.offset is not None and not hasattr(fitted, "diagnostics"):
         refuse_paper_estimator(type(fitted).__name__)
     columns = partial(_columns, level=coverage, diagnostics=diagnostics, times=times)
+    if per_group and diagnostics:
+        raise InputError("--diagnostics describes single rows, and --per-group averages them. Ask for one at a time.")
     if is_partitioned(data, scheduler, reading.responses):
+        if per_group:
+            raise InputError("Partitioned data has no groups, since they may span workers. Leave out --per-group.")
         predict_folder(fitted, columns, data, out, reading, scheduler)
         return
     table = reading.read(data, like=fitted)
@@ -65,8 +72,26 @@ def predict(
     from sofreg._cli.fitting import groups_for, inputs_for  # late: a bad file is refused before scikit-learn loads
 
     groups = groups_for(fitted, table, named=reading.group is not None)
-    note_unused("--group", reading.group is not None and groups is None, "this model has no intercepts for groups")
-    write_csv({"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups, offset=table.offset)}, out)
+    unused = reading.group is not None and groups is None and not per_group
+    note_unused("--group", unused, "this model has no intercepts for groups")
+    rows = {"id": table.ids, **columns(fitted, inputs_for(fitted, table), groups=groups, offset=table.offset)}
+    write_csv(_averaged(rows, table.groups) if per_group else rows, out)
+
+
+def _averaged(rows: dict[str, Any], groups: Any) -> dict[str, Any]:
+    """One row for each group, in order of first appearance. Rows of no known group go by their ids."""
+    import numpy as np
+
+    labels = rows["id"] if groups is None else np.where(groups == "", rows["id"], groups)
+    _, first, which, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+    order = np.argsort(first)
+    classes = [name for name in rows if name.startswith("probability_")]
+    numbers = [name for name in rows if name != "id" and not (classes and name == "prediction")]
+    means = {name: (np.bincount(which, rows[name]) / sizes)[order] for name in numbers}
+    if classes:
+        likeliest = np.argmax([means[name] for name in classes], axis=0)
+        means = {"prediction": np.array([name.removeprefix("probability_") for name in classes])[likeliest], **means}
+    return {"id": labels[first[order]], **means}
 
 
 def check_level(level: float | None) -> float:

@@ -38,6 +38,9 @@ class Learning:
     periodic: Annotated[bool, Option("--periodic", help="The curves end where they start.")] = False
     log: Annotated[list[str] | None, Option(metavar="CURVES", help="Take logarithms of these curves.")] = None
     count_visits: Annotated[bool, Option("--count-visits", help="Add the log of one plus the visits.")] = False
+    limits: Annotated[
+        list[str] | None, Option(metavar="[CURVE=]LOW:HIGH", help="Limits of detection, as in 3.5: or 40:400.")
+    ] = None
 
     def build(self, table: "Table") -> Any:
         names = list(table.predictors.curves)
@@ -48,6 +51,7 @@ class Learning:
             periodic=self.periodic,
             log=logged or False,
             count_visits=self.count_visits,
+            limits=ModelOptions(limits=self.limits)._limits(names),
         )
 
 

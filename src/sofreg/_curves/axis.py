@@ -23,7 +23,7 @@ class Axis:
     periodic: bool
     center: float
     scale: float
-    merges_repeats: bool = True  # not so in models of formats 1 and 2
+    merges_repeats: bool = True  # not where rounding explains them, nor in models of formats 1 and 2
 
     def __post_init__(self) -> None:
         if not (self.start < self.end and self.scale > 0):
@@ -34,31 +34,38 @@ class Axis:
         return self.end - self.start
 
     def standardise(self, curves: Curves) -> Curves:
-        """In standard units, without the `repeats`.
+        """In standard units, without the points that are `left_out`. Those just outside the domain move to its edge."""
+        t, values = self._unit(curves.times), (curves.values - self.center) / self.scale
+        standard = Curves(t if self.periodic else np.clip(t, 0, 1), values, curves.offsets)
+        return standard._with_censored(curves._censored)._without(self.left_out(curves))
 
-        Unless the curve is periodic, points just outside the domain move to its edge, and those further out go.
-        """
-        t, offsets, left_out = self._unit(curves.times), curves.offsets, self.repeats(curves)
-        values = (curves.values - self.center) / self.scale
-        if not self.periodic and len(t) and (t.min() < 0 or t.max() > 1):
-            left_out = np.union1d(left_out, np.flatnonzero(np.abs(t - 0.5) > 0.5 + TOLERATED))
-            t = np.clip(t, 0, 1)
-        if len(left_out):
-            t, values = np.delete(t, left_out), np.delete(values, left_out)
-            offsets = offsets - np.searchsorted(left_out, offsets)
-        return Curves(t, values, offsets)
+    def left_out(self, curves: Curves) -> Ints:
+        """The positions of the `repeats`, and unless the curve is periodic, of the points far outside the domain."""
+        times, repeats = curves.times, self.repeats(curves)
+        if self.periodic or not len(times) or self.start <= times.min() <= times.max() <= self.end:
+            return repeats
+        return np.union1d(repeats, np.flatnonzero(np.abs(self._unit(times) - 0.5) > 0.5 + TOLERATED))
 
     def repeats(self, curves: Curves) -> Ints:
         """The positions of the points that are left out as copies."""
         return repeated_points(curves) if self.merges_repeats else np.empty(0, dtype=np.int64)
 
-    def count_outside(self, curves: Curves) -> tuple[int, int]:
-        """The numbers of points just outside the domain and far outside it."""
+    def count_outside(self, curves: Curves, landmark: float | None) -> tuple[int, int, int]:
+        """The numbers of points just outside the domain, far outside it, and far after it but up to the `landmark`."""
         excess = np.abs(self._unit(curves.times) - 0.5) - 0.5
+        late = 0
+        if landmark is not None and not self.periodic:  # the domain often ends a little before it, by chance
+            expected = (curves.times > self.end) & (curves.times <= landmark)
+            late, excess = int(np.count_nonzero(excess[expected] > TOLERATED)), excess[~expected]
         far = int(np.count_nonzero(excess > TOLERATED))
-        return int(np.count_nonzero(excess > _ROUNDING)) - far, far
+        return int(np.count_nonzero(excess > _ROUNDING)) - far, far, late
 
-    def warn_outside(self, near: int, far: int) -> None:
+    def warn_outside(self, near: int, far: int, late: int) -> None:
+        if late:
+            warn(
+                f"{late} points of {self.name!r} lie between the end of its domain, {self.end:g}, and the landmark, "
+                "and were left out. To use them, fit with a domain that reaches the landmark."
+            )
         if not near + far:
             return
         if self.periodic:
@@ -96,4 +103,6 @@ def repeated_points(curves: Curves) -> Ints:
     """
     later = 1 + np.flatnonzero(curves.times[1:] == curves.times[:-1])
     later = later[curves.values[later] == curves.values[later - 1]]
+    if curves._censored is not None:  # two results under one limit agree, and prove nothing of the noise
+        later = later[(curves._censored[later] == 0) & (curves._censored[later - 1] == 0)]
     return later[curves.offsets[np.searchsorted(curves.offsets, later)] != later]

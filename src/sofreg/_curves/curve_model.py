@@ -31,6 +31,7 @@ class CurveModel:
     mean_points: float  # per training subject
     grid: Floats | None  # the times that all training subjects shared, if they did
     details: Details | None = None  # functions that follow the waves in the basis
+    censored_share: float = 0.0  # of the training points
 
     def __post_init__(self) -> None:
         size = len(self.residual_covariance)

@@ -1,14 +1,17 @@
 """What users should hear about a set of subjects, gathered over batches and said once."""
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from itertools import repeat, starmap
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sofreg._curves.outliers import Distances
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
-from sofreg._data.arrays import Bools, Ints
+from sofreg._data.arrays import Bools, Floats, Ints
+from sofreg._data.curves import owners
 from sofreg._data.errors import some, warn
 from sofreg._data.predictors import Predictors
 
@@ -33,37 +36,90 @@ class _Group:
         return some(self.ids) + (f" and {self.count - len(self.ids)} more" if self.count > len(self.ids) else "")
 
 
+class _Entry(NamedTuple):
+    """One number of one subject. A covariate has no time."""
+
+    subject: Any
+    name: str
+    time: float | None
+    value: float
+
+
+@dataclass(frozen=True)
+class _Entries:
+    """How many numbers, and a few of them."""
+
+    count: int = 0
+    few: tuple[_Entry, ...] = ()
+
+    @classmethod
+    def of(cls, ids: NDArray[Any], name: str, times: Floats | None, values: Floats) -> Self:
+        when = [None] * _NAMED if times is None else times[:_NAMED].tolist()
+        few = zip(ids[:_NAMED].tolist(), repeat(name), when, values[:_NAMED].tolist())
+        return cls(len(ids), tuple(starmap(_Entry, few)))
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.count + other.count, (self.few + other.few)[:_NAMED])
+
+    def text(self, logged: tuple[str, ...] = ()) -> str:
+        """In the user's own units, also for the `logged` curves."""
+        texts = [
+            f"{name!r} is {np.exp(value) if name in logged else value:.6g}"
+            + ("" if time is None else f" at time {time:.6g}")
+            + f" for subject {subject!r}"
+            for subject, name, time, value in self.few
+        ]
+        return "; ".join(texts) + (f"; and {self.count - len(texts):,} more" if self.count > len(texts) else "")
+
+
 @dataclass(frozen=True)
 class Notices:
-    """Points outside each domain, subjects with repeated, wild or no points, and those unlike the rest."""
+    """Points outside each domain, numbers that look wrong, and subjects who are unusual in some way."""
 
-    outside: Ints  # (curves, 2)
+    outside: Ints  # (curves, 3)
+    wild_points: _Entries
+    implausible: _Entries
     repeated: _Group
     empty: _Group
     wild: _Group
     unlike: _Group
     extrapolated: _Group
     filled: _Group
+    unsettled: _Group
 
     @classmethod
-    def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores) -> Self:
-        outside = np.array([curve.axis.count_outside(predictors.curves[curve.axis.name]) for curve in model.curves])
+    def of(cls, model: PredictorModel, predictors: Predictors, scores: Scores, landmark: float | None = None) -> Self:
+        outside, wild_points, repeated = [], _Entries(), np.zeros(len(predictors), dtype=bool)
+        for i, axis in enumerate(curve.axis for curve in model.curves):
+            own = predictors.curves[axis.name]
+            outside.append(axis.count_outside(own, landmark))
+            repeated[owners(own, axis.repeats(own))] = True
+            if i in scores.wild_positions:
+                points = np.delete(np.arange(len(own.values)), axis.left_out(own))[scores.wild_positions[i]]
+                ids = predictors.ids[owners(own, points)]
+                wild_points += _Entries.of(ids, axis.name, own.times[points], own.values[points])
+        implausible = _Entries()
+        for covariate in model.covariates:
+            rows, name = covariate.implausible(predictors), covariate.name
+            implausible += _Entries.of(predictors.ids[rows], name, None, predictors.covariates[name][rows])
         filled = np.isin(np.arange(len(predictors)), scores.filling.rows if scores.filling else [])
         distances = Distances.of(model.curves, scores)
-        repeated = np.zeros(len(predictors), dtype=bool)
-        for curve in model.curves:
-            own = predictors.curves[curve.axis.name]
-            repeated[np.searchsorted(own.offsets, curve.axis.repeats(own)) - 1] = True
         empty, wild = scores.points == 0, scores.wild_points > 0
-        chosen = repeated, empty, wild, distances.unlike, distances.extrapolated, filled
-        return cls(outside, *(_Group.of(predictors, subjects) for subjects in chosen))
+        chosen = repeated, empty, wild, distances.unlike, distances.extrapolated, filled, scores.unsettled
+        return cls(np.array(outside), wild_points, implausible, *(_Group.of(predictors, each) for each in chosen))
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
     def issue(self, model: PredictorModel, treatment: str) -> None:
-        for curve, (near, far) in zip(model.curves, self.outside, strict=True):
-            curve.axis.warn_outside(near, far)
+        for curve, counts in zip(model.curves, self.outside, strict=True):
+            curve.axis.warn_outside(*counts)
+        if self.implausible.count:
+            warn(
+                f"A covariate lies far outside the range of the training subjects: {self.implausible.text()}. "
+                "It was used as it is, and can sway the result. Check it for a typing error, a wrong unit or a code "
+                "for a missing value."
+            )
         if self.repeated.count:
             warn(
                 f"Subjects {self.repeated} have repeated rows, with the same time and the same value. Each was counted "
@@ -80,8 +136,14 @@ class Notices:
             )
         if self.wild.count:
             warn(
-                f"Subjects {self.wild} have a wild measurement, which their other points contradict. "
-                "It was left out. Check it for a typing error or a wrong unit."
+                f"Subjects {self.wild} have a wild measurement, which their other points contradict: "
+                f"{self.wild_points.text(model.transform.logged)}. It was left out. Check it for a typing error or a "
+                "wrong unit."
+            )
+        if self.unsettled.count:
+            warn(
+                f"The censored values of subjects {self.unsettled} could not be reconciled with their other points, so "
+                "their scores are rough. Check those values and their limits."
             )
         if self.unlike.count:
             warn(

@@ -8,7 +8,7 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.factors import OutlierRule
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Bools, Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, root_weights
 
 _MOST_WILD = 0.05  # of a curve's points, and at least one; more make a curve unlike the others
 
@@ -50,30 +50,26 @@ class Distances:
         return (self.within > 1) & ~self.unlike
 
 
-def without_wild_points(
-    models: tuple[CurveModel, ...], curves: list[Curves], scores: Scores
-) -> tuple[list[Curves], Ints]:
-    """The standardised curves less the points that the subject's other points contradict, and how many each lost."""
+def wild_points(models: tuple[CurveModel, ...], curves: list[Curves], scores: Scores) -> list[Ints]:
+    """For each standardised curve, the positions of the points that the subject's other points contradict."""
     limit = float(OutlierRule(np.array([1])).limit[0]) * scores.inflation
     unusual = scores.inflation * OutlierRule(scores.points).quantile(1e-4)
     suspects = np.flatnonzero(scores.distances > np.maximum(limit, unusual))
-    lost, cleaned = np.zeros(len(scores.points), dtype=np.int64), []
-    for model, curve in zip(models, curves, strict=True):
+    found = []
+    for model, curve, gaussian in zip(models, curves, scores.curves, strict=True):
         wild: list[int] = []
         times = np.empty(0)
         for i in suspects[curve.counts[suspects] >= 3].tolist():
             points = np.arange(*curve.offsets[i : i + 2])
-            if not np.array_equal(times, curve.times[points]):
+            scales = np.atleast_1d(root_weights(gaussian, points))
+            if curve._censored is not None or not np.array_equal(times, curve.times[points]):
                 times = curve.times[points]
-                design = model.basis(times)
+                design = model.basis(times) * scales[:, None]
                 explained = _explained(design @ model.predictive_root, model.noise_variance)
-            residuals = curve.values[points] - design @ (model.effects @ scores.known[i])
-            found = _wild_points(explained, residuals, model.noise_variance, limit)
-            wild += points[found].tolist()
-            lost[i] += len(found)
-        offsets = curve.offsets - np.searchsorted(np.sort(wild), curve.offsets)
-        cleaned.append(Curves(np.delete(curve.times, wild), np.delete(curve.values, wild), offsets) if wild else curve)
-    return cleaned, lost
+            residuals = gaussian.values[points] * scales - design @ (model.effects @ scores.known[i])
+            wild += points[_contradicted(explained, residuals, model.noise_variance, limit)].tolist()
+        found.append(np.array(sorted(wild), dtype=np.int64))
+    return found
 
 
 def _explained(root: Floats, noise: float) -> Floats:
@@ -83,7 +79,7 @@ def _explained(root: Floats, noise: float) -> Floats:
     return np.asarray(np.linalg.qr(np.vstack([root, np.sqrt(noise) * np.eye(root.shape[1])]))[0][: len(root)])
 
 
-def _wild_points(explained: Floats, residuals: Floats, noise: float, limit: float) -> list[int]:
+def _contradicted(explained: Floats, residuals: Floats, noise: float, limit: float) -> list[int]:
     """The points that are wild beside the rest.
 
     Point j's squared leave-one-out residual over its variance is ``(Q r)_j ** 2 / Q_jj``, for the precision Q. It

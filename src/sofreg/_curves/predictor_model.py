@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sofreg._curves.censoring import Law, any_censored, as_gaussian
 from sofreg._curves.covariates import Covariate, implied_moments, known_columns
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
-from sofreg._curves.outliers import without_wild_points
+from sofreg._curves.outliers import wild_points
 from sofreg._curves.scores import Scores, prior_of
 from sofreg._curves.stacks.base import Prior
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, owners
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import batch_slices
@@ -116,24 +117,38 @@ class PredictorModel:
 
     def score_standardised(self, curves: list[Curves], coded: Floats, scores: Scores | None = None) -> Scores:
         """Without any wild points, and with any gaps in the `coded` covariates filled. `scores` are the plain ones."""
-        filling, lost = None, np.zeros(len(coded), dtype=np.int64)
+        filling = None
         if np.isnan(coded).any():
             moments = implied_moments(self.whitening) if self.moments is None else self.moments
             filling = Filling.from_covariates(coded, moments)
             coded, scores = filling.coded, None
-        scores = scores or self._scores(curves, coded @ self.whitening)
-        if self.drops_wild_points:
-            curves, lost = without_wild_points(self.curves, curves, scores)
-        if lost.any():
-            scores = self._scores(curves, scores.known)
+        scores = scores or self.plain_scores(curves, coded @ self.whitening)
+        wild = wild_points(self.curves, curves, scores) if self.drops_wild_points else []
+        lost = [(i, owners(curves[i], points), points) for i, points in enumerate(wild) if len(points)]
+        if lost:
+            curves = [curve._without(points) for curve, points in zip(curves, wild, strict=True)]
+            scores = self.plain_scores(curves, scores.known)
         if filling:
             filling = filling.with_curves(self.curves, scores, self.whitening)
-            scores = self._scores(curves, filling.coded @ self.whitening)
-        scores.wild_points, scores.filling = lost, filling
+            scores = self.plain_scores(curves, filling.coded @ self.whitening)
+        for i, subjects, points in lost:
+            np.add.at(scores.wild_points, subjects, 1)
+            scores.wild_positions[i] = points
+        scores.filling = filling
         return scores
 
-    def _scores(self, curves: list[Curves], known: Floats) -> Scores:
-        return Scores(self.curves, curves, known, self.outlier_spread, priors=self._priors)
+    def plain_scores(self, curves: list[Curves], known: Floats) -> Scores:
+        """From all the points of the standardised `curves`, and known columns without gaps."""
+        if not any_censored(curves):
+            return Scores(self.curves, curves, known, self.outlier_spread, priors=self._priors)
+        laws = [
+            Law(curve.basis, np.column_stack([curve.effects, curve.loadings]), prior.triangular_root, prior.noise)
+            for curve, prior in zip(self.curves, self._priors, strict=True)
+        ]
+        gaussian, unsettled = as_gaussian(laws, curves, known)
+        scores = self.plain_scores(gaussian, known)
+        scores.unsettled = unsettled
+        return scores
 
     @cached_property
     def _priors(self) -> list[Prior]:

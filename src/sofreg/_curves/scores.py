@@ -10,7 +10,7 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.factors import FactorEvidence, OutlierRule, SeenShapes, with_padding_row
 from sofreg._curves.stacks.base import Block, Conditioned, Prior, each_block
 from sofreg._curves.stacks.sorting import make_blocks
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves
 
 
@@ -38,6 +38,8 @@ class Scores:
     gradients : per curve, (n, K), of each subject's log likelihood by the mean's coefficients
     factors : the posterior of the shared factors
     points, wild_points : (n,) how many were used, and how many had been set aside as wild
+    wild_positions : by curve, where the wild points had been among the standardised ones
+    unsettled : (n,) whether the Gaussian points that stand for a subject's censored ones failed to converge
     distances : (n,) squared Mahalanobis distances, ``e_i' inverse(V_i) e_i``
     outlier_weights : (n,) one, or less for an outlying subject, whose variances then move toward the prior's
     inflation : the factor by which the outlier limit was widened
@@ -56,7 +58,7 @@ class Scores:
 
         The curves' `blocks` and the models' `priors` may be given, if they have been made already.
         """
-        self._models, self.known = models, known
+        self._models, self.curves, self.known = models, curves, known
         self._priors = priors or [prior_of(model) for model in models]
         self._covariances = [prior.covariance for prior in self._priors]
         self._curve_starts = np.cumsum([model.basis.size for model in models])[:-1]
@@ -77,6 +79,8 @@ class Scores:
 
         self.points = np.sum([curve.counts for curve in curves], axis=0)
         self.wild_points = np.zeros(len(known), dtype=np.int64)
+        self.wild_positions: dict[int, Ints] = {}
+        self.unsettled = np.zeros(len(known), dtype=bool)
         self.filling: Any = None  # a `Filling`, if any covariate was missing
         rule = OutlierRule(self.points)
         self.inflation = rule.inflation(self.distances) if inflation is None else inflation

@@ -38,6 +38,7 @@ class Curves:
     _domain: tuple[float, float] | None = None  # if the source declared one beyond its times
     # For each point, -1 if the measurement lies below its value, 1 if above and 0 if it is exact. None if all are.
     _censored: Signs | None = None
+    _weights: Floats | None = None  # each point's precision over that of the noise, where they differ
     _grid: Floats  # of a complete table, whose `times` are written out only when first asked for
 
     def __init__(self, times: Floats, values: Floats, offsets: Ints, ids: NDArray[Any] | None = None) -> None:
@@ -197,8 +198,11 @@ class Curves:
             part = self._on_grid(self._grid, values, offsets, ids)
         else:
             part = type(self)(self.times[points], values, offsets, ids)
-        censored = None if self._censored is None else self._censored[points]
-        return part._with_domain(self._domain)._with_censored(censored)
+        if self._censored is not None:
+            part._with_censored(self._censored[points])
+        if self._weights is not None:
+            part._weights = self._weights[points]
+        return part._with_domain(self._domain)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[i : i + 1] for i in range(len(self)))
@@ -239,6 +243,11 @@ def joined_curves(parts: Sequence[Curves], ids: NDArray[Any] | None) -> Curves:
 def sides(curves: Curves) -> Signs:
     """For each point, -1 if its measurement lies below its value, 1 if above, and 0 if it is exact."""
     return np.zeros(len(curves.values), dtype=np.int8) if curves._censored is None else curves._censored
+
+
+def root_weights(curves: Curves, points: Ints) -> Floats | float:
+    """The factors that give the points at these positions the same noise. Those past the end count as the last."""
+    return 1.0 if curves._weights is None else np.sqrt(curves._weights.take(points, mode="clip"))
 
 
 def owners(curves: Curves, points: Ints) -> Ints:

@@ -81,9 +81,9 @@ def read_entries(entry: Any, times: Floats, subjects: Predictors) -> Floats:
             f"entry={entry!r}) and pass the table's .entry."
         )
     entries = as_floats(per_subject(entry, subjects, "entry"), "entry")
-    if (bad := ~(entries >= 0)).any():
+    if (bad := entries < 0).any():
         raise InputError(
-            f"entry is negative or missing for subjects {some(subjects.ids[bad])}. Give zero for those who were "
+            f"entry is negative for subjects {some(subjects.ids[bad])}. Give zero for those who were "
             "followed from the start."
         )
     if (late := (entries >= times) & (entries > 0)).any():

@@ -1,4 +1,4 @@
-"""What the user asks to be done to the predictors first: logarithms, and numbers of visits as covariates."""
+"""What the user asks to be done to the predictors first: limits of detection, logarithms, and counts of visits."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -8,22 +8,14 @@ from typing import TypeAlias
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, owners
+from sofreg._data.detection import Limits, LimitsOption, read_limits
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.options import flag
 from sofreg._data.predictors import Predictors
 from sofreg._data.subjects import Batch, Mapped, Subjects
 
 LogOption: TypeAlias = bool | str | Sequence[str]
-
-
-@dataclass(frozen=True)
-class Limits:
-    """A curve's limits of detection. Values at or past them are censored."""
-
-    name: str
-    low: float | None
-    high: float | None
 
 
 @dataclass(frozen=True)
@@ -39,10 +31,11 @@ class Transform:
         return [f"log visits of {name}" for name in self.counted]
 
     def __call__(self, predictors: Predictors) -> Predictors:
-        if not (self.logged or self.counted):
+        if self == Transform():
             return predictors
         result = copy(predictors)
-        result.curves = predictors.curves | {name: _logarithm(name, predictors) for name in self.logged}
+        result.curves = predictors.curves | {own.name: own.censor(predictors.curves[own.name]) for own in self.limits}
+        result.curves |= {name: _logarithm(name, result) for name in self.logged}
         counts = (np.log1p(predictors.curves[name].counts) for name in self.counted)
         result.covariates = predictors.covariates | dict(zip(self.added_covariates, counts, strict=True))
         return result
@@ -51,13 +44,15 @@ class Transform:
         return replace(batch, predictors=self(batch.predictors))
 
 
-def transformed(subjects: Subjects, log: LogOption, count_visits: bool) -> tuple[Subjects, Transform]:
+def transformed(
+    subjects: Subjects, log: LogOption, count_visits: bool, limits: LimitsOption
+) -> tuple[Subjects, Transform]:
     """The subjects as these options ask for them, and the transform that new subjects must get too."""
-    if log is False and not flag("count_visits", count_visits):
+    if log is False and limits is None and not flag("count_visits", count_visits):
         return subjects, Transform()
     names, products = subjects.map_reduce(_count_products, _merge)
     counted = _informative_counts(names, products) if flag("count_visits", count_visits) else ()
-    transform = Transform(_logged(log, names), counted)
+    transform = Transform(_logged(log, names), counted, read_limits(limits, names))
     return Mapped(subjects, transform.of_batch), transform
 
 
@@ -75,10 +70,11 @@ def _logged(log: LogOption, names: list[str]) -> tuple[str, ...]:
 def _logarithm(name: str, predictors: Predictors) -> Curves:
     curves = predictors.curves[name]
     if (bad := curves.values <= 0).any():
-        rows = np.unique(np.searchsorted(curves.offsets, np.flatnonzero(bad), side="right") - 1)
+        rows = np.unique(owners(curves, np.flatnonzero(bad)))
         raise InputError(
             f"Subjects {some(predictors.ids[rows])} have a value of {name!r} of zero or less, which has no logarithm. "
-            "Replace it, as by half the limit of detection, or fit that curve without logarithms."
+            "If it stands for a value under a limit of detection, give that limit, as in limits=(0.1, None) or "
+            "--limits 0.1: on the command line. Otherwise fit that curve without logarithms."
         )
     logged = copy(curves)
     logged.values = np.log(curves.values)

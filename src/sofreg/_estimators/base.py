@@ -195,7 +195,7 @@ class LatentEstimator(CurveEstimator[LatentState]):
 
     @property
     def _options(self) -> CurveOptions:
-        return CurveOptions(self.domain, self.periodic, self.log, self.count_visits)
+        return CurveOptions(self.domain, self.periodic, self.log, self.count_visits, self.limits)
 
     def _fit(
         self, X: Data, y: Any, sample_weight: Any, groups: Any, offset: Any, read: Callable[[Any, Predictors], Outcomes]

@@ -13,6 +13,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
 from sofreg._data.arrays import Floats
+from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
@@ -60,11 +61,13 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         log: LogOption = False,
         count_visits: bool = False,
         n_jobs: int | None = None,
+        limits: LimitsOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.log = log
         self.count_visits = count_visits
+        self.limits = limits
         self.n_jobs = n_jobs
 
     def fit(

@@ -15,9 +15,11 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.notices import Notices
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
+from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption
+from sofreg._data.layout import layout_of
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
 from sofreg._data.threads import in_parallel, working_threads
@@ -37,6 +39,7 @@ class CurveEstimator(BaseEstimator, Generic[State]):
     periodic: PeriodicOption
     log: LogOption
     count_visits: bool
+    limits: LimitsOption
     n_jobs: int | None
     state_: State
 
@@ -119,12 +122,13 @@ class CurveEstimator(BaseEstimator, Generic[State]):
         """Stack ``compute(scores)`` over batches of the subjects, then warn once about anything odd."""
         model = self._state.predictors
         predictors = model.transform(predictors._numbered())
-        batches = model.portions(predictors)
+        batches, layout = model.portions(predictors), layout_of(self)
+        landmark = None if layout is None else layout.landmark
 
         def one(rows: slice) -> tuple[Floats, Notices]:
             part = predictors[rows]
             scores = model.score(part)
-            found = compute(scores), Notices.of(model, part, scores)
+            found = compute(scores), Notices.of(model, part, scores, landmark)
             advance()
             return found
 

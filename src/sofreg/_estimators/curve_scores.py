@@ -16,6 +16,7 @@ from sofreg._curves.learning.preparation import Prepared, prepare
 from sofreg._curves.notices import Notices
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
+from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption
@@ -30,7 +31,7 @@ from sofreg._data.transforms import LogOption, transformed
 from sofreg._estimators.curve_estimator import CurveEstimator
 from sofreg._estimators.inputs import new_predictors, training_predictors
 from sofreg._estimators.saving import save_model
-from sofreg._outcome.checks.review import suggest_logs
+from sofreg._outcome.checks.suggestions import suggest_options
 from sofreg._storage.scores_state import ScoresState
 
 _LEAST_REVEALED = 0.25  # of a component's variance; with less, its score mostly repeats the earlier ones
@@ -48,7 +49,7 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
     n_components : int, or a dict of them by curve name, optional
         The number of scores for each curve. By default they go on, up to 20, for as long as the subjects'
         points reveal a quarter of a component's variance.
-    domain, periodic, log, count_visits, n_jobs
+    domain, periodic, log, count_visits, limits, n_jobs
         As for `FunctionalRegressor`.
 
     Attributes
@@ -75,12 +76,14 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
         log: LogOption = False,
         count_visits: bool = False,
         n_jobs: int | None = None,
+        limits: LimitsOption = None,
     ) -> None:
         self.n_components = n_components
         self.domain = domain
         self.periodic = periodic
         self.log = log
         self.count_visits = count_visits
+        self.limits = limits
         self.n_jobs = n_jobs
 
     def fit(self, X: PredictorsLike, y: Any = None) -> Self:
@@ -136,10 +139,10 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
         wanted = _wanted_components(self.n_components, list(predictors.curves))
         everyone = InMemory(Batch.of(predictors._numbered(), np.zeros(len(predictors))))
         with working_threads(self.n_jobs):
-            subjects, transform = transformed(everyone, self.log, self.count_visits)
+            subjects, transform = transformed(everyone, self.log, self.count_visits, self.limits)
             prepared = prepare(subjects, subjects.map_reduce(ColumnSummaries.of), self.domain, self.periodic)
             values, functions = zip(*(_leading(prepared, i, count) for i, count in enumerate(wanted)), strict=True)
-        suggest_logs(prepared.sample, transform)
+        suggest_options(prepared.sample, transform)
         model = replace(prepared.model, transform=transform)
         if column_times is None and len(model.curves) == 1:
             column_times = model.curves[0].grid

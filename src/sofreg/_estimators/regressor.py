@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from sofreg._data.arrays import Floats
+from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
@@ -46,6 +47,9 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         reconstructions are then those of the logarithm.
     count_visits : bool, default=False
         Add the log of one plus each curve's number of points as a covariate.
+    limits : (low, high), or a dict of them by curve name, optional
+        Limits of detection, with None for a side that has none. A value at or past one only says that the measurement
+        lay past it, in the fit and in every prediction. Cells such as "<3.5" in a file need no option.
     n_jobs : int, optional
         Threads to use. None means every core, or one inside a joblib worker.
 
@@ -78,12 +82,14 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         log: LogOption = False,
         count_visits: bool = False,
         n_jobs: int | None = None,
+        limits: LimitsOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.family = family
         self.log = log
         self.count_visits = count_visits
+        self.limits = limits
         self.n_jobs = n_jobs
 
     def fit(

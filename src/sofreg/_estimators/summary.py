@@ -41,6 +41,8 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.insert(1, ("Log odds of", f"{state.classes[1]} against {state.classes[0]}"))
     elif follow_up := state.follow_up:
         rows.insert(2, ("Events", f"{follow_up.events:,}"))
+        if follow_up.start:
+            rows.insert(3, ("Survival counts from the first entry", f"{follow_up.start:.4g}"))
         if follow_up.cause is not None:
             rows.insert(1, ("Cause-specific hazard", f"of event {follow_up.cause}; other events count as censored"))
         rows.append(("Proportional hazards, p", pvalue_text(follow_up.pvalues[0])))
@@ -53,6 +55,8 @@ def _overview(name: str, state: LatentState) -> Section:
     unseen = outcome.scale * np.sqrt(outcome.hidden_share * outcome.typical_hidden)
     rows.append(("Signal missed between points (sd)", f"{unseen:.4g}"))
     rows += [(f"Filled in: {c.name}", f"{c.filled:,} subjects") for c in state.predictors.covariates if c.filled]
+    censored = [curve for curve in state.predictors.curves if curve.censored_share]
+    rows += [(f"Past a limit: {c.axis.name}", f"{100 * c.censored_share:.2g}% of the values") for c in censored]
     if logged := state.predictors.transform.logged:
         rows.append(("Logarithms taken of", ", ".join(logged)))
     if state.visits_pvalue is not None:

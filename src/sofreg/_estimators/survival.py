@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, as_floats
+from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
 from sofreg._data.errors import InputError, some
 from sofreg._data.events import read_entries, read_event_times
@@ -35,7 +36,7 @@ class FunctionalSurvival(LatentEstimator):
 
     Parameters
     ----------
-    domain, periodic, log, count_visits, n_jobs
+    domain, periodic, log, count_visits, limits, n_jobs
         As for `FunctionalRegressor`.
     event : a code, or a list of them, optional
         What marks the event in `y`; of True and False it is True by default. Every other code counts as censored,
@@ -65,12 +66,14 @@ class FunctionalSurvival(LatentEstimator):
         log: LogOption = False,
         count_visits: bool = False,
         n_jobs: int | None = None,
+        limits: LimitsOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.event = event
         self.log = log
         self.count_visits = count_visits
+        self.limits = limits
         self.n_jobs = n_jobs
 
     def fit(
@@ -154,6 +157,7 @@ class FunctionalSurvival(LatentEstimator):
 
         With `return_interval`, also the lower and upper end of an interval for each probability. It carries the
         error of the fit; what a subject's points leave unknown is already averaged into the probability.
+        After a fit with `entry`, it is for a subject who was still free of the event at the earliest entry.
         """
         state, law, times = self._state, self._law, self._checked_times(times)
         quantile = critical_value(state, level)
@@ -162,7 +166,8 @@ class FunctionalSurvival(LatentEstimator):
             return X._predict(self, "predict_survival", times, return_interval, level, offset=offset)
         predictors = new_predictors(X, state, type(self).__name__)
         offsets = self._new_offsets(offset, predictors)
-        exposures = law.exposures(times)
+        start = self._follow_up.start
+        exposures = law.exposures(np.maximum(times, start)) - law.exposures(np.array([start]))
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
         found = self._each_subject(predictors, partial(self._log_hazards, exposures / totals[:, None]))
         eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
@@ -195,15 +200,22 @@ class FunctionalSurvival(LatentEstimator):
         return times
 
     def score(
-        self, X: PredictorsLike, y: Any, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None
+        self,
+        X: PredictorsLike,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> float:
-        """Harrell's concordance: 0.5 is chance, and 1 a perfect order."""
+        """Harrell's concordance: 0.5 is chance, and 1 a perfect order. `entry` is as in `fit`."""
         predictors = new_predictors(X, self._state, type(self).__name__)
         events, times, _ = read_event_times(y, predictors, self.event)
         weights = (
             np.ones(len(times)) if sample_weight is None else as_response(sample_weight, predictors, "sample_weight")
         )
-        return concordance(events, times, self.predict(predictors, offset=offset), weights)
+        entries = None if entry is None else read_entries(entry, times, predictors)
+        return concordance(events, times, self.predict(predictors, offset=offset), weights, entries)
 
     def test_proportional_hazards(self) -> dict[str, float]:
         """P-values that effects stay the same over follow-up: "all" together, then each covariate's and curve's."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import shared_times
+from sofreg._data.curves import Curves, shared_times
 from sofreg._data.errors import InputError
 from sofreg._data.inputs import as_domain
 from sofreg._data.options import DESIGNS, one_of
@@ -38,6 +38,7 @@ class Tally:
     @classmethod
     def of(cls, batch: Batch) -> Self:
         curves = batch.curves
+        refuse_censored(curves)
         t, counts = curves.times, curves.counts[curves.counts > 0]
         most, shared = int(counts.max(initial=0)), shared_times(curves)
         repeats = t[1:] == t[:-1]
@@ -77,6 +78,14 @@ class Tally:
     def fill(self) -> float:
         """The share of the subjects-by-times table that is observed."""
         return 0.0 if self.times is None else self.cells / (self.observed * len(self.times))
+
+
+def refuse_censored(curves: Curves) -> None:
+    if curves._censored is not None:
+        raise InputError(
+            "Some values lie past a limit of detection, and the paper's estimators take every value as measured. "
+            "Use the default method, FunctionalRegressor, which models them."
+        )
 
 
 def _if_few(times: Floats, most_points: int) -> Floats | None:

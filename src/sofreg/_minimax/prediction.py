@@ -9,6 +9,7 @@ import numpy as np
 from sofreg._data.arrays import Floats
 from sofreg._data.curves import Curves, owners, shared_times
 from sofreg._data.errors import InputError, some, warn
+from sofreg._minimax.layout import refuse_censored
 from sofreg._minimax.state import FourierFit
 from sofreg._numerics import fourier
 
@@ -24,6 +25,7 @@ def to_unit(fit: FourierFit, times: Floats) -> Floats:
 
 def within_reach(fit: FourierFit, curves: Curves) -> Curves:
     """Leave out, with a warning, the points far outside the domain; refuse when they are most of the points."""
+    refuse_censored(curves)
     far = np.flatnonzero(np.isnan(to_unit(fit, curves.times)))
     if not len(far):
         return curves

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from sofreg._data.arrays import Bools, Floats, Ints
+from sofreg._data.arrays import Floats, Ints
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.compiled import kernel
 
@@ -29,14 +29,14 @@ class ShortDesigns:
     amplitudes: Floats  # (kinds, harmonics) zero for a wave that is not in the basis
 
     @classmethod
-    def of(cls, basis: Basis, times: Floats, observed: Bools) -> Self:
-        """`times` and `observed` are (d, P)."""
+    def of(cls, basis: Basis, times: Floats, scales: Floats) -> Self:
+        """`times` and the rows' `scales`, which are zero for padding, are (d, P)."""
         angles = np.ascontiguousarray(basis.angles(times))
         cosine, (harmonic, is_sine, height) = np.cos(angles), basis.harmonics
         starts = np.zeros((1 + basis.periodic, 2, *times.shape))
-        starts[0] = cosine * observed, observed
+        starts[0] = cosine * scales, scales
         if basis.periodic:
-            starts[1, 0] = -np.sin(angles) * observed
+            starts[1, 0] = -np.sin(angles) * scales
         amplitudes = np.zeros((len(starts), (harmonic[-1] // _RUN + 1) * _RUN))
         functions = np.zeros(amplitudes.shape, dtype=np.int64)
         functions[is_sine, harmonic], amplitudes[is_sine, harmonic] = np.arange(basis.size), np.sqrt(2) * height

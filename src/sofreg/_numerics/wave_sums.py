@@ -16,14 +16,16 @@ from sofreg._numerics.compiled import kernel
 _POINTS_AT_ONCE = 512  # stay in the first-level cache
 
 
-def wave_sums(basis: Basis, times: Floats, values: Floats, offsets: Ints) -> tuple[Floats, Floats]:
+def wave_sums(basis: Basis, times: Floats, values: Floats, offsets: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """For subjects whose points lie between these `offsets`, the sums that `cross_products` needs, and ``B' values``.
 
-    The shapes are (n, 1 or 2, harmonics), for cosines and any sines, and (n, K).
+    Each point counts by its weight. The shapes are (n, 1 or 2, harmonics), for cosines and any sines, and (n, K).
     """
     harmonics = basis.size if basis.periodic else 2 * basis.size - 1
     plain, weighted = np.zeros((2, len(offsets) - 1, 1 + basis.periodic, harmonics))
-    _add_harmonics(basis.angles(times), np.ascontiguousarray(values), offsets, plain, weighted)
+    _add_harmonics(
+        basis.angles(times), np.ascontiguousarray(values), np.ascontiguousarray(weights), offsets, plain, weighted
+    )
     number, is_sine, height = basis.harmonics
     return plain, np.sqrt(2) * height * weighted[:, is_sine, number]
 
@@ -49,7 +51,9 @@ def _product_rule(basis: Basis) -> tuple[NDArray[np.uint16], NDArray[np.uint16],
 
 
 @kernel
-def _add_harmonics(angles: Floats, values: Floats, offsets: Ints, plain: Floats, weighted: Floats) -> None:
+def _add_harmonics(
+    angles: Floats, values: Floats, weights: Floats, offsets: Ints, plain: Floats, weighted: Floats
+) -> None:
     """By the recurrence ``wave(k + 1) = 2 cos(angle) wave(k) - wave(k - 1)``, with the points side by side."""
     twice_cosine, last, now = np.empty(_POINTS_AT_ONCE), np.empty(_POINTS_AT_ONCE), np.empty(_POINTS_AT_ONCE)
     for i in range(len(offsets) - 1):
@@ -60,6 +64,7 @@ def _add_harmonics(angles: Floats, values: Floats, offsets: Ints, plain: Floats,
             for sine in range(plain.shape[1]):
                 for j in range(count):
                     last[j], now[j] = (-np.sin(angles[start + j]), 0.0) if sine else (twice_cosine[j] / 2, 1.0)
+                    last[j], now[j] = weights[start + j] * last[j], weights[start + j] * now[j]
                 for k in range(plain.shape[2]):
                     total, weighted_total = 0.0, 0.0
                     for j in range(count):

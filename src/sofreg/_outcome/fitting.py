@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sofreg._curves.learning.preparation import prepare
+from sofreg._data.detection import LimitsOption
 from sofreg._data.errors import InputError, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption
 from sofreg._data.progress import stage
@@ -30,6 +31,7 @@ class CurveOptions:
     periodic: PeriodicOption = False
     log: LogOption = False
     count_visits: bool = False
+    limits: LimitsOption = None
 
 
 def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> LatentState:
@@ -41,7 +43,7 @@ def fit_with_regression(
     subjects: Subjects, family: Family, options: CurveOptions
 ) -> tuple[LatentState, Regression, Posterior]:
     """Also returns what a family needs to add results of its own."""
-    subjects, transform = transformed(subjects, options.log, options.count_visits)
+    subjects, transform = transformed(subjects, options.log, options.count_visits, options.limits)
     summaries = subjects.map_reduce(ColumnSummaries.of)
     outcome = _start_outcome(summaries, family)
     groups = Groups.of(subjects, family.frailty) if summaries.grouped else None
@@ -50,12 +52,12 @@ def fit_with_regression(
     with stage("Regressing"):
         prepared, regression = regress_on_sample(prepared, outcome, summaries, groups)
         model, notices = regress_on_everyone(subjects, prepared, regression, summaries.y.count)
-    notices.issue(prepared.model, "The fit gave them less weight")
+    model = replace(model, transform=transform)
+    notices.issue(model, "The fit gave them less weight")
     visits_pvalue = review(prepared, regression, summaries, transform)
     with stage("Working out the uncertainty"):
         state, posterior = finish(subjects, prepared, model, regression, summaries.y.count)
-    state = replace(state, predictors=replace(model, transform=transform), visits_pvalue=visits_pvalue)
-    return state, regression, posterior
+    return replace(state, visits_pvalue=visits_pvalue), regression, posterior
 
 
 def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:

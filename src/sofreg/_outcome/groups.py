@@ -133,7 +133,7 @@ def _tally(batch: Batch) -> NDArray[np.int64]:
     if runs is None:
         return np.array([len(batch), len(batch), 0])
     varying = np.zeros(len(batch), dtype=bool)
-    for column in (batch.y, batch.outcomes.cause):
+    for column in (batch.y, batch.outcomes.cause, batch.outcomes.entry):
         if column is not None:
             varying |= column != runs.to_rows(column[runs.starts])
     return np.array([len(batch), len(runs.sizes), np.count_nonzero(varying)])

@@ -61,6 +61,12 @@ def is_logged(model: Any, name: str) -> bool:
     return isinstance(model, LatentEstimator) and name in model.state_.predictors.transform.logged
 
 
+def within_limits(model: Any, name: str, curves: Curves) -> Curves:
+    """The points of curve `name`, with those at or past the model's limits of detection censored."""
+    limits = model.state_.predictors.transform.limits if isinstance(model, LatentEstimator) else ()
+    return next((own.censor(curves) for own in limits if own.name == name), curves)
+
+
 def value_label(name: str, logged: bool = False) -> str:
     if name == LONE_CURVE:
         return "Log value" if logged else "Value"

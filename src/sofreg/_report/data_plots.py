@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, sides
 from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import as_response, per_subject
 from sofreg._data.options import whole_number
@@ -53,9 +53,13 @@ def plot_curves(
     lines.set_color(colours.tolist())
     marked = np.repeat(shown.counts <= _MARKED_POINTS, shown.counts)
     point_colours = np.repeat(colours, shown.counts, axis=0)
-    ax.scatter(shown.times[marked], shown.values[marked], s=9, c=point_colours[marked], linewidths=0)
+    for side, marker, size in ((0, "o", 9), (-1, "v", 22), (1, "^", 22)):
+        if (own := marked & (sides(shown) == side)).any() or not side:
+            ax.scatter(shown.times[own], shown.values[own], size, point_colours[own], marker=marker, linewidths=0)
     ax.autoscale_view()
-    label(ax, "Time", value_label(name), f"{len(rows):,} of {len(curves):,} subjects" * (len(rows) < len(curves)))
+    notes = [f"{len(rows):,} of {len(curves):,} subjects"] * (len(rows) < len(curves))
+    notes += ["triangles lie past a limit"] * bool((marked & (sides(shown) != 0)).any())
+    label(ax, "Time", value_label(name), "; ".join(notes))
     return ax
 
 

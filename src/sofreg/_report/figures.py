@@ -21,7 +21,7 @@ from sofreg._data.errors import SofregWarning
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.ends import is_trend, notable_ends
-from sofreg._report.arguments import is_logged, of_curve, slope_labels
+from sofreg._report.arguments import is_logged, of_curve, slope_labels, within_limits
 from sofreg._report.curve_axis import CurveAxis
 from sofreg._report.data_plots import MOST_CLASSES, plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
@@ -80,7 +80,7 @@ def data_pictures(model: Any, table: Table, y: Any, name: str, axis: CurveAxis) 
         if logged:
             ax.set_yscale("log")
             ax.yaxis.set(major_formatter="{x:g}", minor_formatter=LogFormatter())
-        plot_curves(predictors, outcome, name=name, ax=ax)
+        plot_curves({name: within_limits(model, name, predictors.curves[name])}, outcome, ax=ax)
 
     caption = "Each line joins one subject's points"
     caption += "." if outcome is None else ", and its colour is that subject's outcome."
@@ -155,7 +155,7 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
 
 def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
     """A typical subject's inferred curve, unless it would only trace a full grid of exact points."""
-    curves = table.predictors.curves[name]
+    curves = within_limits(model, name, table.predictors.curves[name])
     values = np.log(curves.values) if is_logged(model, name) else curves.values
     exact = of_curve(model.measurement_noise_, name) < _EXACT * values.std()
     if exact and curves.counts.min() >= 50 and _fills_grid(curves):

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from scipy.special import ndtri
 
 from sofreg._data.arrays import Floats, id_texts
+from sofreg._data.curves import sides
 from sofreg._data.errors import InputError
 from sofreg._data.layout import layout_of
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, class_colours, legend, short
@@ -17,7 +18,15 @@ from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
 from sofreg._estimators.inputs import new_predictors
 from sofreg._outcome.inference import Effect, check_level
-from sofreg._report.arguments import curve_suffix, is_logged, model_curve, of_curve, slope_labels, value_label
+from sofreg._report.arguments import (
+    curve_suffix,
+    is_logged,
+    model_curve,
+    of_curve,
+    slope_labels,
+    value_label,
+    within_limits,
+)
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.effect_words import largest, signed
 
@@ -190,7 +199,7 @@ def plot_reconstruction(
     subject = new_predictors(X, model.state_, type(model).__name__)
     if len(subject) != 1:
         raise InputError(f"X must hold one subject, got {len(subject)}. Pick one, as in X[:1] or X[X.ids == 'a7'].")
-    t, points = drawing_times(model, name), subject.curves[name]
+    t, points = drawing_times(model, name), within_limits(model, name, subject.curves[name])
     (curve,), (deviation,) = model.reconstruct(subject, t, name, return_std=True)
     reach, ax = ndtri((1 + level) / 2) * deviation, axes(ax)
 
@@ -200,9 +209,13 @@ def plot_reconstruction(
     size, layer = (14, 1.5) if len(points.times) > 50 else (28, 3)  # many points would hide the line
     logged = is_logged(model, name)
     values = np.log(points.values) if logged else points.values
-    dots = ax.scatter(points.times, values, s=size, color=ORANGE, linewidths=0, zorder=layer)
-    dots.set_rasterized(len(points.times) > 2000)
-    legend(ax, [(dots, "Measured"), ((band, line), f"Inferred, {100 * level:g}% band"), (mean, "Mean curve")])
+    entries: list[Any] = [((band, line), f"Inferred, {100 * level:g}% band"), (mean, "Mean curve")]
+    for side, marker, meaning in ((1, "^", "Over a limit"), (-1, "v", "Under a limit"), (0, "o", "Measured")):
+        if (own := sides(points) == side).any():
+            dots = ax.scatter(points.times[own], values[own], size, ORANGE, marker=marker, linewidths=0, zorder=layer)
+            dots.set_rasterized(len(points.times) > 2000)
+            entries.insert(0, (dots, meaning))
+    legend(ax, entries)
     label_axes(
         ax,
         "Time",

@@ -37,7 +37,14 @@ def render_page(
 ) -> str:
     """The page for `model`, which was fitted to `table` with the response `y`."""
     predictors, layout = table.predictors, table._layout
-    columns = [(str(layout.response), "outcome", y)]
+    groups = getattr(model.state_, "groups", None)
+    once = (
+        np.unique(table.groups, return_index=True)[1]
+        if groups and groups.replicates and table.groups is not None
+        else slice(None)
+    )
+    columns = [(str(layout.response), "outcome", y[once])]
+    columns += [] if table.entry is None else [("entry", "start of follow-up", table.entry[once])]
     columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
     columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
     columns += [] if table.offset is None else [(str(layout.offset), "offset", table.offset)]

@@ -48,6 +48,7 @@ def _from_format_2(header: dict[str, Any]) -> None:
     if header["state"].name in ("LatentState", "ScoresState"):
         for curve in state["predictors"].fields["curves"]:
             curve.fields["axis"].fields["merges_repeats"] = False
+            curve.fields["censored_share"] = 0.0
         state["predictors"].fields["transform"].fields["limits"] = ()
         for covariate in state["predictors"].fields["covariates"]:
             covariate.fields["plausible"] = None

@@ -8,8 +8,9 @@ from sofreg._curves.axis import Axis
 from sofreg._curves.covariates import Covariate
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
+from sofreg._data.detection import Limits
 from sofreg._data.layout import CurveLayout, Layout
-from sofreg._data.transforms import Limits, Transform
+from sofreg._data.transforms import Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
 from sofreg._outcome.association import AssociationEvidence
@@ -40,7 +41,8 @@ SCHEMA = Schema(
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
     CurveModel=(
         CurveModel,
-        "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid details",
+        "axis effects loadings residual_covariance estimation_covariance noise_variance mean_points grid details "
+        "censored_share",
     ),
     Groups=(Groups, "count replicates from_ids correlation frailty labels intercepts explained"),
     Details=(Details, "times values"),

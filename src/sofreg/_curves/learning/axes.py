@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from sofreg._curves.axis import Axis, repeated_points
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves, distinct_times
+from sofreg._data.curves import Curves, distinct_times, sides
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_domain
 from sofreg._data.subjects import Batch
@@ -44,10 +45,39 @@ def _axis(name: str, batch: Batch, summaries: ColumnSummaries, domain: DomainOpt
         start, end = _default_domain(name, curves, summaries.times[name], bool(periodic))
     else:
         start, end = as_domain(domain)
-    # Quantiles, so that one wild value does not set the scale.
-    low, center, high = np.quantile(np.delete(curves.values, repeated_points(curves)), [0.05, 0.5, 0.95])
-    scale = (high - low) / 3.3 if high > low else values.scale  # 90% of a normal law spans 3.3 deviations
-    return Axis(name, start, end, bool(periodic), float(center), float(scale))
+    if sides(curves).all():
+        raise InputError(
+            f"Every value of {name!r} lies at or past a limit of detection, so its size is unknown. "
+            "Check the limits, or leave that curve out."
+        )
+    copies = not _agree_by_chance(curves)
+    center, scale = _center_and_scale(curves._without(repeated_points(curves)) if copies else curves, values)
+    return Axis(name, start, end, bool(periodic), center, scale, merges_repeats=copies)
+
+
+def _agree_by_chance(curves: Curves) -> bool:
+    """Whether rounding explains the equal values at one subject and time, as when several days are folded into one.
+
+    Rounded replicates differ by one step up to twice as often as they agree. Copies agree far more often than that.
+    """
+    if not len(repeated_points(curves)):
+        return False
+    exact = sides(curves) == 0
+    starts = np.append(True, np.diff(curves.times) != 0)
+    starts[curves.offsets[:-1][curves.counts > 0]] = True
+    levels, level = np.unique(curves.values[exact], return_inverse=True)
+    cells, counts = np.unique(np.cumsum(starts)[exact] * (len(levels) + 1) + level, return_counts=True)
+    equal, one_step = counts @ (counts - 1) / 2, (counts[1:] * counts[:-1]) @ (np.diff(cells) == 1)
+    return bool(equal <= one_step)
+
+
+def _center_and_scale(curves: Curves, values: NumberSummary) -> tuple[float, float]:
+    """Of the normal law with the exact values' quantiles, so that one wild value does not set the scale."""
+    signs, shares = sides(curves), np.array([0.05, 0.5, 0.95])
+    low, middle, high = np.quantile(curves.values[signs == 0], shares)
+    ranks = ndtri(np.mean(signs < 0) + np.mean(signs == 0) * shares)  # among all values, the censored ones too
+    scale = (high - low) / (ranks[2] - ranks[0]) if high > low else values.scale
+    return float(middle - ranks[1] * scale), float(scale)
 
 
 def _default_domain(name: str, curves: Curves, times: NumberSummary, periodic: bool) -> tuple[float, float]:

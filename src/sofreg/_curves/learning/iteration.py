@@ -17,6 +17,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from sofreg._curves.censoring import Law, with_draws
 from sofreg._curves.factors import FactorEvidence, Factors, OutlierRule, SeenShapes, with_padding_row
 from sofreg._curves.learning.levels import KNOTS, LONGEST_STEP
 from sofreg._curves.learning.residual_sums import ResidualSums, residual_sums
@@ -38,10 +39,15 @@ _SETBACK = 20.0  # the deviance is approximate, so smaller rises are let through
 
 
 class Sample:
-    """Standardised curves and known regressors of the subjects that the model is learned from."""
+    """Standardised curves and known regressors of the subjects that the model is learned from.
 
-    def __init__(self, curves: list[Curves], bases: list[Basis], known: Floats) -> None:
-        self.n, self.bases = len(known), bases
+    The `curves` may hold draws in place of the censored points of those that were `measured`.
+    """
+
+    def __init__(
+        self, curves: list[Curves], bases: list[Basis], known: Floats, measured: list[Curves] | None = None
+    ) -> None:
+        self.n, self.bases, self.curves, self.measured = len(known), bases, curves, measured or curves
         self.known = with_padding_row(known)
         pairs = list(zip(curves, bases, strict=True))
         self.blocks = [list(make_blocks(curve, basis)) for curve, basis in pairs]
@@ -54,6 +60,15 @@ class Sample:
         for curve in curves:
             seen = np.flatnonzero(curve.counts)
             self.sums_of_squares[seen] += np.add.reduceat(curve.values**2, curve.offsets[seen])
+
+    def drawn(self, estimates: "list[CurveEstimate]", rng: np.random.Generator) -> Self:
+        """With new draws for the censored points."""
+        laws = [
+            Law(basis, curve.shapes.coefficients, np.diag(np.sqrt(curve.spectrum.variances)), curve.spectrum.noise)
+            for basis, curve in zip(self.bases, estimates, strict=True)
+        ]
+        known = self.known[:-1]
+        return type(self)(with_draws(laws, self.measured, known, rng), self.bases, known, self.measured)
 
     def each_curve(self, job: Callable[[int], T]) -> list[T]:
         """On several threads, if that pays."""
@@ -106,6 +121,13 @@ class Learner:
         for block, shapes in zip(chain(*blocks), chain(*seen), strict=True):
             block.add_to(distances, block.distances(shapes.residuals(block, regressors))[1])
         self._weigh_outliers(distances)
+
+    def redraw(self, rng: np.random.Generator) -> None:
+        """Continue on new draws of the censored points, made under the latest estimates."""
+        if self._spectrum_step_due:
+            self._step_spectra()
+        self.sample, self._blocks, self.deviance = self.sample.drawn(self.estimates, rng), None, np.inf
+        self._spectrum_step_due = self._converged = False
 
     def run(self, rounds: int) -> Self:
         """Iterate until the deviance settles, or for at most `rounds` rounds, taking back any that overshoots."""

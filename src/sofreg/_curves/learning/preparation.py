@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from sofreg._curves.axis import Axis
+from sofreg._curves.censoring import any_censored, exact_points
 from sofreg._curves.covariates import MOST_COLUMNS, Covariate, implied_moments, known_columns, whitening
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.filling import Filling
@@ -21,7 +22,7 @@ from sofreg._curves.learning.selection import ROUNDS, learn
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, sides
 from sofreg._data.errors import InputError
 from sofreg._data.groups import together
 from sofreg._data.inputs import DomainOption, PeriodicOption
@@ -54,8 +55,8 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     """Fit the curve model, which does not involve the outcome, and score the sample that it was fitted to."""
     summaries.check_scales()
     n = summaries.y.count
-    covariates, whitener = _code_covariates(subjects, summaries)
     batch = draw_sample(subjects, summaries)
+    covariates, whitener = _code_covariates(subjects, summaries, batch)
     axes = find_axes(batch, summaries, domain, periodic)
     curves = [axis.standardise(batch.predictors.curves[axis.name]) for axis in axes]
     bases, grids = bases_and_grids(curves, axes)
@@ -65,7 +66,7 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
     kept = slice(final_size) if batch.groups is None else together(batch.groups[:final_size])
     batch, curves = batch[kept], [curve[kept] for curve in curves]
 
-    details = in_parallel(lambda i: find_detail(curves[i], bases[i]), range(len(curves)))
+    details = in_parallel(lambda i: find_detail(exact_points(curves[i]), bases[i]), range(len(curves)))
     plain = [i for i, detail in enumerate(details) if detail is None]
 
     def fit_plain(known: Floats) -> Prepared:
@@ -73,16 +74,19 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
         final = search = Sample(own_curves, own_bases, known)
         if 1.5 * search_size < final_size:
             search = Sample([curve[:search_size] for curve in own_curves], own_bases, known[:search_size])
-        estimates = learn(search, final)
+        learner = learn(search, final)
+        estimates, final = learner.estimates, learner.sample
         parts = zip(plain, estimates, strict=True)
         models = [_curve_model(estimate, axes[i], grids[i], len(whitener), mean_points[i]) for i, estimate in parts]
 
         def score(models: list[CurveModel]) -> Scores:
-            return Scores(models, own_curves, known, inflation=None, blocks=final.blocks)
+            return Scores(models, final.curves, known, inflation=None, blocks=final.blocks)
 
         models, scores, refinements = _free_leading_components(models, score(models), score)
         models, scores, direction_errors = _free_covariate_directions(models, scores, score)
         model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
+        if any_censored(own_curves):  # draws would pass for measurements, and hide how little is known
+            scores = model.plain_scores(own_curves, known)
         return _with_uncertainty(model, batch, scores, estimates, direction_errors, refinements)
 
     def fit_all(known: Floats) -> Prepared:
@@ -94,12 +98,16 @@ def prepare(subjects: Subjects, summaries: ColumnSummaries, domain: DomainOption
             if detail:
                 models.insert(i, _detailed_model(detail, axes[i], grids[i], *shapes, mean_points[i]))
                 errors.insert(i, None)
-        scores = Scores(models, curves, known, inflation=None)
-        return Prepared(PredictorModel(tuple(models), covariates, whitener, scores.inflation), batch, scores, errors)
+        scores = Scores(models, [exact_points(curve) for curve in curves], known, inflation=None)
+        model = PredictorModel(tuple(models), covariates, whitener, scores.inflation)
+        return Prepared(model, batch, model.plain_scores(curves, known) if any_censored(curves) else scores, errors)
 
     fit, coded = fit_all if any(details) else fit_plain, known_columns(covariates, batch.predictors)
     prepared = _fit_with_gaps(fit, curves, coded, whitener) if np.isnan(coded).any() else fit(coded @ whitener)
-    return replace(prepared, scores=prepared.model.score_standardised(curves, coded, prepared.scores))
+    shares = (float(np.mean(sides(curve) != 0)) for curve in curves)
+    models = (replace(model, censored_share=share) for model, share in zip(prepared.model.curves, shares, strict=True))
+    model = replace(prepared.model, curves=tuple(models)) if any_censored(curves) else prepared.model
+    return replace(prepared, model=model, scores=model.score_standardised(curves, coded, prepared.scores))
 
 
 def _mean_points(axis: Axis, sample: Batch, summaries: ColumnSummaries) -> float:
@@ -212,9 +220,14 @@ def _with_uncertainty(
     return Prepared(model, sample, scores, errors)
 
 
-def _code_covariates(subjects: Subjects, summaries: ColumnSummaries) -> tuple[tuple[Covariate, ...], Floats]:
+def _code_covariates(
+    subjects: Subjects, summaries: ColumnSummaries, sample: Batch
+) -> tuple[tuple[Covariate, ...], Floats]:
     """The covariates' codings, and the matrix that makes the known columns orthonormal."""
-    covariates = tuple(Covariate.of(name, summary, summaries.y.count) for name, summary in summaries.covariates.items())
+    covariates = tuple(
+        Covariate.of(name, summary, summaries.y.count, sample.predictors.covariates[name])
+        for name, summary in summaries.covariates.items()
+    )
     if not covariates:
         return (), np.eye(1)
     labels = [label for covariate in covariates for label in covariate.labels]

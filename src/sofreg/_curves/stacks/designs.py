@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, root_weights
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.linalg import whiten
 
@@ -76,6 +76,9 @@ def stack_designs(curves: Curves, basis: Basis, rows: Ints, members: Ints, point
     design[~observed] = 0
     real = rows < len(curves)
     values = curves.values.take(where, mode="clip") * (observed[:, None] & real[..., None])
+    if curves._weights is not None:  # the subjects of a pattern share their weights
+        scales = np.asarray(root_weights(curves, where[:, 0]))
+        design, values = design * scales[..., None], values * scales[:, None]
     leftover = np.zeros(rows.shape)
     if len(steps) > basis.size:
         design, values, leftover = _compress(design, values)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sofreg._curves.stacks.base import Block, Conditioned, Prior
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, root_weights
 from sofreg._numerics import small_systems
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.short_designs import ShortDesigns
@@ -30,9 +30,10 @@ class ShortBlock(Block):
     def of(cls, curves: Curves, basis: Basis, subjects: Ints) -> Self:
         points = curves.counts[subjects]
         steps = np.arange(points.max())[:, None]
-        where, observed = curves.offsets[subjects] + steps, steps < points
-        designs = ShortDesigns.of(basis, curves.times.take(where, mode="clip"), observed)
-        values = curves.values.take(where, mode="clip") * observed
+        where = curves.offsets[subjects] + steps
+        scales = np.where(steps < points, root_weights(curves, where), 0.0)
+        designs = ShortDesigns.of(basis, curves.times.take(where, mode="clip"), scales)
+        values = curves.values.take(where, mode="clip") * scales
         return cls(subjects[:, None], np.ones_like(subjects), points, designs, values.T[:, None])
 
     @property

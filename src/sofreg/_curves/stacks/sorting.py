@@ -9,8 +9,8 @@ from sofreg._curves.stacks.designs import stack_designs
 from sofreg._curves.stacks.gapped import GappedBlock, nearly_complete
 from sofreg._curves.stacks.short import ShortBlock
 from sofreg._curves.stacks.summed import SummedBlock
-from sofreg._data.arrays import Ints
-from sofreg._data.curves import Curves
+from sofreg._data.arrays import Bools, Ints
+from sofreg._data.curves import Curves, owners
 from sofreg._numerics.basis import Basis
 from sofreg._numerics.details import DetailedBasis
 from sofreg._numerics.linalg import COMPILED_FROM
@@ -25,8 +25,8 @@ _SUMMED_FROM = 0.6  # points for each basis function, from which sums cost less 
 
 
 def pattern_leaders(curves: Curves) -> Ints:
-    """For each subject, the first subject that has exactly the same times."""
-    counts, leaders = curves.counts, np.arange(len(curves))
+    """For each subject, the first subject that has exactly the same times. One with weighted points stands alone."""
+    counts, leaders = curves.counts * ~_weighted(curves), np.arange(len(curves))
     for count in np.flatnonzero(np.bincount(counts)[1:] > 1) + 1:
         rows = np.flatnonzero(counts == count)
         times = (curves if len(rows) == len(curves) else curves[rows]).times.reshape(-1, count)
@@ -39,13 +39,21 @@ def pattern_leaders(curves: Curves) -> Ints:
     return leaders
 
 
+def _weighted(curves: Curves) -> Bools:
+    """The subjects whose points differ in their precision."""
+    weighted = np.zeros(len(curves), dtype=bool)
+    if curves._weights is not None:
+        weighted[owners(curves, np.flatnonzero(curves._weights != 1))] = True
+    return weighted
+
+
 def make_blocks(curves: Curves, basis: Basis) -> Iterator[Block]:
     """Stack the subjects that have any points. Times must lie in the unit interval."""
     leaders, counts = pattern_leaders(curves), curves.counts
     members = np.bincount(leaders, minlength=len(curves))  # zero but for the leaders
     alone = (counts > 0) & (members[leaders] <= _FEW_MEMBERS)
     if isinstance(basis, DetailedBasis):
-        alone &= nearly_complete(curves, basis, alone)
+        alone &= nearly_complete(curves, basis, alone & ~_weighted(curves))
     if counts[alone].sum() < COMPILED_FROM:
         alone[:] = False
     yield from _blocks_of_their_own(curves, basis, np.flatnonzero(alone))

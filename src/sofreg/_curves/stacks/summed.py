@@ -33,8 +33,9 @@ class SummedBlock(LongBlock):
     @classmethod
     def of(cls, curves: Curves, basis: Basis, subjects: Ints) -> Self:
         own = curves[subjects]
-        sums, projections = wave_sums(basis, own.times, own.values, own.offsets)
-        squares = np.add.reduceat(own.values**2, own.offsets[:-1])
+        weights = np.ones(len(own.values)) if own._weights is None else own._weights
+        sums, projections = wave_sums(basis, own.times, own.values, own.offsets, weights)
+        squares = np.add.reduceat(weights * own.values**2, own.offsets[:-1])
         return cls(subjects[:, None], np.ones_like(subjects), own.counts, curves, basis, sums, projections, squares)
 
     @property

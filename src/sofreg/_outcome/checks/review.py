@@ -9,12 +9,10 @@ from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import Transform
 from sofreg._outcome.checks.soundness import warn_unless_sound
+from sofreg._outcome.checks.suggestions import suggest_options
 from sofreg._outcome.checks.twins import warn_of_twins
 from sofreg._outcome.regression import Regression
 from sofreg._outcome.sandwich import Blend
-
-_SKEWED = 2.0  # as an exponential law is
-_MARKER_POINTS = 50  # with more, a skewed curve is more likely a spectrum with peaks
 
 
 def review(
@@ -25,7 +23,7 @@ def review(
     warn_unless_sound(regression, summaries)
     if not summaries.grouped:
         warn_of_twins(sample, prepared.scores.mean)
-    suggest_logs(sample, transform)
+    suggest_options(sample, transform)
     wild = regression.family.wild(regression.fitted.residuals(0))
     wild &= (
         np.abs(regression.fitted.design.outcomes.value - regression.fitted.eta[0]) > 0.5
@@ -43,24 +41,6 @@ def review(
             "To use that, and to keep it out of the slope, fit with count_visits=True (--count-visits)."
         )
     return pvalue
-
-
-def suggest_logs(sample: Batch, transform: Transform) -> None:
-    def skewness(values: np.ndarray) -> float:
-        inner = np.clip(values, *np.quantile(values, [0.005, 0.995]))  # a wild point is not a skewed marker
-        return float(np.mean((inner - inner.mean()) ** 3) / max(inner.std(), 1e-100) ** 3)
-
-    skewed = []
-    for name, curves in sample.predictors.curves.items():
-        values = curves.values[:20_000]
-        is_marker = name not in transform.logged and len(values) >= 100 and curves.counts.mean() < _MARKER_POINTS
-        if is_marker and values.min() > 0 and skewness(values) > max(_SKEWED, 2 * abs(skewness(np.log(values)))):
-            skewed.append(name)
-    if skewed:
-        warn(
-            f"The values of {some(skewed, 20)} are positive and strongly skewed, so their logarithms are likely to fit "
-            f"better. Fit with log={skewed!r}, or --log {','.join(skewed)!r}."
-        )
 
 
 def _test_visits(sample: Batch, regression: Regression) -> float | None:

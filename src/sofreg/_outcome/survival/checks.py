@@ -18,16 +18,26 @@ def refuse_whole_follow_up(sample: Batch) -> None:
     for curves in sample.predictors.curves.values():
         seen = curves.counts > 0
         last[seen] = np.maximum(last[seen], curves.times[curves.offsets[1:][seen] - 1])
-    times, last = times[np.isfinite(last)], last[np.isfinite(last)]
+    seen, entry = np.isfinite(last), sample.outcomes.entry
+    times, last = times[seen], last[seen]
     # Curves may also have been cut at some time, with those who left before it still in the data.
     early = times < last.max(initial=-np.inf)
-    cut_short = early.any() and np.mean(last[early] <= times[early]) > 0.95 and _agree(last[early], times[early], 0.4)
-    if cut_short or _agree(last, times, 0.7):
+    cut_short = early.any() and np.mean(last[early] <= times[early]) > 0.95
+    if entry is not None and seen.any():  # those who enter late are seen late and leave late, which gives nothing away
+        times, last = _given(entry[seen], times), _given(entry[seen], last)
+    if (cut_short and _agree(last[early], times[early], 0.4)) or _agree(last, times, 0.7):
         raise InputError(
             "The curves run until each subject's event or censoring, so their length gives the outcome away. "
             "Choose a landmark time, keep those still at risk then, and use their visits up to it: "
             "read_table(..., landmark=TIME), or --landmark TIME."
         )
+
+
+def _given(entry: Floats, times: Floats) -> Floats:
+    """What a line in the `entry` leaves of the `times`, with rounding errors set to zero."""
+    columns = np.column_stack([np.ones(len(entry)), entry - entry.mean()])
+    left = times - columns @ np.linalg.lstsq(columns, times)[0]
+    return np.asarray(left * (np.abs(left) > 1e-9 * np.abs(times).max()))
 
 
 def _agree(first: Floats, second: Floats, least: float) -> bool:

@@ -1,15 +1,17 @@
 """Fit the proportional hazards family, and add what only a time to an event has."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Ints
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.fitting import CurveOptions, fit_with_regression
+from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import FollowUp, LatentState
 from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow_up
 
@@ -18,7 +20,10 @@ _SAMPLE = 20_000  # subjects whose times set the knots
 
 def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
     """Each subject's outcome is a time with its cause."""
-    summaries, events = subjects.map_reduce(ColumnSummaries.of), subjects.map_reduce(_count_events)
+    summaries = subjects.map_reduce(ColumnSummaries.of)
+    groups = Groups.of(subjects, frailty=True) if summaries.grouped else None
+    once = groups is not None and groups.replicates
+    events, start = subjects.map_reduce(partial(_events_and_start, once), _merge)
     longest = summaries.y.high
     if not events:
         raise InputError(
@@ -28,16 +33,29 @@ def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
     if not longest > 0:
         raise InputError("Every time is zero. Give each subject's time to the event or to the end of follow-up.")
     sample = subjects.sample(_SAMPLE, summaries.shuffle_keys)
+    sample = sample[_first_rows(sample)] if once else sample
     refuse_whole_follow_up(sample)
     family = ProportionalHazards.for_times(sample.outcomes, longest)
     state, regression, posterior = fit_with_regression(subjects, family, options)
     pvalues = proportionality(regression.fitted)
     _warn_unless_proportional(pvalues, [*state.predictors.labels, *state.predictors.names])
-    return replace(state, follow_up=FollowUp(events, *posterior.baseline_covariances(), pvalues))
+    return replace(state, follow_up=FollowUp(events, *posterior.baseline_covariances(), pvalues, start=start))
 
 
-def _count_events(batch: Batch) -> int:
-    return int(batch.outcomes.events.sum())
+def _first_rows(batch: Batch) -> Ints:
+    """Replicates share one outcome, which would otherwise pass for tied times."""
+    assert batch.groups is not None
+    return np.sort(np.unique(batch.groups, return_index=True)[1])
+
+
+def _events_and_start(once: bool, batch: Batch) -> tuple[int, float]:
+    """The number of events, `once` for each group if asked, and the earliest entry."""
+    outcomes = batch.outcomes[_first_rows(batch)] if once else batch.outcomes
+    return int(outcomes.events.sum()), 0.0 if outcomes.entry is None else float(outcomes.entry.min(initial=np.inf))
+
+
+def _merge(first: tuple[int, float], second: tuple[int, float]) -> tuple[int, float]:
+    return first[0] + second[0], min(first[1], second[1])
 
 
 def _warn_unless_proportional(pvalues: Floats, names: list[str]) -> None:

@@ -32,29 +32,53 @@ class KaplanMeier(NamedTuple):
         return share**stretch, share ** (1 / stretch)
 
 
-def _from_here_on(steps: Ints, weights: Floats) -> Floats:
-    return np.asarray(np.bincount(steps, weights)[::-1].cumsum()[::-1], dtype=float)
+def entry_times(y: NDArray[Any]) -> Floats:
+    """Here `y` has the fields event and time, and with delayed entry also entry. Zero is before every event."""
+    entry = y["entry"] if "entry" in (y.dtype.names or ()) else np.zeros(len(y))
+    return np.where(entry > 0, entry, -np.inf)
 
 
-def kaplan_meier(y: NDArray[Any], weights: Floats, of_censoring: bool = False) -> KaplanMeier:
+class _RiskSets:
+    """The distinct times, and who is at risk at each: those who entered before it and have not yet left."""
+
+    def __init__(self, y: NDArray[Any]) -> None:
+        self.times, self.steps = np.unique(y["time"], return_inverse=True)
+        self._first_steps = np.searchsorted(self.times, entry_times(y), side="right")
+
+    def totals(self, weights: Floats) -> Floats:
+        """Of those at risk at each time, and never under that of those who leave then."""
+        leaving = np.bincount(self.steps, weights)
+        entering = np.bincount(self._first_steps, weights, len(self.times))
+        return np.asarray(np.maximum((leaving - np.append(entering[1:], 0))[::-1].cumsum()[::-1], leaving))
+
+    def while_at_risk(self, hazards: Floats) -> Floats:
+        """Each subject's sum of the `hazards` of the times at which it was at risk."""
+        cumulative = np.append(0, np.cumsum(hazards))
+        return cumulative[self.steps + 1] - cumulative[self._first_steps]
+
+
+def kaplan_meier(y: NDArray[Any], weights: Floats) -> KaplanMeier:
     """At one time, events come before censoring."""
     weights = weights * weights.sum() / (weights @ weights)  # they add up to Kish's effective number
-    times, steps = np.unique(y["time"], return_inverse=True)
-    at_risk, leaving = _from_here_on(steps, weights), np.bincount(steps, weights * y["event"])
-    if of_censoring:
-        at_risk, leaving = at_risk - leaving, np.bincount(steps, weights * ~y["event"])
+    sets = _RiskSets(y)
+    at_risk, leaving = sets.totals(weights), np.bincount(sets.steps, weights * y["event"])
     hazards = np.clip(leaving / np.maximum(at_risk, 1e-12), 0, 1)
     variance = np.cumsum(hazards / np.maximum(at_risk - leaving, 1e-12))
-    return KaplanMeier(times, np.append(1, np.cumprod(1 - hazards)), np.append(0, variance))
+    return KaplanMeier(sets.times, np.append(1, np.cumprod(1 - hazards)), np.append(0, variance))
 
 
 def brier_scores(y: NDArray[Any], weights: Floats, survival: Floats, times: Floats) -> Floats:
-    """Graf's score at each of `times` for `survival`, (n, times), weighted by the inverse chance of being followed."""
-    followed = kaplan_meier(y, weights, of_censoring=True)
-    later = y["time"][:, None] > times
-    chances = np.where(later, followed.at(times), followed.at(y["time"], just_before=True)[:, None])
-    known = later | y["event"][:, None]
-    return np.asarray(np.average(known * (later - survival) ** 2 / np.maximum(chances, 1e-12), axis=0, weights=weights))
+    """Graf's score at each of `times` for `survival`, (n, times), weighted by the inverse chance of being followed.
+
+    So an event weighs as its step in Kaplan and Meier's curve, and those still at risk share what is left of that.
+    """
+    curve, sets = kaplan_meier(y, weights), _RiskSets(y)
+    at_risk = np.maximum(sets.totals(weights)[sets.steps], 1e-300)
+    steps = weights * y["event"] * curve.at(y["time"], just_before=True) / at_risk
+    ended = y["time"][:, None] <= times
+    followed = weights[:, None] * (~ended & (entry_times(y)[:, None] <= times))
+    of_survivors = (followed * (1 - survival) ** 2).sum(axis=0) / np.maximum(followed.sum(axis=0), 1e-300)
+    return np.asarray(steps @ (ended * survival**2) + curve.at(times) * of_survivors)
 
 
 def design(covariates: dict[str, NDArray[Any]], train: Ints) -> Floats:
@@ -73,21 +97,20 @@ def cox(
 ) -> tuple[Floats, Floats]:
     """The coefficients, and the baseline's cumulative hazard at `times`; Breslow's rule for both."""
     weights = weights / weights.mean()
-    distinct, steps = np.unique(y["time"], return_inverse=True)
-    observed = weights * y["event"]
-    counts = np.bincount(steps, observed)
+    sets, observed = _RiskSets(y), weights * y["event"]
+    counts = np.bincount(sets.steps, observed)
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
         eta = X @ coefficients + offsets
         eta = np.maximum(eta - eta.max(), -300)
-        at_risk = _from_here_on(steps, weights * np.exp(eta))
-        expected = weights * np.exp(eta) * np.cumsum(counts / at_risk)[steps]
+        at_risk = sets.totals(weights * np.exp(eta))
+        expected = weights * np.exp(eta) * sets.while_at_risk(counts / at_risk)
         value = counts @ np.log(at_risk) - observed @ eta + _RIDGE / 2 * coefficients @ coefficients
         return float(value), (expected - observed) @ X + _RIDGE * coefficients
 
     best = minimize(loss, np.zeros(X.shape[1]), jac=True, method="L-BFGS-B").x
-    hazard = np.append(0, np.cumsum(counts / _from_here_on(steps, weights * relative_risks(X @ best + offsets))))
-    return best, hazard[np.searchsorted(distinct, times, "right")]
+    hazard = np.append(0, np.cumsum(counts / sets.totals(weights * relative_risks(X @ best + offsets))))
+    return best, hazard[np.searchsorted(sets.times, times, "right")]
 
 
 def relative_risks(eta: Floats) -> Floats:

@@ -54,7 +54,9 @@ def _draw_risk_groups(held: HeldOutSurvival, clock: str, ax: Axes) -> None:
         entries.append((line, f"{name}: {y['event'].sum():,} of {len(y):,}"))
     ax.set(xlim=(0, None), ylim=(0, 1.03))
     legend(ax, entries)
-    label(ax, clock, "Share free of the event", "with each group's events and subjects")
+    label(
+        ax, clock, "Share free of the event", f"with each third's events and {'rows' if held.grouped else 'subjects'}"
+    )
 
 
 def _draw_calibration(held: HeldOutSurvival, ax: Axes) -> None:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import append_fields
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.errors import InputError
 from sofreg._outcome.survival.concordance import concordance
 from sofreg._report.folds import FOLDS, Fold, each_fold, read_groups, read_weights, split
-from sofreg._report.survival.estimates import brier_scores, cox, design, kaplan_meier, relative_risks
+from sofreg._report.survival.estimates import brier_scores, cox, design, entry_times, kaplan_meier, relative_risks
 from sofreg._tables.table import Table
 
 
@@ -37,7 +38,9 @@ class HeldOutSurvival:
         for rows in self.folds:
             with suppress(InputError):  # a fold may hold no pair whose order is known
                 y = self.y[rows]
-                found.append(concordance(y["event"], y["time"], forecast.risk[rows], self.weights[rows]))
+                found.append(
+                    concordance(y["event"], y["time"], forecast.risk[rows], self.weights[rows], entry_times(y))
+                )
         return float(np.mean(found)) if found else 0.5
 
     def brier(self, forecast: Forecast) -> Floats:
@@ -50,6 +53,8 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     weights = read_weights(table.weights, table.predictors)
     used = np.flatnonzero(weights)
     X, y, weights = table.predictors[used], table.y[used], weights[used]
+    entry = None if table.entry is None else table.entry[used]
+    y = y if entry is None else append_fields(y, "entry", entry, usemask=False)
     groups = read_groups(None if table.groups is None else table.groups[used], X)
     offsets = np.zeros(len(y)) if table.offset is None else table.offset[used] - table.offset[used].mean()
     folds = _split(X.ids, y, groups)
@@ -60,7 +65,8 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
         train, test = fold
         given = None if table.weights is None else weights[train], None if groups is None else groups[train]
         known, new = (None, None) if table.offset is None else (offsets[train], offsets[test])
-        copy.fit(X[train], y[train], *given, offset=known)
+        entered = None if entry is None else entry[train]
+        copy.fit(X[train], y[["event", "time"]][train], *given, offset=known, entry=entered)
         return Forecast(copy.predict(X[test], offset=new), copy.predict_survival(X[test], horizons, offset=new))
 
     for (train, test), found in zip(folds, each_fold(forecast, model, folds), strict=True):
