@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sofreg import FunctionalRegressor, SofregWarning
-from sofreg._curves.outliers import _explained, _wild_points
+from sofreg._curves.outliers import _contradicted, _explained
 from sofreg.datasets import load_tecator
 
 T = np.linspace(0, 1, 40)
@@ -65,14 +65,14 @@ def test_a_point_is_wild_just_when_its_leave_one_out_residual_passes_the_limit(r
     expected, variance = weights @ values[rest], covariance[7, 7] - weights @ covariance[rest, 7]
     for statistic, wild in ((44.9, []), (45.1, [7])):
         values[7] = expected + np.sqrt(statistic * variance)
-        assert _wild_points(explained, values, NOISE, limit=45) == wild
+        assert _contradicted(explained, values, NOISE, limit=45) == wild
 
 
 def test_two_wild_points_do_not_mask_each_other_and_a_large_curve_loses_none():
     explained, _, values = gaussian_points(3)
-    assert _wild_points(explained, 100 * values, NOISE, limit=45) == []
+    assert _contradicted(explained, 100 * values, NOISE, limit=45) == []
     values[[7, 20]] += 50
-    assert sorted(_wild_points(explained, values, NOISE, limit=45)) == [7, 20]
+    assert sorted(_contradicted(explained, values, NOISE, limit=45)) == [7, 20]
 
 
 def test_clean_tecator_spectra_raise_no_warning():
