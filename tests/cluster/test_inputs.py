@@ -46,7 +46,7 @@ def test_a_bad_cell_is_named(frame, folder, column, entry, message):
         ({"response": "lable"}, "Did you mean 'label'"),
         ({"response": "label"}, "holds text"),
         ({"response": "value", "value": None}, "could be the value"),
-        ({"value": "site"}, "holds text. Store it as numbers"),
+        ({"value": "site"}, "column 'site': '.*' is not a number"),
         ({"value": "y"}, "two roles"),
         ({"covariates": "age"}, "takes one curve"),
         ({"responses": [1, 2]}, "responses must be a folder"),

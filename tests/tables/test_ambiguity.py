@@ -63,7 +63,7 @@ def test_training_settles_only_what_a_new_file_leaves_open(read):
 
 
 @pytest.mark.parametrize(
-    "cell", ["<0.5", "5%", "1.2.3", "12 mg", "-", "#DIV/0!", "1 2", "10²", "0x1F", "0,5", "1,23.4"]
+    "cell", ["<LOD", "5%", "1.2.3", "12 mg", "-", "#DIV/0!", "1 2", "10²", "0x1F", "0,5", "1,23.4"]
 )
 def test_a_cell_that_is_no_number_is_placed(read, cell):
     with pytest.raises(InputError, match="row 5, column '2'") as error:
@@ -78,7 +78,14 @@ def test_further_marks_of_a_missing_value(read, cell, mark):
 
 @pytest.mark.parametrize(
     "option",
-    [{"decimal": ";"}, {"date_order": "us"}, {"delimiter": "ab"}, {"header_row": 0}, {"header_row": 9}, {"origin": "x"}]
+    [
+        {"decimal": ";"},
+        {"date_order": "us"},
+        {"delimiter": "ab"},
+        {"header_row": -1},
+        {"header_row": 9},
+        {"origin": "x"},
+    ]
     + [{"encoding": name} for name in ("klingon", "hex")],
     ids=str,
 )

@@ -184,9 +184,3 @@ def test_curves_from_one_file_may_later_come_in_several(read, points):
     assert (points(new, "a"), points(new, "b")) == ({"x": [(2, 4)]}, {"x": [(1, 5)]})
     with pytest.raises(InputError, match="takes the curves 'a', 'b', but the data has 1"):
         read("id,day,a\nx,2,4\n", like=training)
-
-
-def test_several_measurements_stacked_in_one_column_are_pointed_out(read):
-    rows = "".join(f"{i},{day},{test},{day}\n" for i in "ab" for day in (1, 2) for test in ("bili", "albumin"))
-    with pytest.warns(SofregWarning, match="differ in 'test' \\('bili', 'albumin'"):
-        read("id,day,test,value\n" + rows)

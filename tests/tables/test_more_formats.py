@@ -114,7 +114,7 @@ def test_a_folder_of_samples_is_read(samples, points):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("b.txt", "nm,a\n850,1\n852,<0.5\n", r"file 'b.txt', row 3.*<0.5"),
+        ("b.txt", "nm,a\n850,1\n852,<LOD\n", r"file 'b.txt', row 3.*<LOD"),
         ("b.txt", "850,1,2\n852,1,2\n", "row 1 has more than two cells"),
         ("007.csv", "850,1\n", "both give the id '007'"),
         ("README", "Spectra of wheat\n", "move it out"),

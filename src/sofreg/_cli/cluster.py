@@ -24,7 +24,10 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.", show_default=False)
 ]
 
-_READING = "response id time value covariates categorical weights responses origin missing event landmark offset"
+_READING = (
+    "response id time value covariates categorical weights responses origin missing event landmark offset "
+    "by tests where entry decimal"
+)
 
 
 def is_partitioned(data: list[str], scheduler: str | None, responses: str | None = None) -> bool:
@@ -122,14 +125,17 @@ def _open(
 
 
 def _describe(folder: "Partitioned", columns: "Columns") -> None:
-    from sofreg._tables.sheets.description import counted
+    from sofreg._tables.reading import counted
+    from sofreg._tables.sheets.description import past_limits
 
     total = folder._shuffled(columns).total
-    curves = ", ".join(f"{n:,} points of {value.name!r}" for value, n in zip(columns.values, total.points, strict=True))
+    curves = ", ".join(f"{n:,} points of {name!r}" for name, n in zip(columns.curve_names, total.points, strict=True))
     lacking = {column.name: total.groups["lacking", column.name].count for column in columns.covariates}
     gaps = "".join(f"; {name!r} is missing for {counted(n, 'subject')}" for name, n in lacking.items() if n)
     offset = "" if columns.offset is None else f"; offset {columns.offset.name!r}"
+    conditions = [*columns.layout.where, *columns.layout.responses_where]
+    kept = f"; only rows that meet {some(conditions, 10)}" * bool(conditions)
     tell(
         f"Read {total.subjects:,} subjects from {folder._sources[0].name}, with ids in {columns.id.name!r}: "
-        f"{curves}, by {columns.time.name!r}{offset}{gaps}"
+        f"{curves}{past_limits(*total.censored)}, by {columns.time.name!r}{kept}{offset}{gaps}"
     )

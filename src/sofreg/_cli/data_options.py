@@ -42,13 +42,20 @@ class FileOptions:
         list[str] | None,
         _text("COLUMN", "The measurements; in a wide file, their headers' stem. Repeat for several curves."),
     ] = None
+    by: Annotated[list[str] | None, _text("COLUMN", "Make a curve of each test that this column names.")] = None
+    tests: Annotated[list[str] | None, _text("NAMES", "With --by, the tests to read, as in urea,sodium.")] = None
+    where: Annotated[
+        list[str] | None, _text("COLUMN=VALUE", "Keep only such rows, also among the responses. != leaves rows out.")
+    ] = None
     responses: Annotated[str | None, _text("FILE", "A second file with responses and covariates by id.")] = None
     transpose: Annotated[
         bool | None, Option("--transpose/--no-transpose", help="The subjects are in columns.", show_default=False)
     ] = None
     sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.")] = None
     responses_sheet: Annotated[str | None, _text("NAME", "The sheet with responses and covariates.")] = None
-    header_row: Annotated[int | None, _text("N", "The row with the column names, counted from 1.")] = None
+    header_row: Annotated[
+        int | None, _text("N", "The row with the column names, counted from 1; 0 if there is none.")
+    ] = None
     encoding: Annotated[str | None, _text("NAME", "The text encoding, such as cp1252.")] = None
     delimiter: Annotated[str | None, _text("MARK", "comma, semicolon, tab, space, or one symbol.")] = None
     decimal: Annotated[str | None, _text("MARK", "The decimal mark: '.' or ','.")] = None
@@ -78,11 +85,12 @@ class _Roles:
     landmark: Annotated[
         float | None, _text("TIME", "Keep those still at risk then, with their visits up to it. For --event.")
     ] = None
+    entry: Annotated[str | None, _text("COLUMN", "When each subject came under observation. For --event.")] = None
     covariates: Annotated[list[str] | None, _text("COLUMNS", "Ordinary predictors, as in age,sex.")] = None
     categorical: Annotated[list[str] | None, _text("COLUMNS", "Covariates whose numbers are categories.")] = None
     weights: Annotated[str | None, _text("COLUMN", "A weight for each subject.")] = None
     origin: Annotated[
-        str | None, _text("WHEN", "Time zero: 'first' for each subject's first visit, 'calendar', or a date.")
+        str | None, _text("WHEN", "Time zero: a column, a date, 'first' for the first visit, 'midnight' or 'calendar'.")
     ] = None
 
 

@@ -14,6 +14,7 @@ import dask.dataframe as dd
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sofreg._cluster.kinds import Tidy, kind_of
@@ -73,22 +74,8 @@ class Files:
             raise InputError(f"The column {column!r} is absent from {some(lacking, 3)}. Add it, or move those files.")
         return self._kinds[column]
 
-    def distinct(self, column: str, most: int) -> list[str]:
-        """The different entries of a column of text. The search ends once there are more than `most`."""
-        found: dict[str | None, None] = {}
-        for path, labels, _, _ in self._files:
-            if column in labels:
-                found[labels[column]] = None
-                continue
-            with _reading(path), pq.ParquetFile(path, read_dictionary=[column]) as file:
-                for batch in file.iter_batches(columns=[column]):
-                    found |= dict.fromkeys(batch.column(0).unique().to_pylist())
-                    if len(found) > most:
-                        return [text for text in found if text is not None]
-        return [text for text in found if text is not None]
-
-    def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame) -> Any:
-        read = partial(_read_piece, names=columns, label_kinds=self._labels, tidy=tidy)
+    def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame, wall_clock: bool = False) -> Any:
+        read = partial(_read_piece, names=columns, label_kinds=self._labels, tidy=tidy, wall_clock=wall_clock)
         pieces = [_Piece(spans) for spans in self._pieces(max(1, PIECE_CELLS // meta.shape[1]))]
         return dd.from_map(read, pieces, meta=meta, enforce_metadata=False)
 
@@ -164,26 +151,31 @@ def _reading(path: str) -> Iterator[None]:
         raise InputError(f"{path!r} is not a Parquet file, or is damaged. Write it again as Parquet.") from None
 
 
-def in_utc(table: pa.Table) -> pa.Table:
-    """The same instants with UTC for their zone, since Polars refuses one such as +05:30."""
+def as_polars(table: pa.Table, wall_clock: bool) -> pl.DataFrame:
+    """With timestamps in UTC, or as the `wall_clock` of their zone showed them. Polars refuses a zone like +05:30."""
     for i, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type) and field.type.tz:
-            table = table.set_column(i, field.name, table.column(i).cast(pa.timestamp(field.type.unit, "UTC")))
-    return table
+            stamps = table.column(i)
+            stamps = pc.local_timestamp(stamps) if wall_clock else stamps.cast(pa.timestamp(field.type.unit, "UTC"))
+            table = table.set_column(i, field.name, stamps)
+    return pl.DataFrame(table)
 
 
-def _read_piece(piece: _Piece, names: list[str], label_kinds: dict[str, str], tidy: Tidy) -> pd.DataFrame:
+def _read_piece(
+    piece: _Piece, names: list[str], label_kinds: dict[str, str], tidy: Tidy, wall_clock: bool
+) -> pd.DataFrame:
     parts = []
     for span in piece.spans:
         batches, seen = [], 0
         with _reading(span.path), pq.ParquetFile(span.path, buffer_size=1 << 20, pre_buffer=False) as file:
-            stored = [name for name in names if name not in span.labels]
+            # Some column must be read even if only the folders' labels are wanted, to count the rows.
+            stored = [name for name in names if name not in span.labels] or file.schema_arrow.names[:1]
             for batch in file.iter_batches(1 << 17, [span.group], stored, use_threads=False):
                 if seen + len(batch) > span.start:
                     batches.append(batch[max(span.start - seen, 0) : span.stop - seen])
                 if (seen := seen + len(batch)) >= span.stop:
                     break
-        frame = pl.DataFrame(in_utc(pa.Table.from_batches(batches)))
+        frame = as_polars(pa.Table.from_batches(batches), wall_clock)
         for name, text in span.labels.items():
             column = pl.repeat(text, span.stop - span.start, dtype=pl.String, eager=True).alias(name)
             numeric = {"integers": pl.Int64, "numbers": pl.Float64}.get(label_kinds[name])

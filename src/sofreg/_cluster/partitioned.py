@@ -11,7 +11,7 @@ from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, attach_layout, expected_layout
 from sofreg._data.progress import stage
 from sofreg._display.survival_columns import survival_columns
-from sofreg._tables.options import Names, ReadOptions
+from sofreg._tables.options import Names, ReadOptions, Where
 
 if TYPE_CHECKING:
     from sofreg._cluster.columns import Columns
@@ -36,6 +36,10 @@ class Partitioned(Distributed):
     response, id, time, value, covariates, categorical, weights, origin, missing, event, landmark, offset : optional
         As for `read_table`, except that a column's stored type says how it is read. In a
         prediction, those left out are taken from the model.
+    by, tests, where, entry : optional
+        As for `read_table`.
+    decimal : "." or ",", optional
+        The decimal mark of values that are stored as text, as they must be to hold "<3.5". By default a point.
     responses : folder of Parquet files, one such file, or a Dask, pandas or Polars frame, optional
         A second table with responses, covariates, weights or offsets, joined by id.
     scheduler : str, optional
@@ -67,6 +71,11 @@ class Partitioned(Distributed):
         event: str | None = None,
         landmark: float | None = None,
         offset: str | None = None,
+        by: Names = None,
+        tests: Names = None,
+        where: Where = None,
+        entry: str | None = None,
+        decimal: str | None = None,
     ) -> None:
         require_dask()
         from sofreg._cluster.sources import open_source
@@ -85,6 +94,11 @@ class Partitioned(Distributed):
             event=event,
             landmark=landmark,
             offset=offset,
+            by=by,
+            tests=tests,
+            where=where,
+            entry=entry,
+            decimal=decimal,
         )
         check_roles(self._options)
         self._sources = [open_source(source, "source")]
@@ -113,7 +127,7 @@ class Partitioned(Distributed):
         return f"Partitioned({self._sources[0].name})"
 
     def _columns(self, like: Layout | None = None) -> "Columns":
-        from sofreg._cluster.columns import resolve
+        from sofreg._cluster.resolving import resolve
 
         columns = resolve(self._sources, self._options, like)
         if self._as_read_table and columns.response and columns.response.kind == "true or false":
@@ -146,13 +160,14 @@ class Partitioned(Distributed):
         from sklearn.base import is_classifier
 
         from sofreg._cluster.events import check_events
+        from sofreg._cluster.labels import check_labels
         from sofreg._cluster.shuffle import check_for_fit
         from sofreg._cluster.subjects import OnCluster, View
         from sofreg._data.threads import working_threads
         from sofreg._estimators.fourier import FourierRegressor
         from sofreg._estimators.offsets import refuse_paper_estimator
         from sofreg._estimators.survival import FunctionalSurvival
-        from sofreg._tables.sheets.roles import refuse_constant_time
+        from sofreg._tables.sheets.roles.long import refuse_constant_time
 
         if y is not None or sample_weight is not None or self._options.response is None:
             raise InputError(
@@ -173,7 +188,7 @@ class Partitioned(Distributed):
             )
         columns = self._columns()
         assert columns.response is not None
-        if isinstance(model, FourierRegressor) and (len(columns.values) > 1 or len(columns.per_subject) > 1):
+        if isinstance(model, FourierRegressor) and (len(columns.curves) > 1 or columns.covariates or columns.weights):
             raise InputError(
                 f"{type(model).__name__} takes one curve, without covariates or weights. Use FunctionalRegressor."
             )
@@ -182,6 +197,7 @@ class Partitioned(Distributed):
                 f"The response {columns.response.name!r} holds text. Store it as numbers, or use FunctionalClassifier."
             )
         shuffled = self._shuffled(columns)
+        layout = check_labels(shuffled, columns, None)
         cause = None if columns.event is None else check_events(shuffled, columns)
         check_for_fit(shuffled, columns)
         lengths, with_several, _, _ = shuffled.total.spans
@@ -194,13 +210,14 @@ class Partitioned(Distributed):
             fit(OnCluster(shuffled, view))
         if cause is not None:
             model._name_cause(cause)
-        attach_layout(model, columns.layout)
+        attach_layout(model, layout)
         return model
 
     def _predictions(self, model: Any, compute: "Compute", offset: Any = None, uses_offset: bool = True) -> list[Any]:
         from sklearn.utils.validation import check_is_fitted
 
-        from sofreg._cluster.events import note_late_points
+        from sofreg._cluster.events import check_new_times
+        from sofreg._cluster.labels import check_labels
         from sofreg._cluster.offsets import prediction_offset, read_common_offset
         from sofreg._cluster.predictions import predict
         from sofreg._cluster.subjects import View
@@ -209,7 +226,8 @@ class Partitioned(Distributed):
         like, common = expected_layout(model), read_common_offset(offset)
         columns = self._columns(like if uses_offset and common is None else replace(like, offset=None))
         shuffled = self._shuffled(columns)
-        note_late_points(shuffled, columns)
+        check_labels(shuffled, columns, like)
+        check_new_times(shuffled, columns)
         settled = prediction_offset(shuffled, columns, model, common) if uses_offset else None
         return predict(shuffled, View(columns), model, compute, settled)
 

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from sofreg._cluster.columns import Column
+from sofreg._cluster.findings import Named
 from sofreg._cluster.offsets import Offset
 from sofreg._cluster.progress import in_order
-from sofreg._cluster.shards import Named, Shard
+from sofreg._cluster.shards import Shard
 from sofreg._cluster.shuffle import Shuffled
 from sofreg._cluster.subjects import View
 from sofreg._data.errors import InputError, warn

@@ -1,78 +1,28 @@
 """Turn one partition of the shuffled rows into whole subjects."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sofreg._cluster.columns import Columns
-from sofreg._cluster.rows import SECOND_TABLE, label
-from sofreg._data.arrays import Bools, Ints
+from sofreg._cluster.columns import WRITTEN, Column, Columns
+from sofreg._cluster.findings import LEVELS, Findings, Named
+from sofreg._cluster.rows import SECOND_TABLE, label, side_label
+from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.curves import Curves
-from sofreg._data.errors import some
 from sofreg._data.predictors import MISSING_LEVEL
-from sofreg._tables.sheets.follow_up import event_times, until
-from sofreg._tables.sheets.measurements import Measured
-from sofreg._tables.sheets.origins import shift_times
+from sofreg._tables.options import ReadOptions
+from sofreg._tables.reading import Reading
+from sofreg._tables.sheets import follow_up
+from sofreg._tables.sheets.description import count_censored
+from sofreg._tables.sheets.events import clocks
+from sofreg._tables.sheets.origins import Measured, Zeros, shift_times, time_zeros
+from sofreg._tables.sheets.stacked.mixtures import Labelling, Points, find_mixture, telling_columns
+from sofreg._tables.sheets.subject_rows import Moments
 
-_NAMED = 5
-_LEVELS = 6  # of the response: enough to tell two classes from more, and to show some
-
-
-@dataclass(frozen=True)
-class Named:
-    """How many subjects, and the first few of them in the source's order."""
-
-    count: int = 0
-    first: tuple[tuple[int, Any], ...] = ()
-
-    @classmethod
-    def of(cls, ids: NDArray[Any], ranks: Ints, chosen: Bools) -> Self:
-        rows = np.flatnonzero(chosen)
-        return cls(len(rows), tuple(zip(ranks[rows[:_NAMED]].tolist(), ids[rows[:_NAMED]].tolist(), strict=True)))
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.count + other.count, tuple(sorted(self.first + other.first)[:_NAMED]))
-
-    def __bool__(self) -> bool:
-        return self.count > 0
-
-    def __str__(self) -> str:
-        more = self.count - len(self.first)
-        return some(subject for _, subject in self.first) + (f" and {more} more" if more else "")
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a shard holds, and who in it is amiss. `groups` is keyed by a cause and a column's name."""
-
-    subjects: int
-    usable: int
-    points: Ints  # of each curve
-    levels: frozenset[Any]
-    whole: bool  # whether every response is a whole number
-    spans: tuple[float, int, float, float]  # sum and count of the subjects' lengths of time; earliest, latest
-    groups: dict[tuple[str, str], Named] = field(default_factory=dict)
-    late: int = 0  # points after the landmark
-    codes: frozenset[str] = frozenset()  # in the event's column
-    codes_at_risk: frozenset[str] = frozenset()
-
-    def __add__(self, other: Self) -> Self:
-        a, b = self.spans, other.spans
-        return type(self)(
-            self.subjects + other.subjects,
-            self.usable + other.usable,
-            self.points + other.points,
-            frozenset(sorted(self.levels | other.levels)[:_LEVELS]),
-            self.whole and other.whole,
-            (a[0] + b[0], a[1] + b[1], min(a[2], b[2]), max(a[3], b[3])),
-            {cause: group + other.groups[cause] for cause, group in self.groups.items()},
-            self.late + other.late,
-            self.codes | other.codes,
-            self.codes_at_risk | other.codes_at_risk,
-        )
+_LABELS = 20  # of one column for one curve, which is more than a message shows
 
 
 @dataclass(frozen=True)
@@ -85,6 +35,7 @@ class Shard:
     entries: dict[str, NDArray[Any]]  # those of `Columns.per_subject`, by name
     usable: Bools  # who can take part in a fit
     findings: Findings
+    entry: Floats | None = None  # counted from the landmark
 
     def __sizeof__(self) -> int:
         """Dask spills to disk by this figure."""
@@ -99,66 +50,119 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
     owners, distinct = pd.factorize(rows["id"])
     ids, n = distinct.to_numpy(dtype=object if columns.id.is_text else np.int64), len(distinct)
     order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=n)
-    starts = np.cumsum(counts) - counts
-    ranks = rows["rank"].to_numpy()[order[starts]]
+    ranks = rows["rank"].to_numpy()[order[np.cumsum(counts) - counts]]
     kept = int(np.searchsorted(ranks, SECOND_TABLE))  # the rest have a row of responses and no measurements
     present = np.arange(n) < kept
     groups = {("unmeasured", ""): Named.of(ids, ranks, ~present)}
 
-    times = rows[label(columns, columns.time)].to_numpy()[order]
-    first_visit = np.fmin.reduceat(times, starts) if n else np.empty(0)
-    measured = []
-    for value in columns.values:
-        one = Curves._clean(times.copy(), rows[label(columns, value)].to_numpy()[order], counts, None)
-        measured.append(Measured(one, columns.time_kind, first_visit, value.name, ""))
-    uncut = [one.curves[:kept] for one in shift_times(measured, columns.origin)]
-    curves = [until(one, columns.landmark) for one in uncut]
-
     entries, usable = {}, present.copy()
     for column in columns.per_subject:
-        entry, lacking, varying = _per_subject(rows[label(columns, column)], owners, n, column.is_text)
+        entries[column], lacking, varying = _per_subject(rows[label(columns, column)], owners, n, column.is_text)
         groups["varying", column.name] = Named.of(ids, ranks, varying)
         groups["lacking", column.name] = Named.of(ids, ranks, lacking & present)
-        entries[column.name] = entry[:kept]
-        if column not in columns.covariates:  # the model fills those in
+        if column in columns.needed:  # the model fills in the others
             usable &= ~lacking
-    usable = usable[:kept]
-    codes = _follow_up(columns, entries, usable, ids[:kept], ranks[:kept], groups)
+
+    measured = _measured(rows, columns, order, owners, n)
+    zero = None if columns.zero is None else _moments(columns.zero, entries)
+    zeros = time_zeros(measured, columns.origin, zero)
+    measured = shift_times(measured, columns.origin, zeros)
+    curves = [follow_up.until(one.curves[:kept], columns.landmark) for one in measured]
+    points = np.array([len(one.times) for one in curves])
+    late = sum(len(one.curves.times) for one in measured) - int(points.sum())
+    below, above = np.sum([count_censored(one) for one in curves], axis=0).tolist()
+    findings = Findings(kept, 0, points, frozenset(), False, _spans(curves[0]), groups, late, censored=(below, above))
+    shard = Shard(ids, ranks, curves, {column.name: own for column, own in entries.items()}, usable, findings)
+    if columns.event is not None:
+        shard = _with_follow_up(shard, columns, entries, measured, zeros)
+    return _finished(shard, columns, _reviewed(shard.findings, rows, columns, owners))
+
+
+def _finished(shard: Shard, columns: Columns, findings: Findings) -> Shard:
+    """Without the subjects that have no measurements, and with what is known of the usable responses."""
+    kept = findings.subjects
+    entries, usable = {name: own[:kept] for name, own in shard.entries.items()}, shard.usable[:kept]
     if columns.weights is not None:
-        usable &= entries[columns.weights.name] > 0
+        usable = usable & (entries[columns.weights.name] > 0)
     y = np.empty(0) if columns.response is None else np.unique(entries[columns.response.name][usable])
     whole = y.dtype.kind == "f" and bool(((y == y.round()) & (abs(y) < 2**53)).all())
-    points = np.array([len(one.times) for one in curves])
-    findings = Findings(kept, int(usable.sum()), points, frozenset(y[:_LEVELS].tolist()), whole, _spans(curves[0]))
-    late = sum(len(one.times) for one in uncut) - int(points.sum())
-    findings = replace(findings, groups=groups, late=late, codes=codes[0], codes_at_risk=codes[1])
-    return Shard(ids[:kept], ranks[:kept], curves, entries, usable, findings)
+    findings = replace(findings, usable=int(usable.sum()), levels=frozenset(y[:LEVELS].tolist()), whole=whole)
+    entry = None if shard.entry is None else shard.entry[:kept]
+    return Shard(shard.ids[:kept], shard.ranks[:kept], shard.curves, entries, usable, findings, entry)
 
 
-def _follow_up(
-    columns: Columns,
-    entries: dict[str, NDArray[Any]],
-    usable: Bools,
-    ids: NDArray[Any],
-    ranks: Ints,
-    groups: dict[tuple[str, str], Named],
-) -> tuple[frozenset[str], frozenset[str]]:
-    """In place, count times from the landmark, turn codes into causes, and leave only those at risk `usable`.
+def _measured(rows: pd.DataFrame, columns: Columns, order: Ints, owners: Ints, n: int) -> list[Measured]:
+    """Each curve. `order` sorts the rows by their `owners`."""
+    times, first_visit = rows[label(columns, columns.time)].to_numpy(), np.full(n, np.inf)
+    np.fmin.at(first_visit, owners, times)
+    measured = []
+    for value, test in columns.curves:
+        own = order if test is None else order[rows["test"].to_numpy()[order] == test]
+        censored = rows[side_label(columns, value)].to_numpy()[own] if value.kind == WRITTEN else None
+        counts = np.bincount(owners[own], minlength=n)
+        curves = Curves._clean(times[own], rows[label(columns, value)].to_numpy()[own], counts, None, censored)
+        measured.append(Measured(curves, columns.time_kind, first_visit, value.name, ""))
+    return measured
 
-    Returns the codes of the usable subjects before and after.
-    """
-    if columns.event is None or columns.response is None:
-        return frozenset(), frozenset()
-    times, codes = entries[columns.response.name], entries[columns.event.column]
-    found = frozenset(codes[usable].tolist())
-    groups["negative", ""] = Named.of(ids, ranks, usable & (times < 0))
-    if columns.landmark is not None:
-        groups["ended", ""] = Named.of(ids, ranks, usable & (times <= columns.landmark))
-        usable &= times > columns.landmark
-    y = event_times(columns.event.happened(codes), times, columns.landmark)
-    entries[columns.response.name] = y["time"]
-    entries[columns.event.column] = y["event"].astype(np.int64)
-    return found, frozenset(codes[usable].tolist())
+
+def _moments(column: Column, entries: dict[Column, NDArray[Any]]) -> Moments:
+    return Moments(column.name, entries[column], column.kind == "dates")
+
+
+def _with_follow_up(
+    shard: Shard, columns: Columns, entries: dict[Column, NDArray[Any]], measured: list[Measured], zeros: Zeros
+) -> Shard:
+    """With times counted from the landmark, codes turned into causes, and only those at risk usable."""
+    event, response, landmark = columns.event, columns.response, columns.landmark
+    assert event is not None
+    assert response is not None
+    times, codes = clocks.from_time_zero(_moments(response, entries), zeros), shard.entries[event.column]
+    usable, first_visit = shard.usable.copy(), measured[0].first_visit
+    findings = replace(shard.findings, codes=frozenset(codes[usable].tolist()))
+    marked = {"negative": usable & (times < 0)}
+    if "number" in zeros:
+        findings = replace(findings, unshifted=clocks.seems_unshifted(times[usable], zeros["number"][usable]))
+    if landmark is not None:
+        last, curve = clocks.last_visits([one.curves for one in measured]), columns.layout.curves[0]
+        why = clocks.other_units(last[usable], times[usable], landmark, curve, response.name)
+        findings = replace(findings, other_units=why)
+        marked["ended"] = usable & (times <= landmark)
+        usable &= times > landmark
+    entry = None
+    if columns.entry is None:
+        marked["seen late"] = usable.copy()
+        marked["seen late"][usable] = clocks.seen_late(first_visit[usable], times[usable], landmark)
+    else:
+        at_first = columns.entry == columns.time
+        entry = first_visit if at_first else clocks.from_time_zero(_moments(columns.entry, entries), zeros)
+        marked["never at risk"] = usable & (np.isnan(entry) | follow_up.never_at_risk(entry, times, landmark))
+        usable &= ~marked["never at risk"]
+        entry = follow_up.entry_times(entry, landmark)
+    y = follow_up.event_times(event.happened(codes), times, landmark)
+    groups = findings.groups | {(cause, ""): Named.of(shard.ids, shard.ranks, who) for cause, who in marked.items()}
+    findings = replace(findings, groups=groups, codes_at_risk=frozenset(codes[usable].tolist()))
+    outcome = {response.name: y["time"], event.column: y["event"].astype(np.int64)}
+    return replace(shard, entries=shard.entries | outcome, usable=usable, findings=findings, entry=entry)
+
+
+def _reviewed(findings: Findings, rows: pd.DataFrame, columns: Columns, owners: Ints) -> Findings:
+    """With what the telling columns say of each curve."""
+    reading, labellings = Reading(ReadOptions(missing=columns.missing)), {}
+    for column in columns.telling:
+        codes, texts = pd.factorize(rows[label(columns, column)].fillna(""))
+        labellings[column.name] = Labelling.of(column.name, codes, list(texts), reading)
+    labels, mixtures = set(), []
+    times = rows[label(columns, columns.time)].to_numpy()
+    for curve, (value, test) in enumerate(columns.curves if labellings else []):
+        values = rows[label(columns, value)].to_numpy()
+        own = np.flatnonzero(~np.isnan(values) & (test is None or rows["test"].to_numpy() == test))
+        points = Points(owners[own], times[own], values[own])
+        for name in telling_columns(list(labellings), value.name):
+            labelling = labellings[name].at(own)
+            labels |= {(curve, name, text) for text in labelling.texts[:_LABELS]}
+            if mixture := find_mixture(labelling, points, test is not None):
+                mixtures.append((curve, mixture))
+    return replace(findings, labels=frozenset(labels), mixtures=tuple(mixtures))
 
 
 def _per_subject(column: pd.Series, owners: Ints, n: int, is_text: bool) -> tuple[NDArray[Any], Bools, Bools]:

@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from sofreg._cluster.files import PIECE_CELLS, Files, in_utc
+from sofreg._cluster.files import PIECE_CELLS, Files, as_polars
 from sofreg._cluster.kinds import Tidy, kind_of
 from sofreg._data.errors import InputError
 
@@ -42,25 +42,18 @@ class Frame:
             return {"categories": self.name}
         return {"text" if empty.dtype == object else kind_of(pa.array(empty).type): self.name}
 
-    def distinct(self, column: str, most: int) -> list[str]:
-        """The different entries of a column of text, or more than `most` of them."""
-        parts = self._frame[self._labels[column]].map_partitions(_distinct, most, meta=(column, object))
-        return list(dict.fromkeys(parts.compute()))
-
-    def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame) -> Any:
+    def rows(self, columns: list[str], tidy: Tidy, meta: pd.DataFrame, wall_clock: bool = False) -> Any:
         chosen = self._frame[[self._labels[column] for column in columns]]
-        return chosen.map_partitions(_read_partition, self.name, tidy, meta=meta, enforce_metadata=False)
+        return chosen.map_partitions(_read_partition, self.name, tidy, wall_clock, meta=meta, enforce_metadata=False)
 
 
-def _distinct(part: pd.Series, most: int) -> pd.Series:
-    return part.dropna().drop_duplicates().head(most + 1).astype(str).astype(object)
-
-
-def _read_partition(part: pd.DataFrame, name: str, tidy: Tidy, partition_info: Any = None) -> pd.DataFrame:
+def _read_partition(
+    part: pd.DataFrame, name: str, tidy: Tidy, wall_clock: bool, partition_info: Any = None
+) -> pd.DataFrame:
     number = partition_info["number"]
     where = f"Partition {number} of {name}"
     try:
-        frame = pl.DataFrame(in_utc(pa.Table.from_pandas(part.rename(columns=str), preserve_index=False)))
+        frame = as_polars(pa.Table.from_pandas(part.rename(columns=str), preserve_index=False), wall_clock)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"{where} has a column of mixed types ({error}). Convert it with astype.") from None
     return tidy(frame, where, 1, number << 36)

@@ -46,6 +46,7 @@ class View:
             entries(columns.response),
             entries(columns.weights),
             cause=entries(columns.codes),
+            entry=shard.entry,
             offset=entries(columns.offset),
         )
         batch = Batch(self.predictors(shard), outcomes)
@@ -108,7 +109,10 @@ def _pick(view: View, wanted: Ints, shard: Shard) -> tuple[Batch, Ints]:
 def _concatenate(batches: tuple[Batch, ...]) -> Batch:
     first, ids = batches[0].predictors, np.concatenate([batch.predictors.ids for batch in batches])
     predictors = Predictors(
-        {name: joined_curves([batch.predictors.curves[name] for batch in batches], ids) for name in first.curves}
+        {
+            name: joined_curves([batch.predictors.curves[name] for batch in batches], ids)._with_domain(curves._domain)
+            for name, curves in first.curves.items()
+        }
     )
     predictors.covariates = {
         name: np.concatenate([batch.predictors.covariates[name] for batch in batches]) for name in first.covariates

@@ -1,45 +1,27 @@
 """Give visit labels their times once, so that every partition is read in the same unit."""
 
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
-import numpy as np
-import polars as pl
-
-from sofreg._cluster.sources import Files, Frame
 from sofreg._data import limits
 from sofreg._data.errors import InputError, warn
 from sofreg._data.layout import TimeUnit
-from sofreg._tables.options import ReadOptions
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.labels.visits import is_label, read_visits
 from sofreg._tables.sheets.sheet import Cells, Sheet
 
 Visits = tuple[tuple[str, float], ...]
-_LABELS: WeakKeyDictionary[Files | Frame, dict[str, list[str]]] = WeakKeyDictionary()  # each costs a pass over the data
 
 
-def find_visits(
-    source: Files | Frame, column: str, missing: tuple[str, ...], wanted: TimeUnit | None
-) -> tuple[Visits, TimeUnit | None]:
+def find_visits(survey: Sheet, column: str, wanted: TimeUnit | None) -> tuple[Visits, TimeUnit | None]:
     """Each label of `column` with its time, and the unit of those times."""
-    known = _LABELS.setdefault(source, {})
-    is_new = column not in known
-    if is_new:
-        known[column] = source.distinct(column, limits.COLUMNS)
-    reading, none = Reading(ReadOptions(missing=missing)), np.empty(0, dtype=np.int64)
-    sheet = Sheet(source.name, reading, [], [], none, none)
-
-    def cells(texts: pl.Series) -> Cells:
-        return Cells(texts, sheet, lambda _: f"column {column!r}")
-
-    labels = cells(pl.Series(known[column], dtype=pl.String)).text.drop_nulls().unique(maintain_order=True)
-    if len(labels) > 0 and len(known[column]) < limits.COLUMNS and is_label(labels[0]):
-        times, kind, unit = read_visits(cells(labels), wanted)
+    sheet = replace(survey, reading=Reading(survey.reading.options))
+    labels = sheet.cells(sheet.names.index(column)).text.drop_nulls().unique(maintain_order=True)
+    if 0 < len(labels) < limits.COLUMNS and is_label(labels[0]):
+        times, kind, unit = read_visits(Cells(labels, sheet, lambda _: f"column {column!r}"), wanted)
         if kind == "number":
-            if is_new:  # partitioned data has no description to say it in
-                warn(f"{source.name}: {'; '.join(reading.notes)}.")
+            warn(f"{sheet.source}: {'; '.join(sheet.reading.notes)}.")  # partitioned data has no description
             return tuple(zip(labels, times.tolist(), strict=True)), unit
     raise InputError(
-        f"The column {column!r} of {source.name} holds text. Store it as numbers or dates, "
+        f"The column {column!r} of {sheet.source} holds text. Store it as numbers or dates, "
         "or as labels such as 'Baseline' and 'Month 3'."
     )

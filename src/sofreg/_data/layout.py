@@ -25,6 +25,9 @@ class CurveLayout:
     value: str | None = None
     time_kind: TimeKind | None = None
     time_unit: TimeUnit | None = None  # of labels such as "Month 3"; those of a new file are converted to it
+    test: str | None = None  # its rows' label in the columns of `Layout.by`
+    # Columns that named one quantity or unit for all its rows, each with that name. A new file must agree.
+    labels: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,12 @@ class Layout:
     event: str | None = None
     landmark: float | None = None
     offset: str | None = None  # its column, which a new file must have too
+    by: tuple[str, ...] = ()  # the columns that tell stacked tests apart
+    # The conditions, such as "DTYPE=", that chose the rows of the curves and those of the file of responses.
+    where: tuple[str, ...] = ()
+    responses_where: tuple[str, ...] = ()
+    entry: str | None = None  # the column of entry times, which only a fit needs
+    unnamed_columns: int | None = None  # how many there were, if the file had no header
 
     def __post_init__(self) -> None:
         files = sorted({curve.file for curve in self.curves})
@@ -77,10 +86,11 @@ class Cohort:
     y: NDArray[Any] | None
     cause: str | None  # the event, if other kinds were counted as censored
     offset: Floats | None = None
+    entry: Floats | None = None
 
     def at(self, rows: Any) -> Self:
-        y, offset = (None if column is None else column[rows] for column in (self.y, self.offset))
-        return replace(self, y=y, offset=offset)
+        y, offset, entry = (None if column is None else column[rows] for column in (self.y, self.offset, self.entry))
+        return replace(self, y=y, offset=offset, entry=entry)
 
 
 def cohort_of(predictors: Predictors, y: Any, offset: Floats | None = None) -> Cohort | None:
@@ -95,7 +105,7 @@ def cohort_of(predictors: Predictors, y: Any, offset: Floats | None = None) -> C
         layout = replace(layout, offset=None)
     if own is not None and isinstance(y, np.ndarray) and y.dtype == own.dtype and np.array_equal(y, own):
         return replace(cohort, layout=layout)
-    return Cohort(replace(layout, response=None, event=None), None, None)
+    return Cohort(replace(layout, response=None, event=None, entry=None), None, None)
 
 
 def attach_layout(model: Any, layout: Layout | None) -> None:

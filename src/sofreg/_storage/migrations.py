@@ -43,7 +43,10 @@ def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
 
 def _from_format_2(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
-        header["layout"].fields["offset"] = None
+        layout = header["layout"].fields
+        layout.update(offset=None, by=(), where=(), responses_where=(), entry=None, unnamed_columns=None)
+        for curve in layout["curves"]:
+            curve.fields.update(test=None, labels=())
     state = header["state"].fields
     if header["state"].name in ("LatentState", "ScoresState"):
         for curve in state["predictors"].fields["curves"]:

@@ -71,7 +71,7 @@ SCHEMA = Schema(
     Layout=(
         Layout,
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
-        "decimal date_order group event landmark offset",
+        "decimal date_order group event landmark offset by where responses_where entry unnamed_columns",
     ),
-    CurveLayout=(CurveLayout, "name file id time value time_kind time_unit"),
+    CurveLayout=(CurveLayout, "name file id time value time_kind time_unit test labels"),
 )

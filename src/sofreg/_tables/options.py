@@ -1,15 +1,19 @@
 """The reader's options, and how messages name them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sofreg._data.errors import InputError
 
+if TYPE_CHECKING:  # the commands import this module before NumPy
+    from sofreg._data.layout import Layout
+
 Names = str | Sequence[str] | None
+Where = Names | Mapping[str, Any]
 
 ON_COMMAND_LINE: ContextVar[bool] = ContextVar("on_command_line", default=False)
 
@@ -36,6 +40,14 @@ def _as_names(names: Any) -> tuple[str, ...]:
     return tuple(str(as_name(name)) for name in listed)
 
 
+def _as_conditions(given: Any) -> tuple[str, ...]:
+    """A mapping of columns to values is spelt out as on the command line."""
+    if not isinstance(given, Mapping):
+        return _as_names(given)
+    listed = {name: value if isinstance(value, list | tuple | set) else [value] for name, value in given.items()}
+    return _as_names(f"{name}={'' if value is None else value}" for name in listed for value in listed[name])
+
+
 def _as_landmark(given: Any) -> float | None:
     if given is None:
         return None
@@ -46,8 +58,9 @@ def _as_landmark(given: Any) -> float | None:
 
 _CLEANERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("response", "id", "time", "weights", "group", "event", "origin"), as_name),
-    **dict.fromkeys(("offset", "sheet", "responses_sheet"), as_name),
-    **dict.fromkeys(("value", "covariates", "categorical", "missing"), _as_names),
+    **dict.fromkeys(("offset", "entry", "sheet", "responses_sheet"), as_name),
+    **dict.fromkeys(("value", "covariates", "categorical", "missing", "by", "tests"), _as_names),
+    "where": _as_conditions,
     "delimiter": lambda mark: DELIMITERS.get(str(mark), mark),
     "decimal": lambda mark: {"comma": ",", "point": "."}.get(str(mark), mark),
     "landmark": _as_landmark,
@@ -79,11 +92,28 @@ class ReadOptions:
     event: str | None = None
     landmark: float | None = None
     offset: str | None = None
+    by: tuple[str, ...] = ()
+    tests: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    entry: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
         """From the keywords as a user writes them, with one name in place of a list, or a word for a mark."""
         return cls(**{key: _CLEANERS[key](value) if key in _CLEANERS else value for key, value in given.items()})
+
+    def inheriting(self, like: "Layout") -> Self:
+        """With what the training file's columns meant, where these options leave it open."""
+        return replace(
+            self,
+            landmark=like.landmark if self.landmark is None else self.landmark,
+            covariates=self.covariates or like.covariates,
+            categorical=self.categorical or like.categorical,
+            origin=self.origin or like.origin,
+            offset=like.offset if self.offset is None else self.offset,
+            by=self.by or like.by,
+            missing=tuple(dict.fromkeys((*self.missing, *like.missing))),
+        )
 
     def __post_init__(self) -> None:
         for name, allowed in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy", "ymd"))):
@@ -94,5 +124,7 @@ class ReadOptions:
         mark = self.delimiter
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n'):
             raise InputError(f"{flag('delimiter')} must be comma, semicolon, tab, space or one symbol, got {mark!r}.")
-        if self.header_row is not None and self.header_row < 1:
-            raise InputError(f"{flag('header_row')} counts from 1, got {self.header_row}.")
+        if self.header_row is not None and self.header_row < 0:
+            raise InputError(
+                f"{flag('header_row')} counts from 1, and is 0 for a file without a header, got {self.header_row}."
+            )

@@ -9,15 +9,18 @@ from typing import Any
 from sofreg._data.errors import InputError
 from sofreg._data.layout import Layout, expected_layout
 from sofreg._tables.formats.folders import is_folder
+from sofreg._tables.formats.grid import Grid
 from sofreg._tables.formats.opening import is_workbook, read_bytes, read_grid, source_name
 from sofreg._tables.formats.samples import read_samples
 from sofreg._tables.names import is_id, key
-from sofreg._tables.options import Names, ReadOptions, as_name, flag
+from sofreg._tables.options import Names, ReadOptions, Where, as_name, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.assembly import assemble
 from sofreg._tables.sheets.curve_names import Source
 from sofreg._tables.sheets.follow_up import check_roles
 from sofreg._tables.sheets.framing import frame_table, transpose
+from sofreg._tables.sheets.headless import check_header, check_width
+from sofreg._tables.sheets.origins import origin_column
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.table import Table
 
@@ -48,6 +51,10 @@ def read_table(
     event: str | None = None,
     landmark: float | None = None,
     offset: str | None = None,
+    by: Names = None,
+    tests: Names = None,
+    where: Where = None,
+    entry: str | None = None,
 ) -> Table:
     """Read curves, with their responses and covariates, from text, Excel, Parquet, SAS, Stata or SPSS files.
 
@@ -55,7 +62,8 @@ def read_table(
     measurement. The layout, encoding, delimiter and number format are found from the file. Where it
     is ambiguous, the `InputError` names the keyword that settles it. Subjects that lack the
     response, a weight, an offset or a group are left out, with a warning that names them. Those that
-    lack a covariate stay, and the default estimators fill it in.
+    lack a covariate stay, and the default estimators fill it in. A measurement such as "<3.5" is
+    read as lying past that limit.
 
     Parameters
     ----------
@@ -75,16 +83,17 @@ def read_table(
         A further file with responses, covariates, weights or offsets, joined by id.
     like : result of `read_table`, or fitted model, optional
         Read new subjects as that table or the model's training file was read.
-    origin : "calendar", "first" or a date, optional
+    origin : "calendar", "first", "midnight", a date or a column, optional
         Time zero. Dates become days, by default since 1970-01-01 UTC; "first" counts from each
-        subject's first visit. Clock times become hours.
+        subject's first visit, and a column from each subject's own date or number in it.
+        "midnight" gives the time of day. Clock times become hours.
     transpose : bool, optional
         The subjects are in columns, and the first column holds the times.
     sheet, responses_sheet : str, optional
         The sheets of a workbook that hold the curves and the responses.
     header_row, encoding, delimiter, decimal, date_order : optional
-        The row of column names, counted from 1; a codec such as "cp1252"; the cells' separator;
-        "." or ","; and "dmy", "mdy" or "ymd".
+        The row of column names, counted from 1, or 0 to name the columns by position; a codec
+        such as "cp1252"; the cells' separator; "." or ","; and "dmy", "mdy" or "ymd".
     missing : str or list of str, optional
         Marks of a missing value, besides the empty cell, NA, N/A, NaN, NULL, "." and #N/A.
     group : str, optional
@@ -92,17 +101,28 @@ def read_table(
         rows of a wide file that share an id form a group.
     event : str, optional
         Makes `response` the time to an event, which this column and code mark, as in "status=2" or "status=1,2".
-        Every other code counts as censored. Only a column of true and false needs no code.
+        Every other code counts as censored. Only a column of true and false needs no code. The response may also
+        be a date, which is counted from `origin`, or the stop of rows that each run from a start to a stop.
     landmark : float, optional
         Keep the subjects who are still at risk at this time, with their visits up to it, and count their time to
         the event from it. The visits and `response` must share their unit and their zero.
     offset : str, optional
         The column with a known part of each subject's linear predictor, such as the log of a count's exposure.
+    by : str or list of str, optional
+        The column that tells stacked tests apart. Each test becomes a curve, named by its label.
+    tests : str or list of str, optional
+        The tests to read; by default all, or those of `like`.
+    where : str, list of str or dict, optional
+        Keep the rows that meet conditions such as "PARAMCD=OS", "DTYPE=" or "VISIT!=SCREENING", in
+        the files of curves and of responses.
+    entry : str, optional
+        With `event`, the column of the times at which subjects came under observation. The column
+        of the visits' times stands for each subject's first visit.
 
     Returns
     -------
     Table
-        With `curves`, `predictors`, `y`, `weights`, `groups`, `offset`, `ids` and a one-line `description`.
+        With `curves`, `predictors`, `y`, `weights`, `groups`, `offset`, `entry`, `ids` and a one-line `description`.
 
     Examples
     --------
@@ -134,6 +154,10 @@ def read_table(
         event=event,
         landmark=landmark,
         offset=offset,
+        by=by,
+        tests=tests,
+        where=where,
+        entry=entry,
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
@@ -151,19 +175,9 @@ def _listed(source: Any) -> list[tuple[str | None, Any]]:
 def _inherit(options: ReadOptions, like: Layout | None) -> ReadOptions:
     """What the columns mean carries over from training."""
     if like is not None and options.event is None and key(options.response or "") == key(like.response or ""):
-        options = replace(options, event=like.event)
+        options = replace(options, event=like.event, entry=options.entry or like.entry)
     check_roles(options)
-    if like is None:
-        return options
-    return replace(
-        options,
-        landmark=like.landmark if options.landmark is None else options.landmark,
-        covariates=options.covariates or like.covariates,
-        categorical=options.categorical or like.categorical,
-        origin=options.origin or like.origin,
-        offset=like.offset if options.offset is None else options.offset,
-        missing=(*options.missing, *like.missing),
-    )
+    return options if like is None else options.inheriting(like)
 
 
 def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading) -> Table:
@@ -171,7 +185,8 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     if sum(isinstance(file, str) and file == "-" for file in [responses, *(file for _, file in files)]) > 1:
         raise InputError("Standard input can be read only once. Name a file for the others.")
     names = [options.response, options.id, options.time, options.weights, options.offset, reading.group]
-    names += [*options.value, *options.covariates, (options.event or "").partition("=")[0]]
+    names += [*options.value, *options.covariates, *options.by, options.entry, origin_column(options.origin)]
+    names += [text.partition("=")[0].removesuffix("!") for text in (options.event or "", *options.where)]
     if like is not None:
         names += [like.response, *(name for curve in like.curves for name in (curve.id, curve.time, curve.value))]
     expected = {key(part) for name in names if name for part in name.split(",")}
@@ -183,7 +198,7 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
             sources.append(Source(sheet, name, as_name(Path(file).resolve().name) or ""))
             continue
         data, where = read_bytes(file), source_name(file)
-        sheet = frame_table(read_grid(data, where, reading), reading, expected, options.header_row)
+        sheet = _curve_sheet(read_grid(data, where, reading), reading, expected)
         stem = Path(file).name.split(".")[0] if isinstance(file, str | os.PathLike) and file != "-" else ""
         sources.append(Source(transpose(sheet) if _is_transposed(sheet) else sheet, name, as_name(stem) or ""))
         wants_sheet = options.responses_sheet is not None or _lacks_covariates(sheet)
@@ -199,12 +214,24 @@ def _read(files: list[tuple[str | None, Any]], responses: Any, reading: Reading)
     return assemble(sources, subject_sheet, reading)
 
 
+def _curve_sheet(grid: Grid, reading: Reading, expected: set[str]) -> Sheet:
+    header_row = reading.options.header_row
+    if header_row is None and reading.like is not None and reading.like.unnamed_columns is not None:
+        header_row = 0
+    sheet = frame_table(grid, reading, expected, header_row)
+    if sheet.headless:
+        check_width(sheet)
+    elif header_row is None and grid.names is None and not _is_transposed(sheet):
+        check_header(sheet, expected)
+    return sheet
+
+
 def _lacks_covariates(sheet: Sheet) -> bool:
-    """Whether covariates or the offset must come from a second sheet, as they did in training."""
+    """Whether covariates, the offset or the origin must come from a second sheet, as they did in training."""
     like = sheet.reading.like
     if like is None or not like.responses_sheet:
         return False
-    needed = [*like.covariates, sheet.reading.options.offset]
+    needed = [*like.covariates, sheet.reading.options.offset, origin_column(like.origin)]
     return any(name is not None and sheet.find(name) is None for name in needed)
 
 

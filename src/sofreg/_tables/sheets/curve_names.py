@@ -1,5 +1,6 @@
 """Name the curves that were read, and match them to those of the training files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sofreg._data.errors import InputError, some, warn
@@ -45,7 +46,10 @@ def name_curves(found: list[CurveLayout], sources: list[Source], reading: Readin
     names = []
     for curve in found:
         source, alone = sources[curve.file], sum(other.file == curve.file for other in found) == 1
-        if alone and source.name is not None:
+        if curve.test is not None and not (alone and source.name is not None):
+            several = sum(other.test == curve.test for other in found) > 1
+            names.append(f"{curve.test}_{curve.value or source.stem}" if several else curve.test)
+        elif alone and source.name is not None:
             names.append(source.name)
         elif values.count(curve.value) == 1 and (_is_telling(curve) or (curve.value and not alone)):
             names.append(str(curve.value))
@@ -56,6 +60,16 @@ def name_curves(found: list[CurveLayout], sources: list[Source], reading: Readin
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two curves would both be named {twice[0]!r}. Give each once, or rename a file or column.")
     return [replace(curve, name=name) for curve, name in zip(found, names, strict=True)]
+
+
+def trained_twin(trained: Sequence[CurveLayout], value: str, test: str | None) -> CurveLayout | None:
+    """The model's curve of that test or column, if its name shows one."""
+    if test is not None:
+        trained = [curve for curve in trained if (curve.test or curve.name).casefold() == test.casefold()]
+        trained = [curve for curve in trained if curve.test == test] or trained
+    if len(trained) > 1:
+        trained = [curve for curve in trained if key(curve.value or curve.name) == key(value)]
+    return trained[0] if len(trained) == 1 else None
 
 
 def _is_telling(curve: CurveLayout) -> bool:
@@ -70,10 +84,13 @@ def _as_in_training(
         raise InputError(
             f"The model takes the curves {some(curve.name for curve in like.curves)}, but the data has {len(found)}. "
             f"Give one file or one {flag('value')} for each, in that order."
+            + f" If they are stacked in one column, name them with {flag('by')} and {flag('tests')}."
         )
     trained = list(like.curves)
     by_value = {key(curve.value or curve.name): curve for curve in trained}
-    if sorted(by_value) == sorted(key(curve.value or "") for curve in found):
+    if any(curve.test is not None for curve in found):
+        trained = _by_test(found, trained)
+    elif sorted(by_value) == sorted(key(curve.value or "") for curve in found):
         trained = [by_value[key(curve.value or "")] for curve in found]
     for new, old in zip(found, trained, strict=True):
         where = sources[new.file].sheet.source
@@ -83,7 +100,12 @@ def _as_in_training(
                 f"{_KINDS[str(old.time_kind)]}. Write them as in the training file."
             )
         telling = [key(str(c.value)) for c in (new, old) if _is_telling(c) and key(str(c.value)) != "value"]
-        if len(telling) == 2 and telling[0] != telling[1] and not reading.options.value:
+        if (
+            len(telling) == 2
+            and (new.test is None or old.test is not None)
+            and telling[0] != telling[1]
+            and not reading.options.value
+        ):
             raise InputError(
                 f"The model was fitted on {old.value!r}, but {where} has {new.value!r} instead. "
                 f"If they are the same thing, add {flag('value', new.value)}."
@@ -91,3 +113,13 @@ def _as_in_training(
         if new.time and old.time and key(new.time) != key(old.time) and reading.options.time is None:
             warn(f"The model's times were in {old.time!r}, and those of {where} are in {new.time!r}. Check the unit.")
     return [replace(new, name=old.name) for new, old in zip(found, trained, strict=True)]
+
+
+def _by_test(found: list[CurveLayout], trained: list[CurveLayout]) -> list[CurveLayout]:
+    """The model's curve for each one found: by name where the names agree, and the rest in order."""
+    twins: list[CurveLayout | None] = []
+    for curve in found:
+        left = [old for old in trained if old not in twins]
+        twins.append(None if curve.test is None else trained_twin(left, curve.value or "", curve.test))
+    rest = (old for old in trained if old not in twins)
+    return [twin or next(rest) for twin in twins]

@@ -3,17 +3,19 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
-from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.curves import Curves
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
+from sofreg._tables.names import is_called, spelling
 from sofreg._tables.options import ReadOptions, flag
-from sofreg._tables.sheets.description import counted
-from sofreg._tables.sheets.sheet import Sheet
+from sofreg._tables.reading import counted
+from sofreg._tables.sheets.sheet import Sheet, split_pair
+
+NEVER_AT_RISK = "follow-up ended at or before entry"
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,8 @@ class Event:
         """From "status=2". A column's name and a code may themselves hold "="."""
         if text is None:
             return None
-        signs = [at for at, letter in enumerate(text) if letter == "="]
-        known = (at for at in (len(text), *signs) if any(s.find(text[:at].strip()) is not None for s in sheets))
-        at = next(known, signs[0] if signs else len(text))
-        return cls(text[:at].strip(), text[at + 1 :].strip() or None)
+        column, marks = split_pair(text, sheets)
+        return cls(column, marks or None)
 
     @property
     def codes(self) -> list[str]:
@@ -54,19 +54,17 @@ class Event:
                 raise InputError(f"{holds}, and conventions differ on which is the event. {remedy}")
         elif for_fit and spelling(self.marks) not in levels and (absent := [c for c in self.codes if c not in levels]):
             raise InputError(f"{holds}, so no subject has the event {some(absent)}. {remedy}")
+        if for_fit and is_called("censoring", self.column) and not {"0", "false"} & set(self.codes):
+            for other in {"0", "false"}.intersection(levels):
+                warn(
+                    f"{where}: in a column called {self.column!r}, {self.marks or 'true'} usually means censored, "
+                    f"but it was read as the event. If {other} marks the event, give "
+                    f"{flag('event', f'{self.column}={other}')}."
+                )
 
     def cause(self, entries: Iterable[str]) -> str | None:
         """The event's name if the hazard is cause-specific: besides it and censoring, there is a further code."""
         return self.marks if len({spelling(entry) for entry in entries if not self.matches(entry)}) > 1 else None
-
-
-def spelling(code: str) -> str:
-    """One spelling for 2 and 2.0, and one for TRUE and True."""
-    code = normalize("NFC", code.strip())
-    whole, _, decimals = code.replace(",", ".").partition(".")
-    if whole.lstrip("-").isdigit() and set(decimals) == {"0"}:
-        return whole
-    return code.lower() if code.lower() in ("true", "false") else code
 
 
 def check_roles(options: ReadOptions) -> None:
@@ -74,6 +72,16 @@ def check_roles(options: ReadOptions) -> None:
     if options.event is not None and options.response is None:
         raise InputError(
             f"{flag('event')} needs the time to the event or to censoring. Name it with {flag('response')}."
+        )
+    if options.entry is not None and options.event is None:
+        raise InputError(
+            f"{flag('entry')} is for a time to an event. Say what marks the event, as in "
+            f"{flag('event', 'status=1')}, or leave the entry out."
+        )
+    if options.landmark is not None and options.origin == "midnight":
+        raise InputError(
+            f"A landmark is a time of follow-up, but {flag('origin', 'midnight')} gives the time of day. "
+            f"Leave out {flag('landmark')}."
         )
     if options.landmark is not None and options.response is not None and options.event is None:
         raise InputError(
@@ -92,6 +100,24 @@ def event_times(events: Bools, times: Floats, landmark: float | None) -> NDArray
     y = np.empty(len(times), dtype=[("event", bool), ("time", float)])
     y["event"], y["time"] = events, np.abs(times - (landmark or 0))
     return y
+
+
+def entry_times(entries: Floats, landmark: float | None) -> Floats:
+    """On the clock of `event_times`, which starts at the landmark."""
+    return np.maximum(entries - (landmark or 0), 0)
+
+
+def never_at_risk(entries: Floats, times: Floats, landmark: float | None) -> Bools:
+    """Who left at or before its entry, judged on the numbers that the fit will get."""
+    late = entry_times(entries, landmark)
+    return (late > 0) & (late >= times - (landmark or 0))
+
+
+def refuse_late_entries(where: str, response: str) -> NoReturn:
+    raise InputError(
+        f"{where}: every subject enters at or after its {response!r}, so nobody is ever at risk. Count both from the "
+        f"same zero, or leave out {flag('entry')}."
+    )
 
 
 def ended_early(landmark: float) -> str:

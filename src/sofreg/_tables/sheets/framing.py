@@ -23,7 +23,10 @@ _NUMBER = re.compile(r"[+\-]?[.,]?\d[\d.,eE+\-]*")
 
 
 def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: int | None) -> Sheet:
-    """The table in `grid`. `expected` holds the keys of names that its header is likely to have."""
+    """The table in `grid`. `expected` holds the keys of names that its header is likely to have.
+
+    A `header_row` of 0 says that there is none.
+    """
     grid = _with_decimal_commas(grid, expected)
     height = len(grid.columns[0]) if grid.columns else 0
     positions = grid.first_column + np.arange(len(grid.columns))
@@ -34,6 +37,8 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
         rows = _without(grid.columns, np.arange(height), [""] * len(grid.columns))
         if not len(rows):
             raise InputError(f"{grid.source} is empty. It needs a header and at least one row.")
+        if header_row == 0:
+            return _by_position(grid, reading, rows, positions)
         header = _find_header(grid, rows, expected) if header_row is None else header_row - 1
         if header not in rows:
             raise InputError(f"{grid.source} has nothing in row {header + 1}. Correct {flag('header_row')}.")
@@ -43,6 +48,20 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
     if not len(sheet):
         raise InputError(f"{grid.source} has a header but no rows of data. Check the export.")
     return sheet
+
+
+def _by_position(grid: Grid, reading: Reading, rows: Ints, positions: Ints) -> Sheet:
+    """Every row is data, and the columns are called 1, 2, 3 and so on."""
+    width = 1 + max((i for i, column in enumerate(grid.columns) if _filled(column).any()), default=0)
+    names = [str(number) for number in range(1, width + 1)]
+    if _texts(grid.columns[:width], rows[:1]) == [names] and len(rows) > 1:
+        reading.note(f"row {rows[0] + 1} holds the numbers of the columns")
+        rows = rows[1:]
+    if grid.widths is not None and len(short := rows[grid.widths[rows] < width] + 1):
+        warn(f"{grid.source}: rows {some(short)} have fewer cells than others. The last ones count as missing.")
+    reading.note("no header, so the columns are named by position")
+    columns = [column.gather(rows) for column in grid.columns[:width]]
+    return Sheet(grid.source, reading, names, columns, rows + 1, positions[:width], grid.delimiter, headless=True)
 
 
 def transpose(sheet: Sheet) -> Sheet:

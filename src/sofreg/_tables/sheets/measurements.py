@@ -4,63 +4,74 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from sofreg._data import limits
-from sofreg._data.arrays import Floats, Ints
+from sofreg._data.arrays import Floats, Ints, Signs
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout, TimeKind, TimeUnit
 from sofreg._tables.names import key
+from sofreg._tables.options import flag
+from sofreg._tables.sheets.curve_names import trained_twin
 from sofreg._tables.sheets.labels.units import convert, time_unit, trained_unit
 from sofreg._tables.sheets.labels.visits import read_visits
-from sofreg._tables.sheets.numbers import read_numbers
-from sofreg._tables.sheets.roles import Roles
-from sofreg._tables.sheets.sheet import Cells, Sheet
+from sofreg._tables.sheets.numbers import read_measurements
+from sofreg._tables.sheets.origins import Measured
+from sofreg._tables.sheets.roles.finding import Roles
+from sofreg._tables.sheets.sheet import Sheet
+from sofreg._tables.sheets.stacked.review import Review
+from sofreg._tables.sheets.stacked.splitting import Tests
 from sofreg._tables.sheets.stems import Run
 from sofreg._tables.sheets.subject_rows import SubjectRows
 from sofreg._tables.sheets.times import read_times
 
 
 @dataclass(frozen=True)
-class Measured:
-    """One curve for all subjects, and where it came from."""
+class _Quantity:
+    """One column of values or one run of them, as arrays of shape (rows, columns). `times` may have one row for all."""
 
-    curves: Curves
-    kind: TimeKind
-    first_visit: Floats  # of each subject, infinite if it has none
-    value: str
+    name: str
     columns: str  # for the description
-    unit: TimeUnit | None = None
+    times: Floats
+    values: Floats
+    censored: Signs | None
+    kind: TimeKind
+    unit: TimeUnit | None
 
 
-def read_curves(part: SubjectRows, roles: Roles, n: int, trained: Sequence[CurveLayout]) -> list[Measured]:
-    """The sheet's curves, each with a place for all `n` subjects of all files, and in the unit of `trained`."""
+def read_curves(
+    part: SubjectRows, roles: Roles, taken: set[int], tests: Tests | None, trained: Sequence[CurveLayout]
+) -> list[Measured]:
+    """The sheet's curves, each with a place for all subjects of all files, and in the unit of `trained`."""
+    part, rows_of = _chosen_rows(part, tests)
     sheet = part.sheet
-    if roles.time is None:
-        return [
-            _from_grid(part, run, n, _wanted_unit(trained, run.stem)) for run in roles.values if isinstance(run, Run)
-        ]
-    time_cells = sheet.cells(*_columns(roles.time))
-    times, kind, unit = read_visits(time_cells, _wanted_unit(trained, name_of(sheet, roles.values[0])))
-    subjects = np.tile(part.subjects, len(times) // len(sheet))
-    first_visit = np.full(n, np.inf)
-    np.fmin.at(first_visit, subjects, times)
+    if roles.by and not roles.long:
+        _check_one_row_each(part, rows_of)
+    quantities = _on_grids(part, roles, trained) if roles.time is None else _at_own_times(part, roles, trained)
+    # The rows of a wide file that share an id are subjects of their own, but may still be different tests.
+    owners = part.subjects if roles.long else np.unique(part.ids.astype(str), return_inverse=True)[1][part.subjects]
+    review = Review(sheet, sorted(set(range(len(sheet.names))) - roles.columns - taken), owners)
     measured = []
-    for value in roles.values:
-        if isinstance(value, Run) and isinstance(roles.time, Run) and value.times != roles.time.times:
-            raise InputError(
-                f"{sheet.source}: the columns of {value.stem!r} and {roles.time.stem!r} are not numbered alike. "
-                "Give each value's column a time's column, in the same order."
+    for quantity in quantities:
+        first_visit = _first_visits(part, quantity, shared=roles.time is None)
+        row_times, row_values = (
+            (quantity.times[:, 0], quantity.values[:, 0]) if roles.long else (None, _levels(quantity))
+        )
+        review.check_limits(row_values, quantity.name)
+        for test, rows in rows_of.items():
+            curves = _gathered(part, quantity, rows)
+            if test is not None and not len(curves.values) and not trained and not sheet.reading.options.tests:
+                sheet.reading.note(f"{test!r} has no values of {quantity.name!r}")
+                continue
+            twin = trained_twin(trained, quantity.name, test)
+            labels = review.check(rows, row_times, row_values, quantity.name, test, twin)
+            measured.append(
+                Measured(
+                    curves, quantity.kind, first_visit, quantity.name, quantity.columns, quantity.unit, test, labels
+                )
             )
-        values = _finite(part, sheet.cells(*_columns(value)))
-        if (untimed := ~np.isfinite(times) & ~np.isnan(values)).any():
-            time_cells.refuse(untimed, f"gives no time to a value of {part.named(untimed)}. Add it or remove the row.")
-        curves = _placed(Curves.from_long(subjects, times, values), n, sheet)
-        if roles.long:
-            _check_stacked(part, roles, curves, times)
-        name, time = name_of(sheet, value), name_of(sheet, roles.time)
-        measured.append(Measured(curves, kind, first_visit, name, f"{name!r} by {time!r}", unit))
+    if not measured:
+        raise InputError(f"{sheet.source} has no measurements of {quantities[0].name!r}: all are missing.")
     return measured
 
 
@@ -73,42 +84,74 @@ def _columns(part: int | Run) -> list[int]:
     return part.columns if isinstance(part, Run) else [part]
 
 
+def _chosen_rows(part: SubjectRows, tests: Tests | None) -> tuple[SubjectRows, dict[str | None, Ints]]:
+    """The rows of the wanted tests, and each test's positions among them. The other rows may hold anything."""
+    if tests is None:
+        return part, {None: np.arange(len(part.sheet))}
+    codes = tests.of_rows
+    if (codes < 0).any():
+        part, codes = part.at(np.flatnonzero(codes >= 0)), codes[codes >= 0]
+    ends = np.cumsum(np.bincount(codes, minlength=len(tests.names)))
+    return part, dict(zip(tests.names, np.split(np.argsort(codes, kind="stable"), ends[:-1]), strict=True))
+
+
+def _check_one_row_each(part: SubjectRows, rows_of: dict[str | None, Ints]) -> None:
+    for test, rows in rows_of.items():
+        if (twice := np.bincount(part.subjects[rows], minlength=len(part.ids)) > 1).any():
+            raise InputError(
+                f"{part.sheet.source}: subjects {some(part.ids[twice])} have several rows of {test!r}. Name a column "
+                f"that tells them apart with {flag('id')}, or keep one with {flag('where')}."
+            )
+
+
 def _wanted_unit(trained: Sequence[CurveLayout], value: str) -> TimeUnit | None:
     """The unit of the model's curve of that name, or else of its first."""
     curves = [curve for curve in trained if key(curve.value or "") == key(value)] or trained
     return trained_unit(curves[0]) if curves else None
 
 
-def _check_stacked(part: SubjectRows, roles: Roles, curves: Curves, times: Floats) -> None:
-    """Several kinds of measurement in one column, told apart by another, would pass for repeated times."""
-    sheet, repeats = part.sheet, np.count_nonzero(curves.times[1:] == curves.times[:-1])
-    if repeats <= 0.2 * len(curves.times):
-        return
-    visits = pl.DataFrame({"subject": part.subjects, "time": times})
-    distinct = visits.n_unique()
-    for column in [c for c in range(len(sheet.names)) if c not in roles.columns][:20]:
-        if distinct < len(sheet) and sheet.columns[column].dtype in (pl.String, pl.Categorical, pl.Enum):
-            kinds = sheet.cells(column).text
-            if kinds.n_unique() <= min(100, len(sheet) / 2) and visits.with_columns(kind=kinds).n_unique() == len(
-                sheet
-            ):
-                warn(
-                    f"{sheet.source}: rows with one subject and time differ in {sheet.label(column)!r} "
-                    f"({some(kinds.unique(maintain_order=True), 3)}), and were read as repeats on one curve. "
-                    "If they measure different things, give each its own column or file."
-                )
-                return
-
-
-def _finite(part: SubjectRows, cells: Cells) -> Floats:
-    values = read_numbers(cells)
+def _values(part: SubjectRows, roles: Roles, value: int | Run) -> tuple[Floats, Signs | None]:
+    cells = part.sheet.cells(*_columns(value))
+    remedy = f" To leave out a test whose results are words, name the others with {flag('tests')}."
+    values, censored = read_measurements(cells, remedy if roles.by else "")
     if (infinite := np.isinf(values)).any():
         cells.refuse(infinite, f"is infinite, for {part.named(infinite)}. Correct it, or leave the cell empty.")
-    return values
+    shape = (-1, len(part.sheet))
+    return values.reshape(shape).T, None if censored is None else censored.reshape(shape).T
 
 
-def _from_grid(part: SubjectRows, run: Run, n: int, wanted: TimeUnit | None) -> Measured:
+def _at_own_times(part: SubjectRows, roles: Roles, trained: Sequence[CurveLayout]) -> list[_Quantity]:
     sheet = part.sheet
+    assert roles.time is not None
+    for value in roles.values:
+        if isinstance(value, Run) and isinstance(roles.time, Run) and value.times != roles.time.times:
+            raise InputError(
+                f"{sheet.source}: the columns of {value.stem!r} and {roles.time.stem!r} are not numbered alike. "
+                "Give each value's column a time's column, in the same order."
+            )
+    read = {name_of(sheet, value): _values(part, roles, value) for value in roles.values}
+    measured = np.logical_or.reduce([~np.isnan(values.T.ravel()) for values, _ in read.values()])
+    cells, time = sheet.cells(*_columns(roles.time)), name_of(sheet, roles.time)
+    times, kind, unit = read_visits(cells, _wanted_unit(trained, next(iter(read))), measured)
+    if (untimed := measured & ~np.isfinite(times)).any():
+        remedy = f"Add it, or leave out such rows with {flag('where', f'{time}!=')}." if roles.long else "Add it."
+        cells.refuse(untimed, f"gives no time to a value of {part.named(untimed)}. {remedy}")
+    table = times.reshape(-1, len(sheet)).T
+    return [_Quantity(name, f"{name!r} by {time!r}", table, *found, kind, unit) for name, found in read.items()]
+
+
+def _on_grids(part: SubjectRows, roles: Roles, trained: Sequence[CurveLayout]) -> list[_Quantity]:
+    sheet, quantities = part.sheet, []
+    for run in roles.values:
+        assert isinstance(run, Run)
+        grid, kind, unit = _read_grid(sheet, run, _wanted_unit(trained, run.stem))
+        first, last = (sheet.names[run.columns[i]] for i in (0, -1))
+        columns = f"{'rows' if sheet.transposed else 'columns'} {first!r} to {last!r}"
+        quantities.append(_Quantity(run.stem, columns, grid[None, :], *_values(part, roles, run), kind, unit))
+    return quantities
+
+
+def _read_grid(sheet: Sheet, run: Run, wanted: TimeUnit | None) -> tuple[Floats, TimeKind, TimeUnit | None]:
     headers = sheet.headers(run.columns, run.times)
     grid, kind = read_times(headers)
     if not np.isfinite(grid).all():
@@ -122,14 +165,7 @@ def _from_grid(part: SubjectRows, run: Run, n: int, wanted: TimeUnit | None) -> 
     if unit and wanted and unit != wanted:
         sheet.reading.note(f"{unit}s converted to {wanted}s, as in training")
         grid, unit = convert(grid, unit, wanted), wanted
-    values = _finite(part, sheet.cells(*run.columns)).reshape(len(grid), len(sheet)).T
-    curves = _placed(Curves.from_grid(values, grid, ids=part.subjects), n, sheet)
-    first_visit = np.full(n, np.inf)
-    first_visit[curves.counts > 0] = curves.times[curves.offsets[:-1][curves.counts > 0]]
-    first, last = (sheet.names[run.columns[i]] for i in (0, -1))
-    return Measured(
-        curves, kind, first_visit, run.stem, f"{'rows' if sheet.transposed else 'columns'} {first!r} to {last!r}", unit
-    )
+    return grid, kind, unit
 
 
 def _check_grid(sheet: Sheet, run: Run, grid: Floats, kind: TimeKind) -> None:
@@ -152,12 +188,33 @@ def _check_grid(sheet: Sheet, run: Run, grid: Floats, kind: TimeKind) -> None:
         )
 
 
-def _placed(curves: Curves, n: int, sheet: Sheet) -> Curves:
-    """Move each curve to the position that its id gives, leaving the other subjects without points."""
-    longest = int(curves.counts.max(initial=0))
-    limits.enforce(longest, limits.POINTS_PER_CURVE, "points in one curve", sheet.source, "Average them in short bins.")
-    subjects: Ints = curves.ids
-    ordered = curves[np.argsort(subjects)]
-    counts = np.zeros(n + 1, dtype=np.int64)
-    counts[1 + subjects] = curves.counts
-    return ordered._regrouped(np.cumsum(counts), None)
+def _levels(quantity: _Quantity) -> Floats:
+    """One number for the size of each row's values."""
+    return np.asarray(np.fmax.reduce(quantity.values, axis=1))
+
+
+def _first_visits(part: SubjectRows, quantity: _Quantity, shared: bool) -> Floats:
+    """A subject's own time marks a visit even without a value, whereas a header that all share does not."""
+    if shared:
+        order = np.argsort(quantity.times[0], kind="stable")
+        seen = ~np.isnan(quantity.values)[:, order]
+        earliest = np.where(seen.any(axis=1), quantity.times[0, order][seen.argmax(axis=1)], np.inf)
+    else:
+        earliest = np.fmin.reduce(quantity.times, axis=1)
+    first_visit = np.full(len(part.ids), np.inf)
+    np.fmin.at(first_visit, part.subjects, earliest)
+    return first_visit
+
+
+def _gathered(part: SubjectRows, quantity: _Quantity, rows: Ints) -> Curves:
+    """The points in `rows`, each at the place of its subject. The other subjects are left without points."""
+    subjects, width = part.subjects[rows], quantity.values.shape[1]
+    if (np.diff(subjects) < 0).any():
+        rows = rows[np.argsort(subjects, kind="stable")]
+    counts = width * np.bincount(subjects, minlength=len(part.ids))
+    times = np.broadcast_to(quantity.times, quantity.values.shape)[rows].ravel()
+    censored = None if quantity.censored is None else quantity.censored[rows].ravel()
+    curves = Curves._clean(times, quantity.values[rows].ravel(), counts, None, censored)
+    longest, source = int(curves.counts.max(initial=0)), part.sheet.source
+    limits.enforce(longest, limits.POINTS_PER_CURVE, "points in one curve", source, "Average them in short bins.")
+    return curves

@@ -1,8 +1,12 @@
 """Read numbers as they are written around the world, and guess at none."""
 
+import re
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Signs
 from sofreg._data.errors import warn
 from sofreg._tables.names import is_id
 from sofreg._tables.options import flag
@@ -19,11 +23,63 @@ SPACED_NUMBER = rf"^[+-]?[0-9]{{1,3}}(?:{_GROUPING}[0-9]{{3}})+(?:[.,][0-9]*)?$"
 TYPOGRAPHY = {"\u2212": "-", "\u2013": "-"} | {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-"}
 _OTHER = {".": ",", ",": "."}
 _SAMPLE = 2000
+_BELOW, _ABOVE = "<\u2264\u2a7d\uff1c", ">\u2265\u2a7e\uff1e"
+_LIMIT_SIGN = rf"^=?[{_BELOW}{_ABOVE}]=?\s*"
+_PAST_LIMIT = re.compile(
+    rf"{_LIMIT_SIGN}|\b([ab]lo?[qd]|[ab][qd]l|[lu]?lo[qd]|below|above|(less|greater) than|undetect|no[tn].?detect)",
+    re.IGNORECASE,
+)
 
 
 def read_numbers(cells: Cells, remedy: str | None = None) -> Floats:
     """The cells as floats, with NaN for missing ones. `remedy` replaces the usual advice on a cell of text."""
     return cells.without_codes(cells.raw if cells.raw.dtype.is_numeric() else _parse(cells, remedy)).to_numpy()
+
+
+def read_measurements(cells: Cells, remedy: str = "") -> tuple[Floats, Signs | None]:
+    """As `read_numbers`, with -1 for each cell like "<3.5" and 1 for each like ">90", whose number is the limit."""
+    if cells.raw.dtype != pl.String or cells.plain_numbers is not None:
+        return read_numbers(cells), None
+    text = cells.text
+    signed = text.str.contains(_LIMIT_SIGN).fill_null(False)
+    bare = text.str.replace(_LIMIT_SIGN, "") if signed.any() else text
+    if bare.cast(pl.Float64, strict=False).null_count() > text.null_count():
+        _check_measurements(cells, ~looks_numeric(bare), remedy)
+    if not signed.any():
+        return read_numbers(cells), None
+    # A limit may equal a code for missing values, as in ">999", so the codes apply to exact cells only.
+    reading = cells.sheet.reading
+    uncoded = replace(cells.sheet, reading=replace(reading, options=replace(reading.options, missing=())))
+    numbers = read_numbers(Cells(bare, uncoded, cells.place))
+    values = np.where(signed.to_numpy(), numbers, cells.without_codes(pl.Series(numbers)).to_numpy())
+    below = text.str.contains(f"[{_BELOW}]").fill_null(False).to_numpy()
+    return values, (np.where(below, -1, 1) * signed.to_numpy()).astype(np.int8)
+
+
+def _check_measurements(cells: Cells, bad: pl.Series, remedy: str) -> None:
+    if not bad.any():
+        return
+    if _PAST_LIMIT.search(cells.text.filter(bad)[0]):
+        cells.refuse(
+            bad,
+            "marks a value past a limit, but does not give the limit as a number. Write it like '<0.5' or '>90'. "
+            "Do not leave such values out, since that would bias the fit.",
+        )
+    cells.refuse(
+        bad,
+        f"is not a number. Correct it, writing a value under a limit like '<0.5', or if it stands for a missing value, "
+        f"name it with {flag('missing')}.{remedy}",
+    )
+
+
+def refuse_limits(cells: Cells, bad: pl.Series, remedy: str = "") -> None:
+    """Stop if the first `bad` cell lies past a limit. To call it missing would lose the lowest or highest values."""
+    if _PAST_LIMIT.search(cells.text.filter(bad)[0]):
+        cells.refuse(
+            bad,
+            "is not a number, and only the measurements of a curve may lie past a limit. "
+            f"Instead, {remedy}write the number that should stand for it.",
+        )
 
 
 def looks_numeric(text: pl.Series) -> pl.Series:
@@ -38,12 +94,17 @@ def _parse(cells: Cells, remedy: str | None) -> pl.Series:
     )
     if pointed and cells.plain_numbers is not None:  # all that a clean file needs
         return cells.plain_numbers
+    if cells.raw.dtype == pl.String and cells.raw.head(_SAMPLE).cast(pl.Int64, strict=False).count():
+        whole = cells.raw.cast(pl.Int64, strict=False)
+        if whole.null_count() == cells.raw.null_count():  # so there is no decimal mark to settle
+            return whole
     text = cells.text
     numbers = text.cast(pl.Float64, strict=False)
     plain = numbers.null_count() == text.null_count()
     if not plain:
         text = _tidy(text)
         if not (valid := looks_numeric(text)).all():
+            refuse_limits(cells, ~valid)
             usual = f"Correct it, or if it stands for a missing value, name it with {flag('missing')}."
             cells.refuse(~valid, f"is not a number. {remedy or usual}")
     mark = decimal or _decimal_mark(cells, text, plain)

@@ -1,21 +1,21 @@
 """A table with its header found, whose cells know where in the file they are."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, Self
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
 
 from sofreg._data.arrays import Bools, Ints
-from sofreg._data.errors import InputError
+from sofreg._data.errors import InputError, some
 from sofreg._tables.names import find_name
-from sofreg._tables.reading import Reading
+from sofreg._tables.reading import MISSING, Reading
 
 BLANKS = " \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
-_MISSING = ("", ".", "NA", "N/A", "NaN", "-NaN", "#N/A", "<NA>", "NaT", "NULL", "N.A.")
-MISSING = sorted({spelling for mark in _MISSING for spelling in (mark, mark.lower(), mark.upper(), mark.title())})
 
 # The years 1 to 9999 and the hours of a day, in the units in which Polars counts them.
 _DAYS, _MICROSECONDS = (-719_162, 2_932_896), 86_400 * 10**6
@@ -39,6 +39,7 @@ class Sheet:
     delimiter: str | None = None
     transposed: bool = False
     row_name: Callable[[int], str] = "row {}".format
+    headless: bool = False  # whether the columns are named by their positions
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -50,6 +51,15 @@ class Sheet:
     def label(self, column: int) -> str:
         """What messages call a column."""
         return self.names[column][:60] or f"(unnamed, number {self.positions[column]})"
+
+    def at(self, rows: Ints) -> Self:
+        """The rows at these positions."""
+        return replace(self, columns=[column.gather(rows) for column in self.columns], rows=self.rows[rows])
+
+    def is_plain(self, column: int) -> bool:
+        """Whether the column holds text, numbers or truth values, and so could label the rows."""
+        dtype = self.columns[column].dtype
+        return dtype.is_numeric() or dtype in (pl.String, pl.Categorical, pl.Enum, pl.Boolean)
 
     def cells(self, *columns: int) -> "Cells":
         """The cells of these columns, one column after another."""
@@ -82,13 +92,34 @@ class Sheet:
                 "It must hold one number, time or text in each row."
             )
         if series.dtype.is_temporal() and series.dtype != pl.Duration:
+            zone = getattr(series.dtype, "time_zone", None)
             series = series.dt.epoch("us").cast(pl.Datetime("us")) if series.dtype == pl.Datetime else series
             low, high = _CALENDAR[series.dtype.base_type()]
             if not series.to_physical().is_between(low, high).all():
                 raise InputError(
                     f"{self.source}: the column {self.label(column)!r} holds impossible times. Correct them."
                 )
+            if zone is not None and self.reading.wall_clock:
+                return series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).dt.replace_time_zone(None)
         return series
+
+
+def no_such_column(name: str, sheets: Sequence[Sheet], remedy: str = "Check its spelling.") -> NoReturn:
+    """Stop, showing the names there are."""
+    names = list(dict.fromkeys(name for sheet in sheets for name in sheet.names if name))
+    close = get_close_matches(name, names[:2000], n=1)
+    raise InputError(
+        f"There is no column {name!r} in {' or '.join(dict.fromkeys(sheet.source for sheet in sheets))}, whose columns "
+        f"are {some((name[:40] for name in names), 8)}. {f'Did you mean {close[0]!r}?' if close else remedy}"
+    )
+
+
+def split_pair(text: str, sheets: Sequence[Sheet]) -> tuple[str, str]:
+    """The column and the value in "status=2". Both may themselves hold "="."""
+    signs = [at for at, letter in enumerate(text) if letter == "="]
+    known = (at for at in (len(text), *signs) if any(s.find(text[:at].strip()) is not None for s in sheets))
+    at = next(known, signs[0] if signs else len(text))
+    return text[:at].strip(), text[at + 1 :].strip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +155,17 @@ class Cells:
         """`trimmed`, with null for every mark of a missing value."""
         absent = self.trimmed.is_in([*MISSING, *self.sheet.reading.options.missing])
         return pl.select(pl.when(~absent).then(self.trimmed)).to_series()
+
+    @cached_property
+    def levels(self) -> tuple[Ints, list[str]]:
+        """Each cell's position among the different texts, and those texts. An empty cell has the text ""."""
+        raw = (self.raw if self.raw.dtype == pl.String else self.trimmed).fill_null("")
+        distinct = raw.unique(maintain_order=True)
+        # Only the few different cells are tidied, after which some of them may be the same.
+        texts = [normalize("NFC", text) for text in replace(self, raw=distinct).trimmed]
+        positions = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+        codes = raw.cast(pl.Enum(distinct)).to_physical().to_numpy()
+        return np.array([positions[text] for text in texts], dtype=np.int64)[codes], list(positions)
 
     def without_codes(self, numbers: pl.Series) -> pl.Series:
         """`numbers` as floats, with null for the codes of missing values, as the column's type would round them."""

@@ -9,13 +9,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sofreg._data import limits
-from sofreg._data.arrays import Bools, Ints
+from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError, some, warn
-from sofreg._tables.names import key
+from sofreg._tables.names import best_called, key
 from sofreg._tables.options import flag
-from sofreg._tables.sheets.numbers import looks_numeric, read_numbers
+from sofreg._tables.sheets.numbers import looks_numeric, read_numbers, refuse_limits
 from sofreg._tables.sheets.sheet import Cells, Sheet
-from sofreg._tables.sheets.times import first_text
+from sofreg._tables.sheets.times import first_text, read_moments
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,23 @@ class SubjectRows:
         """The subjects of the marked cells, for a message."""
         ids = dict.fromkeys(self.ids[np.unique(self.subjects[np.flatnonzero(cells) % len(self.sheet)])])
         return f"subject{'s' * (len(ids) > 1)} {some(ids)}"
+
+    def at(self, rows: Ints) -> "SubjectRows":
+        return SubjectRows(self.sheet.at(rows), self.subjects[rows], self.ids)
+
+    def without(self, columns: set[int]) -> "SubjectRows":
+        """The same rows, in which these columns can no longer be found by name."""
+        names = ["" if column in columns else name for column, name in enumerate(self.sheet.names)]
+        return replace(self, sheet=replace(self.sheet, names=names))
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A time for each subject, or NaN. Dates are days since 1970."""
+
+    name: str
+    times: Floats
+    dated: bool
 
 
 def join_by_id(sheets: Sequence[Sheet], id_columns: Sequence[int | None]) -> list[SubjectRows]:
@@ -105,10 +122,12 @@ def per_subject(
     remedy: str = "",
     truth_is_number: bool = False,
     if_infinite: str = "Correct it, or leave the cell empty.",
+    dated: bool = False,
 ) -> pl.Series:
     """Each subject's entry in the column `name`, from whichever sheets have it; null where there is none.
 
     With `as_text` None, the column holds numbers if any of its cells does. `remedy` is offered when others do not.
+    `dated` numbers are days since 1970.
     """
     found = [(part, part.sheet.cells(c)) for part in parts if (c := part.sheet.find(name)) is not None]
     found = [
@@ -116,7 +135,7 @@ def per_subject(
     ]
     if as_text is None:
         as_text = _is_text([cells for _, cells in found], remedy)
-    entries = [_entries(name, part, cells, as_text, if_infinite) for part, cells in found]
+    entries = [_entries(name, part, cells, as_text, if_infinite, dated) for part, cells in found]
     merged = entries[0] if len(entries) == 1 else pl.concat(entries).unique(maintain_order=True)
     ids = parts[0].ids
     if len(entries) > 1 and (clash := merged.filter(pl.col("subject").is_duplicated())).height:
@@ -129,6 +148,22 @@ def per_subject(
     rows = np.full(len(ids), merged.height)
     rows[merged["subject"].to_numpy()] = np.arange(merged.height)
     return merged["entry"].extend_constant(None, 1).gather(rows)
+
+
+def per_subject_moments(name: str, parts: Sequence[SubjectRows]) -> Moments:
+    """As `per_subject`, for a column of either dates or numbers."""
+    read, kinds = [], set()
+    for part in parts:
+        if (column := part.sheet.find(name)) is not None:
+            times, dated = read_moments(_plain_truth(part.sheet.cells(column), True))
+            kinds |= set() if np.isnan(times).all() else {dated}
+            columns = list(part.sheet.columns)
+            columns[column] = pl.Series(times, nan_to_null=True) if dated else columns[column]
+            read.append(replace(part, sheet=replace(part.sheet, columns=columns)))
+    if len(kinds) > 1:
+        raise InputError(f"{name!r} holds dates in one file and numbers in another. Keep it in one file.")
+    dated = True in kinds
+    return Moments(name, per_subject(name, read, False, dated=dated).to_numpy(), dated)
 
 
 def _plain_truth(cells: Cells, as_number: bool) -> Cells:
@@ -151,6 +186,7 @@ def _is_text(found: list[Cells], remedy: str) -> bool:
         return any(marks.count() for marks in numeric)
     for cells, marks in zip(found, numeric, strict=True):
         if not marks.all():
+            refuse_limits(cells, ~marks, remedy and f"{remedy}or ")
             cells.refuse(
                 ~marks,
                 f"is not a number, though other cells of its column are. Correct it, {remedy}or if it stands for a "
@@ -159,11 +195,11 @@ def _is_text(found: list[Cells], remedy: str) -> bool:
     return False
 
 
-def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infinite: str) -> pl.DataFrame:
+def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infinite: str, dated: bool) -> pl.DataFrame:
     if as_text:
         column = cells.text
     else:
-        numbers = read_numbers(cells)
+        numbers = cells.raw.cast(pl.Float64, strict=False).to_numpy() if dated else read_numbers(cells)
         if (infinite := np.isinf(numbers)).any():
             cells.refuse(infinite, f"is infinite, for {part.named(infinite)}. {if_infinite}")
         column = pl.Series(numbers, nan_to_null=True)
@@ -179,11 +215,24 @@ def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infin
     if (varying := frame.filter(pl.col("subject").is_duplicated())).height:
         subjects = varying["subject"].unique(maintain_order=True).to_numpy()
         example = varying.filter(pl.col("subject") == subjects[0])["entry"]
+        if dated:
+            example = example.cast(pl.Int32).cast(pl.Date).cast(pl.String)
         raise InputError(
             f"{part.sheet.source}: {name!r} varies within subjects {some(part.ids[subjects])} (the first has "
             f"{some(example, 3)}). It must have one value per subject: correct it, or keep only the value that counts."
+            + _on_endpoints(part.sheet)
         )
     return frame
+
+
+def _on_endpoints(sheet: Sheet) -> str:
+    """A file of responses may stack several endpoints, as ADTTE does."""
+    names = dict(enumerate(sheet.names))
+    for column in best_called("test", names) or best_called("test word", names):
+        if len(levels := sheet.cells(column).levels[1]) > 1:
+            choice = flag("where", f"{names[column]}={levels[0]}")
+            return f" The rows differ in {names[column]!r} ({some(levels)}); {choice} keeps one kind."
+    return f" To choose among the rows, use {flag('where')}."
 
 
 def _check_spelling(name: str, levels: pl.Series) -> None:

@@ -73,6 +73,17 @@ def read_times(cells: Cells) -> tuple[Floats, TimeKind]:
     return every / (3600 if kind == "clock" else _DAY), kind
 
 
+def read_moments(cells: Cells) -> tuple[Floats, bool]:
+    """Cells that hold either dates or plain numbers, and whether they are dates."""
+    written = cells.raw.dtype == pl.String and kind_of(first_text(cells) or "") == "date"
+    if written or cells.raw.dtype in (pl.Date, pl.Datetime):
+        times, kind = read_times(cells)
+        return times, kind == "date"
+    numbers = read_numbers(cells)
+    days = _compact_dates(numbers, cells)
+    return (numbers, False) if days is None else (days, True)
+
+
 def first_text(cells: Cells) -> str | None:
     """The first cell that is not missing."""
     for part in (Cells(cells.raw.head(100), cells.sheet, cells.place), cells):
@@ -88,6 +99,8 @@ def _seconds(microseconds: pl.Series) -> Floats:
 
 def _compact_dates(numbers: Floats, cells: Cells) -> Floats | None:
     """As a number, 20240201 would lie 70 days after 20240131."""
+    if (numbers[:100] < 19000101).any():  # spares most columns a pass
+        return None
     known = numbers[~np.isnan(numbers)]
     if not len(known) or known.min() < 19000101 or known.max() > 21001231 or (known % 1).any():
         return None
@@ -123,9 +136,12 @@ def _clock_seconds(text: pl.Series) -> pl.Series:
 
 def _date_seconds(text: pl.Series, cells: Cells) -> pl.Series:
     """Seconds since 1970, or null for what is not a date."""
+    wall_clock = cells.sheet.reading.wall_clock
     for zone, directive in (("", ""), ("(Z|[+-][01][0-9]:[0-5][0-9])", "%#z")):  # the common cases, much faster
         if text.str.contains(f"^{_ISO}{zone}$").all():
             spaced = text.str.replace("T", " ", literal=True)
+            if zone and wall_clock:
+                spaced = spaced.str.replace(f"{zone}$", "Z")
             stamps = spaced.str.to_datetime(f"%Y-%m-%d %H:%M:%S%.f{directive}", strict=False)
             return pl.Series(_seconds(stamps.dt.epoch("us")), nan_to_null=True)
     fields = _fields(text.set(~text.str.contains(_SEPARATED), None), _DATE)
@@ -136,6 +152,7 @@ def _date_seconds(text: pl.Series, cells: Cells) -> pl.Series:
     offset = (_number("zh") * 3600 + _number("zm").fill_null(0) * 60) * pl.when(pl.col("sign") == "-").then(
         -1
     ).otherwise(1)
+    offset = pl.lit(0) if wall_clock else offset
     within = pl.when(pl.col("h").is_null()).then(0).when(_time_of_day() <= _DAY).then(_time_of_day())
     return _days(fields, text, cells) * _DAY + fields.select(within - offset.fill_null(0)).to_series()
 

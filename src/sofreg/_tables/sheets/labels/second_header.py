@@ -11,7 +11,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import warn
 from sofreg._tables.names import key
 from sofreg._tables.sheets.labels.units import is_unit, names_axis
-from sofreg._tables.sheets.sheet import BLANKS, MISSING, Sheet
+from sofreg._tables.sheets.sheet import BLANKS, Sheet
 from sofreg._tables.sheets.stems import find_runs
 
 _NUMBER = re.compile(r"[+\-\u2212]?[.,]?\d[\d\s'\u2019.,:eE+\-]*")
@@ -43,7 +43,7 @@ def _head(column: pl.Series, sheet: Sheet) -> list[str]:
     if not (column.dtype == pl.String or column.dtype.is_numeric()):
         return [""]
     texts = ["" if cell is None else str(cell).strip(BLANKS) for cell in column.head(_SAMPLE).to_list()]
-    return ["" if text in MISSING or text in sheet.reading.options.missing else text for text in texts]
+    return ["" if sheet.reading.is_missing(text) else text for text in texts]
 
 
 def _above_numbers(top: list[list[str]]) -> list[str]:

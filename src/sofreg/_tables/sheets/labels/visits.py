@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from sofreg._data import limits
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Bools, Floats
 from sofreg._data.layout import TimeKind, TimeUnit
-from sofreg._tables.names import key
+from sofreg._tables.names import is_called, without_arm
+from sofreg._tables.options import flag
 from sofreg._tables.sheets.labels.units import SECONDS, convert, time_unit
 from sofreg._tables.sheets.sheet import Cells
 from sofreg._tables.sheets.stems import find_runs
@@ -19,24 +20,36 @@ _FORMS = (re.compile(rf"(?P<unit>[a-z]+)[ _.]*{_NUMBER}"), re.compile(rf"{_NUMBE
 
 
 def is_baseline(label: str) -> bool:
-    return key(label) in ("bl", "bsl", "baseline", "base line")
+    return is_called("baseline", label)
 
 
 def is_label(text: str) -> bool:
     """Whether `text` names a visit, and is no bare number or date."""
+    if without_arm(text) != text:
+        return True
     return is_baseline(text) or any(letter.isalpha() for run in find_runs({0: text}) for letter in run.stem)
 
 
-def read_visits(cells: Cells, wanted: TimeUnit | None) -> tuple[Floats, TimeKind, TimeUnit | None]:
-    """The cells as times, and their unit if labels give one. That is `wanted`, or else the shortest among them."""
+def read_visits(
+    cells: Cells, wanted: TimeUnit | None, measured: Bools | None = None
+) -> tuple[Floats, TimeKind, TimeUnit | None]:
+    """The cells as times, and their unit if labels give one. That is `wanted`, or else the shortest among them.
+
+    Only the `measured` cells need a label with a time: a row of enrolment often holds nothing but covariates.
+    """
     first = (first_text(cells) or "") if cells.raw.dtype in (pl.String, pl.Categorical) else ""
     if not is_label(first):
         return *read_times(cells), None
     labels = cells.text.drop_nulls().unique(maintain_order=True).head(limits.COLUMNS).to_list()
+    if any(without_arm(label) != label for label in labels):
+        plain = {label: without_arm(label) for label in labels}
+        cells = Cells(cells.text.replace(plain), cells.sheet, cells.place)
+        labels = list(dict.fromkeys(plain.values()))
     runs = find_runs(dict(enumerate(labels)))
     others = set(labels) - {labels[i] for run in runs[:1] for i in run.columns}
-    if any(map(is_label, others)) or (others and any(map(_parts, labels)) and not any(map(_is_number, others))):
-        return _mixed(cells, labels, wanted)
+    worded = others and (not runs or any(map(_parts, labels))) and not any(map(_is_number, others))
+    if worded or not runs or any(map(is_label, others)):
+        return _mixed(cells, labels, wanted, measured)
     # One stem throughout: the headers of the wide table that the file came from.
     run, reading = runs[0], cells.sheet.reading
     times, kind = read_times(
@@ -61,15 +74,19 @@ def _parts(label: str) -> tuple[float, TimeUnit] | None:
     return None
 
 
-def _mixed(cells: Cells, labels: list[str], wanted: TimeUnit | None) -> tuple[Floats, TimeKind, TimeUnit | None]:
+def _mixed(
+    cells: Cells, labels: list[str], wanted: TimeUnit | None, measured: Bools | None
+) -> tuple[Floats, TimeKind, TimeUnit | None]:
     """Labels of several forms, each of which is the baseline or a number with its unit."""
     timed = {label: parts for label in labels if (parts := _parts(label))}
     known = dict.fromkeys(filter(is_baseline, labels), 0.0)
-    if (unknown := ~cells.text.is_in([*timed, *known])).any():
+    unknown = (~cells.text.is_in([*timed, *known])).fill_null(False).to_numpy()
+    unknown = unknown if measured is None else unknown & measured
+    if unknown.any():
         cells.refuse(
             unknown,
             "does not say when the visit was. Write each visit with a unit, like 'Day -14' or 'Month 3', "
-            "or write all as numbers, or remove the row.",
+            f"or write all as numbers, or leave such rows out with {flag('where', 'COLUMN!=LABEL')}.",
         )
     if timed and all(re.search("[A-Za-z]-[0-9]", label) for label in timed):
         cells.refuse(

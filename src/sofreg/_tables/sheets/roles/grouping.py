@@ -1,7 +1,6 @@
 """Rows that belong together: those of one id in a wide file, and those with one label in a column of groups."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._tables.names import is_index
 from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
-from sofreg._tables.sheets.roles import Roles
+from sofreg._tables.sheets.roles.finding import Roles
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.subject_rows import SubjectRows, per_subject
 
@@ -25,7 +24,7 @@ def split_repeats(parts: list[SubjectRows], roles: Sequence[Roles]) -> list[Subj
     A file that lists the same ids in the same order is paired row by row. What any other file holds for an id
     goes to all of its rows.
     """
-    repeating = [part for part, role in zip(parts, roles, strict=False) if not role.long and _repeats(part).any()]
+    repeating = [part for part, role in zip(parts, roles, strict=False) if role.row_is_subject and _repeats(part).any()]
     if not repeating:
         return parts
     lead = repeating[0]
@@ -109,5 +108,4 @@ def _shared(sheet: Sheet, of_rows: pl.Series, of_subjects: pl.Series, ids: NDArr
     limits.enforce(int(copies) * len(sheet.names), limits.CELLS, "cells once joined", sheet.source, remedy)
     pairs = left.join(right, on="key").sort("row", "subject")
     rows: Ints = pairs["row"].to_numpy().astype(np.int64)
-    copied = replace(sheet, columns=[column.gather(rows) for column in sheet.columns], rows=sheet.rows[rows])
-    return SubjectRows(copied, pairs["subject"].to_numpy().astype(np.int64), ids)
+    return SubjectRows(sheet.at(rows), pairs["subject"].to_numpy().astype(np.int64), ids)

@@ -1,0 +1,1 @@
+"""Tables that stack several tests, units or endpoints in one column."""
