@@ -1,8 +1,9 @@
 """The figures on cohorts in docs/cohorts.md and docs/accuracy.md.
 
-python benchmarks/cohorts.py {boosting,measured,missing,wild} [--data FOLDER]
+python benchmarks/cohorts.py {boosting,limits,measured,missing,wild} [--data FOLDER]
 """
 
+import time
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -196,5 +197,34 @@ def wild(options):
         print(f"{name:16} {ratio:.2f} +- {error:.2f}")
 
 
+def limits_run(points, on_grid, seed):
+    """The total effect and whether its interval holds 1, with the limit as a value and as a limit; then the cost."""
+    rng = np.random.default_rng([points, seed])
+    paths = rng.normal(size=(400, 1)) + rng.normal(size=(400, len(GRID))).cumsum(axis=1) / np.sqrt(len(GRID))
+    seen = rng.integers(len(GRID), size=(400, points))
+    seen = np.tile(np.linspace(0, len(GRID) - 1, points).astype(int), (400, 1)) if on_grid else seen
+    values = np.take_along_axis(paths, seen, axis=1) + 0.3 * rng.normal(size=seen.shape)
+    y, limit, found, seconds = paths.mean(axis=1) + 0.6 * rng.normal(size=400), np.quantile(values, 1 / 3), [], []
+    for floor, given in ((-np.inf, None), (limit, None), (limit, (limit, None))):
+        X, start = Curves.from_lists(GRID[seen], np.maximum(values, floor)), time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            model = FunctionalRegressor(domain=(0, 1), limits=given, n_jobs=1).fit(X, y)
+        seconds.append(time.process_time() - start)
+        effect = model.effect(0, 1)
+        found += [effect.estimate, effect.lower <= 1 <= effect.upper]
+    return [*found[2:], seconds[2] / seconds[0]]
+
+
+def limits(options):
+    for points, on_grid, runs in ((6, False, 100), (25, True, 20), (100, True, 10)):
+        jobs = (delayed(limits_run)(points, on_grid, seed) for seed in range(options.runs or runs))
+        found = np.array(Parallel(-1)(jobs))
+        print(
+            "{} points: as values {:.2f} ({:.0%} covered), as limits {:.2f} ({:.0%}); {:.1f} times the time".format(
+                points, *found[:, :4].mean(axis=0), np.median(found[:, 4])
+            )
+        )
+
+
 if __name__ == "__main__":
-    run_part(__doc__, [boosting, measured, missing, wild], need_data=[boosting, measured])
+    run_part(__doc__, [boosting, limits, measured, missing, wild], need_data=[boosting, measured])

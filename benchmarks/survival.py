@@ -1,7 +1,7 @@
 """Does the functional Cox model agree with R's, keep its promises, and save time beside a joint model?
 
 python benchmarks/survival.py PART [--runs N] [--data FOLDER] [--joint-python PYTHON]
-The parts are coxph (needs Rscript with survival), calibration, size and pbc. For pbc, PYTHON must have jmstate.
+The parts are coxph and entry (both need Rscript with survival), calibration, size and pbc. For pbc, PYTHON must have jmstate.
 """
 
 import argparse
@@ -68,6 +68,30 @@ def coxph(options):
             f"({coefficients.max():.2f}; {np.sum(coefficients > 2)} of {coefficients.size} over 2; "
             f"at most {shifts.max():.0f}% of a standard error), errors {np.median(errors):.2f} ({errors.max():.2f})"
         )
+
+
+def entry(options):
+    """Half of the subjects enter late, and are seen only if they live that long. The marker is all but exact."""
+    script = COXPH.replace("Surv(time, event) ~", "Surv(entry, time, event) ~ marker +")
+    differences = []
+    for seed in range(options.runs or 20):
+        rng, n = np.random.default_rng([4, seed]), 1000
+        columns = {"marker": rng.normal(size=n), "age": rng.normal(size=n), "treated": rng.integers(2, size=n)}
+        eta = 0.8 * columns["marker"] + 0.5 * columns["age"] - 0.7 * columns["treated"]
+        lives, entries = 5 * (rng.exponential(size=n) / np.exp(eta)) ** (1 / 1.5), rng.uniform(-5, 5, n).clip(0)
+        stays = entries + rng.uniform(0, 12, n)
+        table = pl.DataFrame({"entry": entries, "time": np.minimum(lives, stays), "event": 1 * (lives <= stays)})
+        table = table.with_columns(**columns).filter(lives > entries)
+        run = subprocess.run(
+            ["Rscript", "-e", script], input=table.write_csv(), capture_output=True, text=True, check=True
+        )
+        values = table["marker"].to_numpy()[:, None] + 0.01 * rng.normal(size=(len(table), POINTS))
+        X = Predictors(Curves.from_lists(rng.random(values.shape), values), table.select("age", "treated"))
+        model = FunctionalSurvival(domain=(0, 1)).fit(X, outcome(table["event"], table["time"]), entry=table["entry"])
+        ours = [model.effect(0, 1).estimate, *(effect.estimate for effect in model.covariate_effects().values())]
+        differences.append(100 * np.abs(ours / np.array(run.stdout.split()[:3], float) - 1))
+    for name, own in zip(columns, np.transpose(differences), strict=True):
+        print(f"{name}: differs from coxph by {np.median(own):.1f}% (median), at most {own.max():.1f}%")
 
 
 def calibration(options):
@@ -148,7 +172,7 @@ def pbc(options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coxph, calibration, size, pbc)}
+    parts = {part.__name__: part for part in (coxph, entry, calibration, size, pbc)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--runs", type=int, help="data sets for each case; for pbc, folds")
