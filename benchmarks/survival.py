@@ -1,7 +1,8 @@
 """Does the functional Cox model agree with R's, keep its promises, and save time beside a joint model?
 
 python benchmarks/survival.py PART [--runs N] [--data FOLDER] [--joint-python PYTHON]
-The parts are coxph and entry (both need Rscript with survival), calibration, size and pbc. For pbc, PYTHON must have jmstate.
+The parts are coxph and entry (both need Rscript with survival), calibration, size and pbc.
+For pbc, PYTHON must have jmstate.
 """
 
 import argparse
