@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 
 from sofreg import InputError, SofregWarning, read_table
-from sofreg._tables.formats import delimited
+from sofreg._tables.formats import row_widths
 from sofreg._tables.formats.native import quiet_on_failure
 
 pytestmark = pytest.mark.filterwarnings("error::sofreg.SofregWarning")
@@ -139,7 +139,7 @@ def test_every_form_gives_the_same_subjects(read, points, form, rows):
 
 @pytest.mark.parametrize("form", ["clean", "quoted", "spaces", "spaces around quotes"])
 def test_where_the_chunks_end_does_not_matter(read, points, form, monkeypatch):
-    monkeypatch.setattr(delimited, "_CHUNK", 3)
+    monkeypatch.setattr(row_widths, "_CHUNK", 3)
     assert points(read(FORMS[form](LONG), response="y")) == POINTS
 
 

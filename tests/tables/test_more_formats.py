@@ -90,7 +90,7 @@ def test_parquet_offsets_keep_their_instants(read, points, tmp_path):
     pq.write_table(pa.table({"id": ["a", "a"], "time": times, "value": [1, 2]}), tmp_path / "part")
     assert points(read((tmp_path / "part").read_bytes())) == {"a": [(0, 1), (0.5, 2)]}
     piece = _Piece(next(Files(tmp_path)._pieces(10)))
-    rows = _read_piece(piece, ["time"], {}, lambda frame, *_: frame.to_pandas())
+    rows = _read_piece(piece, ["time"], {}, lambda frame, *_: frame.to_pandas(), wall_clock=False)
     assert rows["time"][1] == pd.Timestamp("1970-01-01 12:00Z")
     assert is_partitioned([os.fspath(tmp_path)], None)
 

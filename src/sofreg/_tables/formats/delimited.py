@@ -5,20 +5,16 @@ import io
 import re
 from itertools import islice
 
-import numpy as np
 import polars as pl
 
-from sofreg._data import limits
-from sofreg._data.arrays import Ints
 from sofreg._data.errors import InputError
 from sofreg._tables.formats.counting import enforce_cells, enforce_words
 from sofreg._tables.formats.grid import Grid
+from sofreg._tables.formats.row_widths import row_widths
 
 _SPACED_CELL = r'"(?:[^"]|"")*"|[^ \t\n]+'
 _LINE = re.compile(rb"\s*([^\n]{0,500})[^\n]*")
 _NUMERIC = re.compile(r"[+\-\u2212]?\.?\d[\d.:/+\-eETZ'\u00a0\u202f]*(,\d[\d.eE+\-]*|(,\d{2,3})+(\.\d*)?)?")
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
-_CHUNK = 1 << 21
 
 
 def read_delimited(data: bytes, where: str, delimiter: str | None) -> Grid:
@@ -31,10 +27,10 @@ def read_delimited(data: bytes, where: str, delimiter: str | None) -> Grid:
         enforce_words(data, where)
         data, mark = _tabbed(data), "\t"
     enforce_cells(data, mark, where)
-    widths = _row_widths(data, mark, where)
+    widths = row_widths(data, mark, where)
     if widths is None:
         data = _requoted(data, mark, where)
-        widths = _row_widths(data, mark, where)
+        widths = row_widths(data, mark, where)
     assert widths is not None
     # A header of our own makes room for the widest row; the file's header is found later.
     header = mark.join(f"c{i}" for i in range(widths.max())).encode() + b"\n"
@@ -49,16 +45,11 @@ def split_line(line: str, mark: str) -> list[str]:
     return next(csv.reader([line], delimiter=mark, skipinitialspace=True))
 
 
-def _enforce(rows: int, columns: int, where: str) -> None:
-    limits.enforce(columns, limits.COLUMNS, "columns", where, limits.TOO_WIDE)
-    limits.enforce(rows * columns, limits.CELLS, "cells", where, limits.TOO_LARGE)
-
-
 def _find_delimiter(data: bytes) -> str:
     """The delimiter that leaves the most text in cells that look like numbers or times."""
     lines = [found[1].decode(errors="ignore") for found in islice(_LINE.finditer(data), 200) if found[1]]
     scores, splits_most = {}, set()
-    for mark in "\t;|, ":
+    for mark in (mark for mark in "\t;|, " if any(mark in line for line in lines)):
         rows = [re.findall(_SPACED_CELL, t) if mark == " " else next(csv.reader([t], delimiter=mark)) for t in lines]
         split = sum(len(row) > 1 for row in rows)
         if split >= min(2, len(rows)) > 0:
@@ -78,29 +69,6 @@ def _tabbed(data: bytes) -> bytes:
     """Replace each run of spaces between cells by one tab."""
     lines = pl.Series([data.decode()[:-1]]).str.split("\n").explode()
     return lines.str.extract_all(_SPACED_CELL).list.join("\t").str.join("\n").item().encode() + b"\n"
-
-
-def _row_widths(data: bytes, mark: str, where: str) -> Ints | None:
-    """The number of cells in each row, which Polars does not tell; None if some quote is out of place."""
-    text, quoted = np.frombuffer(data, np.uint8), b'"' in data
-    borders = np.isin(np.arange(256), [ord(mark), _NEWLINE, _QUOTE])
-    widths, rows, widest, carried, inside = [], 0, 1, 0, 0
-    for start in range(0, len(text), _CHUNK):
-        chunk = text[start : start + _CHUNK]
-        ends = np.flatnonzero((chunk == ord(mark)) | (chunk == _NEWLINE))
-        if quoted:
-            quotes = np.flatnonzero(chunk == _QUOTE)
-            before_opening, after_closing = quotes[inside::2] + start - 1, quotes[1 - inside :: 2] + start + 1
-            if not (borders[text[before_opening]].all() and borders[text[after_closing]].all()):
-                return None
-            ends = ends[np.searchsorted(quotes, ends) % 2 == inside]
-            inside = (inside + len(quotes)) % 2
-        last = np.flatnonzero(chunk[ends] == _NEWLINE)
-        widths.append(np.diff(last, prepend=-1 - carried))
-        carried = len(ends) - 1 - last[-1] if len(last) else carried + len(ends)
-        rows, widest = rows + len(last), max(widest, int(widths[-1].max(initial=0)), int(carried))
-        _enforce(rows, widest, where)
-    return None if inside else np.concatenate(widths)
 
 
 def _requoted(data: bytes, mark: str, where: str) -> bytes:

@@ -110,8 +110,11 @@ def _filled(column: pl.Series) -> Bools:
 def _without(columns: list[pl.Series], rows: Ints, texts: list[str]) -> Ints:
     """`rows` less those that read `texts`. Few survive a rough test of one column, which is most of the cost."""
     first, start = columns[0], texts[0]
-    rough = first.str.contains(start, literal=True) if start else (first < "!") | (first >= "\x7f")
-    same = rows[rough.fill_null(not start).to_numpy()[rows]]
+    rough = (first < "!") | (first >= "\x7f")  # it may start with a blank
+    if start:  # comparing is several times faster than searching
+        rough |= (first >= start) & (first < start + "\U0010ffff")
+    suspects = rough.fill_null(not start).arg_true().to_numpy().astype(np.int64)
+    same = suspects[np.searchsorted(rows, suspects, side="right") > np.searchsorted(rows, suspects)]
     done = 0
     while len(same) and done < len(columns):
         block = slice(done, done + 1 + 100_000 // len(same))

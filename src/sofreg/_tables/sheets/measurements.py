@@ -91,8 +91,9 @@ def _chosen_rows(part: SubjectRows, tests: Tests | None) -> tuple[SubjectRows, d
     codes = tests.of_rows
     if (codes < 0).any():
         part, codes = part.at(np.flatnonzero(codes >= 0)), codes[codes >= 0]
-    ends = np.cumsum(np.bincount(codes, minlength=len(tests.names)))
-    return part, dict(zip(tests.names, np.split(np.argsort(codes, kind="stable"), ends[:-1]), strict=True))
+    order = np.argsort(codes, kind="stable")
+    starts = np.searchsorted(codes, np.arange(1, len(tests.names), dtype=codes.dtype), sorter=order)
+    return part, dict(zip(tests.names, np.split(order, starts), strict=True))
 
 
 def _check_one_row_each(part: SubjectRows, rows_of: dict[str | None, Ints]) -> None:
@@ -208,8 +209,8 @@ def _first_visits(part: SubjectRows, quantity: _Quantity, shared: bool) -> Float
 
 def _gathered(part: SubjectRows, quantity: _Quantity, rows: Ints) -> Curves:
     """The points in `rows`, each at the place of its subject. The other subjects are left without points."""
-    subjects, width = part.subjects[rows], quantity.values.shape[1]
-    if (np.diff(subjects) < 0).any():
+    subjects, width = part.subjects.take(rows), quantity.values.shape[1]
+    if (subjects[1:] < subjects[:-1]).any():
         rows = rows[np.argsort(subjects, kind="stable")]
     counts = width * np.bincount(subjects, minlength=len(part.ids))
     times = np.broadcast_to(quantity.times, quantity.values.shape)[rows].ravel()

@@ -16,6 +16,7 @@ from sofreg._tables.names import find_name
 from sofreg._tables.reading import MISSING, Reading
 
 BLANKS = " \t\n\r\x0b\x0c\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_SAMPLE = 20_000  # cells
 
 # The years 1 to 9999 and the hours of a day, in the units in which Polars counts them.
 _DAYS, _MICROSECONDS = (-719_162, 2_932_896), 86_400 * 10**6
@@ -160,12 +161,16 @@ class Cells:
     def levels(self) -> tuple[Ints, list[str]]:
         """Each cell's position among the different texts, and those texts. An empty cell has the text ""."""
         raw = (self.raw if self.raw.dtype == pl.String else self.trimmed).fill_null("")
-        distinct = raw.unique(maintain_order=True)
+        distinct = raw.head(_SAMPLE).unique(maintain_order=True)  # nearly always all, which saves a pass
+        codes = raw.cast(pl.Enum(distinct), strict=False)
+        if codes.has_nulls():
+            distinct = raw.unique(maintain_order=True)
+            codes = raw.cast(pl.Enum(distinct))
         # Only the few different cells are tidied, after which some of them may be the same.
         texts = [normalize("NFC", text) for text in replace(self, raw=distinct).trimmed]
         positions = {text: at for at, text in enumerate(dict.fromkeys(texts))}
-        codes = raw.cast(pl.Enum(distinct)).to_physical().to_numpy()
-        return np.array([positions[text] for text in texts], dtype=np.int64)[codes], list(positions)
+        merged = np.array([positions[text] for text in texts], dtype=np.int64)
+        return merged.take(codes.to_physical().to_numpy()), list(positions)
 
     def without_codes(self, numbers: pl.Series) -> pl.Series:
         """`numbers` as floats, with null for the codes of missing values, as the column's type would round them."""

@@ -58,7 +58,8 @@ def join_by_id(sheets: Sequence[Sheet], id_columns: Sequence[int | None]) -> lis
         warn(f"The ids {some(placeholders)} look like missing values. Each was read as the name of one subject.")
     parts = []
     for sheet, (labels, lengths) in zip(sheets, runs, strict=True):
-        subjects = numbers if labels.equals(distinct) else labels.replace_strict(distinct, numbers)
+        in_order = labels.equals(distinct.head(len(labels)))
+        subjects = numbers.head(len(labels)) if in_order else labels.replace_strict(distinct, numbers)
         parts.append(SubjectRows(sheet, np.repeat(subjects.to_numpy(), lengths), ids))
     return parts
 
@@ -107,7 +108,8 @@ def _id_runs(sheet: Sheet, column: int | None, joined: bool) -> tuple[pl.Series,
     if (empty := (labels == "").fill_null(True).to_numpy()).any():
         cells.refuse(np.repeat(empty, lengths), "is no id. Give each row its subject's id, or remove the row.")
     _enforce_length(labels, sheet)
-    return labels.str.normalize("NFC"), lengths
+    is_ascii = labels.str.len_bytes().sum() == labels.str.len_chars().sum()
+    return labels if is_ascii else labels.str.normalize("NFC"), lengths
 
 
 def _enforce_length(labels: pl.Series, sheet: Sheet) -> None:
@@ -147,7 +149,7 @@ def per_subject(
         _check_spelling(name, merged["entry"].unique(maintain_order=True))
     rows = np.full(len(ids), merged.height)
     rows[merged["subject"].to_numpy()] = np.arange(merged.height)
-    return merged["entry"].extend_constant(None, 1).gather(rows)
+    return merged["entry"].extend_constant(None, 1).rechunk().gather(rows)
 
 
 def per_subject_moments(name: str, parts: Sequence[SubjectRows]) -> Moments:
@@ -204,12 +206,12 @@ def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infin
             cells.refuse(infinite, f"is infinite, for {part.named(infinite)}. {if_infinite}")
         column = pl.Series(numbers, nan_to_null=True)
     frame = pl.DataFrame({"subject": part.subjects, "entry": column}).drop_nulls()
-    changes = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))  # cheaper than hashing every row
-    frame = frame.filter(changes)
+    if not _each_once(frame):
+        frame = frame.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))  # cheaper than hashing every row
     if as_text:
         _enforce_length(frame["entry"], part.sheet)
         frame = frame.with_columns(pl.col("entry").str.normalize("NFC"))
-    if (np.diff(frame["subject"].to_numpy()) > 0).all():
+    if _each_once(frame):
         return frame
     frame = frame.unique(maintain_order=True)
     if (varying := frame.filter(pl.col("subject").is_duplicated())).height:
@@ -223,6 +225,10 @@ def _entries(name: str, part: SubjectRows, cells: Cells, as_text: bool, if_infin
             + _on_endpoints(part.sheet)
         )
     return frame
+
+
+def _each_once(entries: pl.DataFrame) -> bool:
+    return bool(np.bincount(entries["subject"].to_numpy()).max(initial=0) <= 1)
 
 
 def _on_endpoints(sheet: Sheet) -> str:
