@@ -16,8 +16,8 @@ DataFiles = Annotated[
     list[str],
     Argument(
         metavar="DATA...",
-        help="CSV, TSV, Excel, Parquet, SAS, Stata or SPSS; a folder with a two-column text file for each sample; "
-        "or - for standard input. Each adds its curves.",
+        help="CSV, TSV, Excel, Parquet, SAS, Stata or SPSS; a folder with a file for each subject, of two columns or "
+        "a device's export with --time and --value; or - for standard input. Each adds its curves.",
     ),
 ]
 

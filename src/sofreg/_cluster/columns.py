@@ -65,6 +65,8 @@ class Columns:
     entry: Column | None = None  # which may be that of the times, for each subject's first visit
     telling: tuple[Column, ...] = ()  # those that may name the quantity or the unit of a value
     decimal: str = "."  # of values that are stored as text
+    written: str | None = None  # a column that repeats the values as text, and may alone have those like "<3.5"
+    unnamed: tuple[Column, ...] = field(default=(), compare=False)  # labels whose names say nothing, and are not read
 
     @property
     def time_kind(self) -> TimeKind:

@@ -54,6 +54,8 @@ class Findings:
     censored: tuple[int, int] = (0, 0)  # points below a limit and above one
     labels: frozenset[tuple[int, str, str]] = frozenset()  # a curve, a column that may name it, and an entry there
     mixtures: tuple[tuple[int, Mixture], ...] = ()  # each with its curve
+    lost: int = 0  # values past a limit that only a column of text has
+    crowded: int = 0  # points at the time of the one before
     # Doubts about the clock of follow-up. Each shard is a random sample, so the largest speaks for all.
     other_units: str | None = None
     unshifted: bool = False
@@ -74,4 +76,6 @@ class Findings:
             (self.censored[0] + other.censored[0], self.censored[1] + other.censored[1]),
             self.labels | other.labels,
             self.mixtures + other.mixtures,
+            self.lost + other.lost,
+            self.crowded + other.crowded,
         )

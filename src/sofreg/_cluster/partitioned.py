@@ -160,7 +160,7 @@ class Partitioned(Distributed):
         from sklearn.base import is_classifier
 
         from sofreg._cluster.events import check_events
-        from sofreg._cluster.labels import check_labels
+        from sofreg._cluster.labels import check_labels, check_unnamed
         from sofreg._cluster.shuffle import check_for_fit
         from sofreg._cluster.subjects import OnCluster, View
         from sofreg._data.threads import working_threads
@@ -198,6 +198,7 @@ class Partitioned(Distributed):
             )
         shuffled = self._shuffled(columns)
         layout = check_labels(shuffled, columns, None)
+        check_unnamed(shuffled, self._sources, columns)
         cause = None if columns.event is None else check_events(shuffled, columns)
         check_for_fit(shuffled, columns)
         lengths, with_several, _, _ = shuffled.total.spans

@@ -13,7 +13,7 @@ from sofreg._cluster.survey import surveyed
 from sofreg._cluster.visits import Visits, find_visits
 from sofreg._data.errors import InputError, some
 from sofreg._data.layout import CurveLayout, Layout, TimeKind, TimeUnit
-from sofreg._tables.names import best_called, is_index, key
+from sofreg._tables.names import best_called, is_called, is_index, key
 from sofreg._tables.options import ReadOptions, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.curve_names import Source, name_curves
@@ -25,8 +25,8 @@ from sofreg._tables.sheets.roles import named
 from sofreg._tables.sheets.roles.ids import find_id
 from sofreg._tables.sheets.sheet import Sheet, no_such_column
 from sofreg._tables.sheets.stacked.conditions import Condition, assign_conditions, kept_rows, remembered
-from sofreg._tables.sheets.stacked.mixtures import telling_columns
-from sofreg._tables.sheets.stacked.splitting import find_tests
+from sofreg._tables.sheets.stacked.mixtures import is_telling, telling_columns
+from sofreg._tables.sheets.stacked.splitting import find_tests, warn_of_unlabelled
 
 _MOMENTS = (*NUMBERS, "dates")
 
@@ -64,7 +64,8 @@ class _Tables:
         options = self.reading.options
         unnamed = [role for role, given in (("time", options.time), ("value", options.value)) if not given]
         own = [best_called(role, dict(enumerate(self.main.names))) for role in unnamed]
-        return self.main.find(name) in named.curve_columns(self.main) or [self.main.find(name)] in own
+        at = self.main.find(name)
+        return at in named.curve_columns(self.main) or [at] in own or is_called("value", name)
 
 
 def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout | None) -> Columns:
@@ -102,7 +103,6 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
     by = [tables.of_rows(name, LABELS, as_text=True) for name in options.by]
     _check_distinct([ids, time, *values, *by, response, codes, weights, offset, *covariates])
     spare = [name for name in free.values() if all(name != value.places[0] for value in values)]
-    telling = _telling(tables, spare, values)
 
     kind = TIMES.get(time.kind, "number")
     origin = _origin_to_remember(options.origin, kind, zero, [response, entry] if event else [])
@@ -147,14 +147,17 @@ def resolve(sources: Sequence[Files | Frame], options: ReadOptions, like: Layout
         offset=offset,
         zero=zero,
         entry=entry,
-        telling=telling,
+        telling=_labels(tables, [name for value in values for name in telling_columns(spare, value.name)], LABELS),
+        unnamed=_labels(tables, [name for name in spare if not is_telling(name)], ("integers", "nothing", *TEXT)),
+        written=next((c.name for c in _labels(tables, [n for n in spare if is_called("value", n)], TEXT)), None),
         decimal=decimal or ".",
     )
 
 
 def _complete(options: ReadOptions, like: Layout | None, sheets: list[Sheet]) -> ReadOptions:
     """With what the model remembers, and with lists such as age,sex split."""
-    return named.with_lists_split(options if like is None else options.inheriting(like), sheets)
+    options = named.with_lists_split(options if like is None else options.inheriting(like), sheets)
+    return named.unstacked(options, sheets[:1])
 
 
 def _taken(tables: _Tables, columns: list[Column | None]) -> set[int]:
@@ -205,12 +208,12 @@ def _values(
     return tuple(map(column, names))
 
 
-def _telling(tables: _Tables, spare: list[str], values: Sequence[Column]) -> tuple[Column, ...]:
-    """Only the columns whose names say that they tell quantities or units apart are worth reading for that."""
+def _labels(tables: _Tables, names: list[str], allowed: Sequence[str]) -> tuple[Column, ...]:
+    """Those of `names` that all files have, with entries of an allowed kind."""
     columns = []
-    for name in dict.fromkeys(name for value in values for name in telling_columns(spare, value.name)):
-        with suppress(InputError):  # some files lack it, or it holds no labels
-            columns.append(tables.of_rows(name, LABELS, as_text=True))
+    for name in dict.fromkeys(names):
+        with suppress(InputError):
+            columns.append(tables.of_rows(name, allowed, as_text=True))
     return tuple(columns)
 
 
@@ -238,6 +241,8 @@ def _select(tables: _Tables, time: Column, trained: Sequence[CurveLayout]) -> tu
     (tests,) = find_tests([survey], [by], [trained])
     if tests is None:
         return selection, survey
+    if len(tests.unlabelled):
+        warn_of_unlabelled(survey, "any values in some rows")
     of_labels = tuple(sorted(tests.of_labels.items()))
     selection = replace(
         selection, by=tuple(survey.names[at] for at in by), tests=tuple(tests.names), of_labels=of_labels

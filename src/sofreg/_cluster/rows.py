@@ -17,6 +17,7 @@ from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.numbers import read_measurements, read_numbers
 from sofreg._tables.sheets.sheet import Cells, Sheet
 from sofreg._tables.sheets.stacked.conditions import meets
+from sofreg._tables.sheets.stacked.review import lost_limits
 from sofreg._tables.sheets.stacked.splitting import row_labels
 from sofreg._tables.sheets.times import read_times
 
@@ -40,6 +41,7 @@ def empty_rows(columns: Columns) -> pd.DataFrame:
     for column in columns.every[1:]:
         types[label(columns, column)] = _TEXT if column.is_text else float
         types |= {side_label(columns, column): np.int8} if column.kind == WRITTEN else {}
+    types |= {} if columns.written is None else {"lost": bool}
     return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in types.items()})
 
 
@@ -95,7 +97,15 @@ def tidy(columns: Columns, table: int, frame: pl.DataFrame, where: str, row: int
     for column in columns.values:
         if (bad := untimed & ~np.isnan(out[label(columns, column)])).any():
             cells(columns.time).refuse(bad, f"gives no time to a value of {named(bad)}. Add it or remove the row.")
+    if columns.written is not None:
+        out["lost"] = np.zeros(count, dtype=bool) if table else _lost(sheet, columns, out)
     return pd.DataFrame(out, copy=False)
+
+
+def _lost(sheet: Sheet, columns: Columns, out: dict[str, Any]) -> Bools:
+    """The rows of wanted tests whose value past a limit is only in the column of text."""
+    lost = lost_limits(sheet.cells(sheet.names.index(str(columns.written))), out[label(columns, columns.values[0])])
+    return np.asarray(lost & (out.get("test", 0) >= 0))
 
 
 def _with_tests(sheet: Sheet, columns: Columns) -> tuple[Sheet, NDArray[np.int16]]:

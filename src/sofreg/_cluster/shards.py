@@ -19,7 +19,8 @@ from sofreg._tables.sheets import follow_up
 from sofreg._tables.sheets.description import count_censored
 from sofreg._tables.sheets.events import clocks
 from sofreg._tables.sheets.origins import Measured, Zeros, shift_times, time_zeros
-from sofreg._tables.sheets.stacked.mixtures import Labelling, Points, find_mixture, telling_columns
+from sofreg._tables.sheets.stacked.mixtures import Labelling, Points, find_mixture, is_telling, telling_columns
+from sofreg._tables.sheets.stacked.review import may_label
 from sofreg._tables.sheets.subject_rows import Moments
 
 _LABELS = 20  # of one column for one curve, which is more than a message shows
@@ -64,6 +65,7 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
             usable &= ~lacking
 
     measured = _measured(rows, columns, order, owners, n)
+    crowded = sum(_crowded(one.curves) for one in measured)
     zero = None if columns.zero is None else _moments(columns.zero, entries)
     zeros = time_zeros(measured, columns.origin, zero)
     measured = shift_times(measured, columns.origin, zeros)
@@ -72,6 +74,8 @@ def build(rows: pd.DataFrame, columns: Columns) -> Shard:
     late = sum(len(one.curves.times) for one in measured) - int(points.sum())
     below, above = np.sum([count_censored(one) for one in curves], axis=0).tolist()
     findings = Findings(kept, 0, points, frozenset(), False, _spans(curves[0]), groups, late, censored=(below, above))
+    lost = 0 if columns.written is None else int(rows["lost"].sum())
+    findings = replace(findings, lost=lost, crowded=crowded)
     shard = Shard(ids, ranks, curves, {column.name: own for column, own in entries.items()}, usable, findings)
     if columns.event is not None:
         shard = _with_follow_up(shard, columns, entries, measured, zeros)
@@ -150,14 +154,16 @@ def _reviewed(findings: Findings, rows: pd.DataFrame, columns: Columns, owners: 
     reading, labellings = Reading(ReadOptions(missing=columns.missing)), {}
     for column in columns.telling:
         codes, texts = pd.factorize(rows[label(columns, column)].fillna(""))
-        labellings[column.name] = Labelling.of(column.name, codes, list(texts), reading)
+        if is_telling(column.name) or may_label(len(texts), len(rows)):
+            labellings[column.name] = Labelling.of(column.name, codes, list(texts), reading)
+    unnamed = [name for name in labellings if not is_telling(name)]
     labels, mixtures = set(), []
     times = rows[label(columns, columns.time)].to_numpy()
     for curve, (value, test) in enumerate(columns.curves if labellings else []):
         values = rows[label(columns, value)].to_numpy()
         own = np.flatnonzero(~np.isnan(values) & (test is None or rows["test"].to_numpy() == test))
         points = Points(owners[own], times[own], values[own])
-        for name in telling_columns(list(labellings), value.name):
+        for name in [*telling_columns(list(labellings), value.name), *unnamed]:
             labelling = labellings[name].at(own)
             labels |= {(curve, name, text) for text in labelling.texts[:_LABELS]}
             if mixture := find_mixture(labelling, points, test is not None):
@@ -185,6 +191,11 @@ def _per_subject(column: pd.Series, owners: Ints, n: int, is_text: bool) -> tupl
             varying,
         )
     return entries, lacking, varying
+
+
+def _crowded(curves: Curves) -> int:
+    repeats = np.flatnonzero(curves.times[1:] == curves.times[:-1]) + 1
+    return int(np.count_nonzero(~np.isin(repeats, curves.offsets)))
 
 
 def _spans(curves: Curves) -> tuple[float, int, float, float]:

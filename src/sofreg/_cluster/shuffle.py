@@ -38,6 +38,7 @@ def shuffle(client: Any, sources: Sequence[Files | Frame], columns: Columns) -> 
     topic, meta, tables = f"sofreg-{uuid4().hex}", empty_rows(columns), []
     for table, source in enumerate(sources):
         names = [name for column in columns.every if (name := column.places[table]) is not None]
+        names += [] if table or columns.written is None else [columns.written]
         names = list(dict.fromkeys([*names, *columns.selection.names[table]]))
         own = source.rows(names, partial(tidy, columns, table), meta, wall_clock=columns.origin == "midnight")
         tables.append(own.map_partitions(_announce, topic, meta=meta))
@@ -73,7 +74,7 @@ def _other_readings(column: Column, columns: Columns) -> str:
     if columns.event is not None and column in (columns.response, columns.codes, columns.entry):
         text += (
             " Rows from a start to a stop are read only in memory. For partitioned data, give each subject's last stop "
-            f"and code in a table for {flag('responses')}, and its first start for {flag('entry')}."
+            f"and code new names in a table for {flag('responses')}, and add its first start for {flag('entry')}."
         )
     return text
 

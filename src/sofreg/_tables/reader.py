@@ -19,7 +19,7 @@ from sofreg._tables.sheets.assembly import assemble
 from sofreg._tables.sheets.curve_names import Source
 from sofreg._tables.sheets.follow_up import check_roles
 from sofreg._tables.sheets.framing import frame_table, transpose
-from sofreg._tables.sheets.headless import check_header, check_width
+from sofreg._tables.sheets.headless import check_first_row, check_header, check_width
 from sofreg._tables.sheets.origins import origin_column
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.table import Table
@@ -69,7 +69,8 @@ def read_table(
     ----------
     source : path, open file or "-" (standard input); or a list of them, or a dict of curve name to one
         Each file adds its curves; they are joined by id. Files may be compressed with gzip.
-        A folder holds one text file of times and values for each subject, named by its id.
+        A folder holds one file for each subject, named by its id: two columns of times and values,
+        or a device's export whose columns `time` and `value` name.
     response, weights : str, optional
         Columns with one value per subject.
     id, time : str, optional
@@ -221,6 +222,8 @@ def _curve_sheet(grid: Grid, reading: Reading, expected: set[str]) -> Sheet:
     sheet = frame_table(grid, reading, expected, header_row)
     if sheet.headless:
         check_width(sheet)
+        if reading.options.header_row is None:
+            check_first_row(sheet)
     elif header_row is None and grid.names is None and not _is_transposed(sheet):
         check_header(sheet, expected)
     return sheet

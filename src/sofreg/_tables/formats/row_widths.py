@@ -69,7 +69,7 @@ def _touch_text(quotes: Bits, within: Bits, borders: Bits, size: int) -> bool:
 
 def _next(bits: Bits) -> Bits:
     """The bytes that follow the marked ones."""
-    moved = bits << 1
+    moved: Bits = bits << np.uint64(1)
     moved[1:] |= bits[:-1] >> 63
     return moved
 

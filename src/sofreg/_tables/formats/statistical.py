@@ -16,7 +16,7 @@ from sofreg._tables.formats.decoding import decode_cells
 from sofreg._tables.formats.grid import Grid
 from sofreg._tables.formats.isolation import isolated
 from sofreg._tables.formats.statistical_times import with_times
-from sofreg._tables.names import key
+from sofreg._tables.names import is_called, key
 from sofreg._tables.options import flag
 from sofreg._tables.reading import Reading
 
@@ -149,7 +149,10 @@ def _with_hours(contents: _Contents, reading: Reading) -> list[pl.Series]:
     """Elapsed time is spelt as a clock for the curve's axis, but is a number of hours wherever a number is wanted."""
     options = reading.options
     measured = [curve.value for curve in reading.like.curves] if reading.like else []
-    numbers = _keys(options.response, options.weights, options.offset, *options.covariates, *options.value, *measured)
+    # An entry may name the column of times, which must stay a clock.
+    is_time = _keys(options.entry) == _keys(options.time) if options.time else is_called("time", options.entry or "")
+    numbers = _keys(options.response, None if is_time else options.entry, options.weights, options.offset)
+    numbers |= _keys(*options.covariates, *options.value, *measured)
     numbers -= _keys(*options.categorical)
     names = [name for name in contents.clocks if key(name) in numbers]
     if names:

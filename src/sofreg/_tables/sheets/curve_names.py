@@ -87,7 +87,7 @@ def _as_in_training(
             + f" If they are stacked in one column, name them with {flag('by')} and {flag('tests')}."
         )
     trained = list(like.curves)
-    by_value = {key(curve.value or curve.name): curve for curve in trained}
+    by_value = {key(curve.name if curve.test else curve.value or curve.name): curve for curve in trained}
     if any(curve.test is not None for curve in found):
         trained = _by_test(found, trained)
     elif sorted(by_value) == sorted(key(curve.value or "") for curve in found):
@@ -110,6 +110,8 @@ def _as_in_training(
                 f"The model was fitted on {old.value!r}, but {where} has {new.value!r} instead. "
                 f"If they are the same thing, add {flag('value', new.value)}."
             )
+        if new.test is not None and new.test.casefold() != (old.test or old.name).casefold():
+            reading.note(f"{new.test!r} stands for the model's {old.name!r}")
         if new.time and old.time and key(new.time) != key(old.time) and reading.options.time is None:
             warn(f"The model's times were in {old.time!r}, and those of {where} are in {new.time!r}. Check the unit.")
     return [replace(new, name=old.name) for new, old in zip(found, trained, strict=True)]

@@ -1,5 +1,7 @@
 """Files without a header, whose first row would pass for the times of a wide file."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -7,6 +9,7 @@ from sofreg._data.arrays import Floats
 from sofreg._data.errors import InputError, some, warn
 from sofreg._tables.names import is_id, is_time, key
 from sofreg._tables.options import flag
+from sofreg._tables.sheets.numbers import looks_numeric
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.stems import find_runs
 
@@ -55,6 +58,18 @@ def check_width(sheet: Sheet) -> None:
         "header, so they go by position. Give the same columns, with NA for an unknown response; or if this file has a "
         f"header, add {flag('header_row', 1)}."
     )
+
+
+def check_first_row(sheet: Sheet) -> None:
+    """A file is taken to have no header because the training file had none. A word above numbers disproves that."""
+    for column in range(min(len(sheet.names), _SAMPLE)):
+        cells = sheet.cells(column)
+        numeric = looks_numeric(replace(cells, raw=cells.raw.head(_SAMPLE)).text.str.replace(r"^[<>]=? *", ""))
+        if numeric[0] is False and numeric[1:].count() and numeric[1:].all():
+            raise InputError(
+                f"{sheet.source} seems to have a header, with {cells.trimmed[0][:60]!r} above numbers, but the "
+                f"training file had none. Remove that row; if it holds a subject, add {flag('header_row', 0)}."
+            )
 
 
 def _looks_measured(sheet: Sheet, columns: list[int], numbers: Floats) -> bool:

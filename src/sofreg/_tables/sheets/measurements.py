@@ -12,6 +12,7 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout, TimeKind, TimeUnit
 from sofreg._tables.names import key
 from sofreg._tables.options import flag
+from sofreg._tables.reading import counted
 from sofreg._tables.sheets.curve_names import trained_twin
 from sofreg._tables.sheets.labels.units import convert, time_unit, trained_unit
 from sofreg._tables.sheets.labels.visits import read_visits
@@ -20,7 +21,7 @@ from sofreg._tables.sheets.origins import Measured
 from sofreg._tables.sheets.roles.finding import Roles
 from sofreg._tables.sheets.sheet import Sheet
 from sofreg._tables.sheets.stacked.review import Review
-from sofreg._tables.sheets.stacked.splitting import Tests
+from sofreg._tables.sheets.stacked.splitting import Tests, warn_of_unlabelled
 from sofreg._tables.sheets.stems import Run
 from sofreg._tables.sheets.subject_rows import SubjectRows
 from sofreg._tables.sheets.times import read_times
@@ -43,6 +44,8 @@ def read_curves(
     part: SubjectRows, roles: Roles, taken: set[int], tests: Tests | None, trained: Sequence[CurveLayout]
 ) -> list[Measured]:
     """The sheet's curves, each with a place for all subjects of all files, and in the unit of `trained`."""
+    if tests is not None and len(tests.unlabelled):
+        _check_unlabelled(part.sheet.at(tests.unlabelled), roles)
     part, rows_of = _chosen_rows(part, tests)
     sheet = part.sheet
     if roles.by and not roles.long:
@@ -94,6 +97,14 @@ def _chosen_rows(part: SubjectRows, tests: Tests | None) -> tuple[SubjectRows, d
     order = np.argsort(codes, kind="stable")
     starts = np.searchsorted(codes, np.arange(1, len(tests.names), dtype=codes.dtype), sorter=order)
     return part, dict(zip(tests.names, np.split(order, starts), strict=True))
+
+
+def _check_unlabelled(sheet: Sheet, roles: Roles) -> None:
+    """Rows of no test often hold only covariates, and then nothing is lost."""
+    filled = sheet.cells(*(column for value in roles.values for column in _columns(value))).text.is_not_null()
+    if (lost := filled.to_numpy().reshape(-1, len(sheet)).any(axis=0)).any():
+        first = sheet.row_name(sheet.rows[lost][0])
+        warn_of_unlabelled(sheet, f"the values in {counted(int(lost.sum()), 'row')} (first in {first})")
 
 
 def _check_one_row_each(part: SubjectRows, rows_of: dict[str | None, Ints]) -> None:

@@ -26,7 +26,8 @@ _SAMPLE = 2000
 _BELOW, _ABOVE = "<\u2264\u2a7d\uff1c", ">\u2265\u2a7e\uff1e"
 _LIMIT_SIGN = rf"^=?[{_BELOW}{_ABOVE}]=?\s*"
 _PAST_LIMIT = re.compile(
-    rf"{_LIMIT_SIGN}|\b([ab]lo?[qd]|[ab][qd]l|[lu]?lo[qd]|below|above|(less|greater) than|undetect|no[tn].?detect)",
+    rf"{_LIMIT_SIGN}|\b([ab]lo?[qd]|[ab][qd]l|[lu]?lo[qd]|below|above|(less|greater) than|undetect|no[tn].?detect)|"
+    r"^(lo|low|hi|high)$",  # as glucose meters write them
     re.IGNORECASE,
 )
 
@@ -43,7 +44,8 @@ def read_measurements(cells: Cells, remedy: str = "") -> tuple[Floats, Signs | N
     text = cells.text
     signed = text.str.contains(_LIMIT_SIGN).fill_null(False)
     bare = text.str.replace(_LIMIT_SIGN, "") if signed.any() else text
-    if bare.cast(pl.Float64, strict=False).null_count() > text.null_count():
+    plain = bare.cast(pl.Float64, strict=False)
+    if plain.null_count() > text.null_count() or (signed & plain.is_nan()).any():
         _check_measurements(cells, ~looks_numeric(bare), remedy)
     if not signed.any():
         return read_numbers(cells), None
@@ -62,8 +64,8 @@ def _check_measurements(cells: Cells, bad: pl.Series, remedy: str) -> None:
     if _PAST_LIMIT.search(cells.text.filter(bad)[0]):
         cells.refuse(
             bad,
-            "marks a value past a limit, but does not give the limit as a number. Write it like '<0.5' or '>90'. "
-            "Do not leave such values out, since that would bias the fit.",
+            "marks a value past a limit, but does not give the limit as a number. Write the limit after its sign, like "
+            "'<40' or '>400'. Do not leave such values out, since that would bias the fit.",
         )
     cells.refuse(
         bad,

@@ -105,13 +105,14 @@ class Sheet:
         return series
 
 
-def no_such_column(name: str, sheets: Sequence[Sheet], remedy: str = "Check its spelling.") -> NoReturn:
+def no_such_column(name: str, sheets: Sequence[Sheet], remedy: str = "") -> NoReturn:
     """Stop, showing the names there are."""
     names = list(dict.fromkeys(name for sheet in sheets for name in sheet.names if name))
     close = get_close_matches(name, names[:2000], n=1)
+    advice = f"{f'Did you mean {close[0]!r}?' if close else ''} {remedy}".strip() or "Check its spelling."
     raise InputError(
         f"There is no column {name!r} in {' or '.join(dict.fromkeys(sheet.source for sheet in sheets))}, whose columns "
-        f"are {some((name[:40] for name in names), 8)}. {f'Did you mean {close[0]!r}?' if close else remedy}"
+        f"are {some((name[:40] for name in names), 8)}. {advice}"
     )
 
 

@@ -6,7 +6,7 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout
 from sofreg._tables.names import is_index
 from sofreg._tables.options import flag
-from sofreg._tables.reading import Reading
+from sofreg._tables.reading import Reading, counted
 from sofreg._tables.sheets.follow_up import Event
 from sofreg._tables.sheets.roles.finding import Roles, find_roles
 from sofreg._tables.sheets.roles.grouping import join_by_group, split_repeats
@@ -71,13 +71,16 @@ def join_sheets(whole: list[Sheet], files: int, reading: Reading) -> Joined:
 
 
 def _note_choice(whole: Sheet, kept: Sheet, conditions: list[Condition], ids: int | None) -> None:
-    """Count the rows that meet the conditions. Subjects lost to one that the user did not just give are named."""
+    """Count the rows and subjects that the conditions leave out. Those lost to a model's conditions are named."""
     reading = whole.reading
     reading.note(f"{len(kept):,} of the {len(whole):,} rows of {whole.source} meet {listed(conditions)}")
-    if ids is None or reading.options.where or len(kept) == len(whole):
+    if ids is None or len(kept) == len(whole):
         return
-    staying = set(kept.cells(ids).levels[1])
-    if lost := [label for label in whole.cells(ids).levels[1] if label not in staying]:
+    staying = {"", *kept.cells(ids).levels[1]}
+    if not (lost := [label for label in whole.cells(ids).levels[1] if label not in staying]):
+        return
+    reading.note(f"no such row of {whole.source} for {counted(len(lost), 'subject')}")
+    if any(condition.inherited for condition in conditions):
         warn(
             f"Subjects {some(lost, 10)} were left out: none of their rows meets {listed(conditions)}, as the training "
             f"rows did. To choose other rows, name the same column in {flag('where')}."

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sofreg._data.errors import InputError
-from sofreg._tables.names import key
+from sofreg._data.errors import InputError, some
+from sofreg._tables.names import is_called, is_id, key
 from sofreg._tables.options import ReadOptions, flag
 from sofreg._tables.reading import Reading
 from sofreg._tables.sheets.follow_up import Event
@@ -28,9 +28,20 @@ def with_lists_split(options: ReadOptions, sheets: Sequence[Sheet]) -> ReadOptio
     )
 
 
+def unstacked(options: ReadOptions, curve_sheets: Sequence[Sheet]) -> ReadOptions:
+    """Where the training file stacked its tests, a new one may give each a column instead."""
+    like = curve_sheets[0].reading.like
+    stacked = any(sheet.find(name) is not None for sheet in curve_sheets for name in options.by)
+    if like is None or not like.by or options.by != like.by or options.tests or stacked:
+        return options
+    values = options.value or tuple(curve.name for curve in like.curves)
+    offered = all(any(offers(sheet, value) for sheet in curve_sheets) for value in values)
+    return replace(options, by=(), value=values) if offered else options
+
+
 def resolve_names(curve_sheets: list[Sheet], sheets: list[Sheet], event: Event | None, reading: Reading) -> None:
     """Split the lists among the options, and stop at a name that no file has."""
-    options = reading.options = with_lists_split(reading.options, sheets)
+    options = reading.options = unstacked(with_lists_split(reading.options, sheets), curve_sheets)
     check_remembered_offset(options.offset, sheets)
     check_origin(options.origin, sheets)
     check_by(options.by, curve_sheets)
@@ -77,9 +88,17 @@ def check_by(by: Sequence[str], curve_sheets: Sequence[Sheet]) -> None:
     reading = curve_sheets[0].reading
     if reading.options.tests and not by:
         raise InputError(f"{flag('tests')} picks among the labels of a column. Name that column with {flag('by')}.")
+    remedy = f"Name the column that tells the tests apart with {flag('by')}"
+    if reading.like is not None:
+        remedy += f", or give each of {some(curve.name for curve in reading.like.curves)} a column of that name"
     for name in by:
         if all(sheet.find(name) is None for sheet in curve_sheets):
-            no_such_column(name, curve_sheets, f"Name the column that tells the tests apart with {flag('by')}.")
+            no_such_column(name, curve_sheets, f"{remedy}.")
+        if is_id(name) and reading.options.id is None:
+            raise InputError(
+                f"{flag('by')} names the column of tests, but {name!r} is called like the subjects' ids. Leave it "
+                f"out; if it does hold tests, name the ids with {flag('id')}."
+            )
 
 
 def curve_columns(sheet: Sheet) -> set[int]:
@@ -110,7 +129,7 @@ def set_aside(sheet: Sheet, subject_sheet: Sheet | None, sheets: Sequence[Sheet]
         return asked | entry | remembered, set()
 
     def is_measured(column: int) -> bool:
-        if column in curve_columns(sheet):
+        if column in curve_columns(sheet) or is_called("value", sheet.names[column]):
             return True
         ids = find_id(sheet, [options.id, like.curves[0].id if like else None], asked)
         return ids is not None and bool(varies_within(sheet, ids, column))

@@ -1,8 +1,8 @@
 """Keep the rows that meet conditions such as PARAMCD=OS."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NoReturn, Self
 
 import numpy as np
 
@@ -22,13 +22,15 @@ class Condition:
     value: str
     negated: bool
     is_list: bool = True  # not so if some entry holds the commas itself
+    inherited: bool = field(default=False, compare=False)  # from a model
 
     @classmethod
     def parse(cls, text: str, sheets: Sequence[Sheet]) -> Self:
-        if "=" not in text or text.startswith(("=", "!=")):
-            raise InputError(f"{flag('where')} must look like PARAMCD=OS, DTYPE= or VISIT!=SCREENING, got {text!r}.")
         column, value = split_pair(text, sheets)
-        negated = column.endswith("!") and all(sheet.find(column) is None for sheet in sheets)
+        absent = all(sheet.find(column) is None for sheet in sheets)
+        if "=" not in text or text.startswith(("=", "!=")) or (absent and column.endswith(("<", ">"))):
+            raise InputError(f"{flag('where')} must look like PARAMCD=OS, DTYPE= or VISIT!=SCREENING, got {text!r}.")
+        negated = absent and column.endswith("!")
         return cls(column[:-1].strip() if negated else column, value, negated)
 
     def settled(self, sheets: Sequence[Sheet]) -> Self:
@@ -43,9 +45,14 @@ class Condition:
         column = sheet.find(self.column)
         return [] if column is None else sheet.cells(column).levels[1]
 
+    @property
+    def parts(self) -> list[Self]:
+        """A condition for each of its values."""
+        return [replace(self, value=value) for value in self.value.split(",")] if self.is_list else [self]
+
     def names(self, entries: Sequence[str], reading: Reading) -> Bools:
         """Which of `entries` are among its values."""
-        values = {spelling(value) for value in (self.value.split(",") if self.is_list else [self.value])}
+        values = {spelling(part.value) for part in self.parts}
         return np.array([spelling(e) in values or ("" in values and reading.is_missing(e)) for e in entries], bool)
 
 
@@ -73,6 +80,7 @@ def assign_conditions(sheets: Sequence[Sheet], curve_files: int) -> list[list[Co
         condition = Condition.parse(text, sheets).settled(sheets)
         if all(sheet.find(condition.column) is None for sheet in sheets):
             no_such_column(condition.column, sheets)
+        _check_values(condition, sheets)
         for i in _meant_for(condition, sheets):
             assigned[i].append(condition)
     if reading.like is None:
@@ -82,13 +90,31 @@ def assign_conditions(sheets: Sequence[Sheet], curve_files: int) -> list[list[Co
         for condition in (Condition.parse(text, sheets).settled(sheets) for text in texts):
             meant = [first + i for i in _meant_for(condition, sheets[first:stop])]
             for i in meant:
-                assigned[i] += [] if key(condition.column) in given[i] else [condition]
+                assigned[i] += [] if key(condition.column) in given[i] else [replace(condition, inherited=True)]
             if not meant and first == 0:
                 warn(
                     f"The training rows were chosen by {str(condition)!r}, but {sheets[0].source} has no column "
                     f"{condition.column!r}. Check that it holds only such rows."
                 )
     return assigned
+
+
+def _check_values(condition: Condition, sheets: Sequence[Sheet]) -> None:
+    """A value that no sheet has is likely to be misspelt. It is an error if that would leave a sheet without rows."""
+    reading = sheets[0].reading
+    held = [(sheet, entries) for sheet in sheets if (entries := condition.entries(sheet))]
+    everything = [entry for _, entries in held for entry in entries]
+    absent = [part.value for part in condition.parts if not part.names(everything, reading).any()]
+    if not absent or not held:
+        return
+    holds = " and ".join(f"{some(entries, 8)} in {sheet.source}" for sheet, entries in held)
+    cause = f"No row has {some(absent)} in {condition.column!r}, which holds {holds}."
+    others = [Condition.parse(text, sheets).settled(sheets) for text in reading.options.where]
+    wanted = [other for other in others if key(other.column) == key(condition.column) and not other.negated]
+    if not condition.negated and not any(other.names(everything, reading).any() for other in wanted):
+        raise InputError(f"{cause} Name one of those, as in {flag('where', f'{condition.column}={everything[0]}')}.")
+    if reading.like is None:
+        warn(f"{cause} Check the spelling in {flag('where')}.")
 
 
 def _meant_for(condition: Condition, sheets: Sequence[Sheet]) -> list[int]:
@@ -102,24 +128,24 @@ def _meant_for(condition: Condition, sheets: Sequence[Sheet]) -> list[int]:
 
 
 def kept_rows(sheet: Sheet, conditions: Sequence[Condition]) -> Sheet:
-    """The sheet with only the rows that meet the conditions, each of which must name something that is there."""
+    """The sheet with only the rows that meet the conditions, of which there must be some."""
     if not conditions:
         return sheet
     keep = meets(sheet, conditions)
-    for condition in conditions:
-        entries = condition.entries(sheet)
-        if condition.names(entries, sheet.reading).any():
-            continue
-        cause = (
-            f"{sheet.source}: no row has {condition.value!r} in {condition.column!r}, which holds {some(entries, 8)}."
-        )
-        if not keep.any() and not condition.negated:
-            raise InputError(f"{cause} Name one of those, as in {flag('where', f'{condition.column}={entries[0]}')}.")
-        if sheet.reading.like is None:
-            warn(f"{cause} Check the spelling in {flag('where')}.")
     if not keep.any():
-        raise InputError(f"{sheet.source}: no row meets {listed(conditions)}. Correct {flag('where')}.")
+        _refuse_no_rows(sheet, conditions)
     return sheet if keep.all() else sheet.at(np.flatnonzero(keep))
+
+
+def _refuse_no_rows(sheet: Sheet, conditions: Sequence[Condition]) -> NoReturn:
+    for condition in conditions:
+        if not meets(sheet, [condition]).any():
+            entries = condition.entries(sheet)
+            raise InputError(
+                f"{sheet.source}: no row meets {str(condition)!r}, since that column holds {some(entries, 8)}. "
+                f"Name the rows to keep, as in {flag('where', f'{condition.column}={entries[0]}')}."
+            )
+    raise InputError(f"{sheet.source}: no row meets all of {listed(conditions)}. Correct {flag('where')}.")
 
 
 def listed(conditions: Sequence[Condition]) -> str:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from string import ascii_uppercase
 from typing import Literal, Self
 from unicodedata import normalize
 
@@ -50,8 +51,9 @@ class Labelling:
     @classmethod
     def of(cls, column: str, codes: Ints, entries: list[str], reading: Reading) -> Self:
         """With the spellings of one entry merged, since mmol/l is mmol/L."""
-        if not is_called("test", column):  # where NA is sodium
-            entries = ["" if reading.is_missing(entry) else entry for entry in entries]
+        if not is_called("test", column):
+            sodium = "na" if is_called("test word", column) else None
+            entries = ["" if reading.is_missing(entry) and entry.lower() != sodium else entry for entry in entries]
         first = {_plain(entry): at for at, entry in reversed(list(enumerate(entries)))}
         return cls(column, np.array([first[_plain(entry)] for entry in entries], dtype=np.int64)[codes], entries)
 
@@ -112,7 +114,8 @@ def find_mixture(labelling: Labelling, points: Points, within_test: bool) -> Mix
     first, *others = (labelling.codes == code for code in labelling.present[:_COMPARED])
     distances = [_distance(points.values[first], points.values[other]) for other in others]
     if labelling.meaning == "unit":  # values that are alike may have been converted already
-        return replace(found, plain=max(distances) > 0.25)
+        # A column that is not called so may hold the units of something else, such as a dose.
+        return replace(found, plain=max(distances) > (0.25 if _is_called_unit(labelling.column) else 1))
     together = [_overlap(points.visits[first], points.visits[other]) > 0.25 for other in others]
     shared = [_overlap(points.subjects[first], points.subjects[other]) > 0.25 for other in others]
     # One curve cannot have two values that are far apart at one visit.
@@ -123,7 +126,8 @@ def find_mixture(labelling: Labelling, points: Points, within_test: bool) -> Mix
             return found
         return replace(found, plain=False) if not within_test and (any(shared) or max(distances) > 1) else None
     if _are_qualifiers(labelling.texts[:_COMPARED]) or is_called("replicate", labelling.column):
-        return None
+        doubtful = is_called("test word", labelling.column) and any(together) and _skip_counts(labelling.texts)
+        return replace(found, plain=False) if doubtful else None
     # Values may also jump between two states, or between two phases of a study.
     mingled = [_distance(points.times[first], points.times[other]) < 0.25 for other in others]
     alternating = any(a and b and distance > 3 for a, b, distance in zip(shared, mingled, distances, strict=True))
@@ -183,7 +187,7 @@ def _plain(text: str) -> str:
 
 def _are_units(texts: list[str]) -> bool:
     """Single letters are more often the names of wards, except on a thermometer."""
-    written = [text for text in texts if len(text) > 1 and (is_unit(text) or "/" in text)]
+    written = [text for text in texts if len(text) > 1 and any(map(is_unit, (text, *text.split("/")[1:])))]
     return 2 * len(written) >= len(texts) or set(texts) <= {"C", "F", "%", "g", "m"}
 
 
@@ -192,6 +196,15 @@ def _are_qualifiers(texts: list[str]) -> bool:
     named = [text for text in texts if not is_baseline(text)]
     counted = len(texts) > 1 and len({re.sub(r"[\d.]+", "#", text) for text in named}) == 1
     return (counted and any(map(str.isdigit, named[0]))) or all(is_called("qualifier", text) for text in texts)
+
+
+def _skip_counts(texts: list[str]) -> bool:
+    """Replicates count 1, 2, 3 or A, B, C, whereas CD4 and CD8, or K and P, only look like that."""
+    if all(len(text) == 1 and text.isalpha() for text in texts):
+        letters = "".join(sorted(texts)).upper()
+        return letters != "LR" and not ascii_uppercase.startswith(letters)
+    counts = sorted(int(found[0]) for text in texts if (found := re.search(r"[0-9]{1,9}", text)))
+    return len(counts) == len(texts) and (counts[0] > 1 or counts[-1] - counts[0] >= len(counts))
 
 
 def _distance(first: Floats, second: Floats) -> float:

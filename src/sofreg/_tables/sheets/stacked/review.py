@@ -1,6 +1,7 @@
 """Look through the columns of a sheet that have no role, for what they say about its curves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,8 @@ from sofreg._data.errors import warn
 from sofreg._data.layout import CurveLayout
 from sofreg._tables.names import is_called
 from sofreg._tables.options import flag
-from sofreg._tables.sheets.sheet import Sheet
+from sofreg._tables.reading import counted
+from sofreg._tables.sheets.sheet import Cells, Sheet
 from sofreg._tables.sheets.stacked import mixtures
 from sofreg._tables.sheets.stacked.mixtures import Labelling, Points
 
@@ -65,12 +67,8 @@ class Review:
     def check_limits(self, values: Floats, value: str) -> None:
         """Standards leave a numeric result empty where its text is like "<3.5", so the lowest values would be lost."""
         for name in (name for name in self._spare if is_called("value", name)):
-            text = self._sheet.cells(self._spare[name]).trimmed.filter(np.isnan(values))
-            if lost := int(text.str.contains(r"^[<>\u2264\u2265]=? *[0-9.]").sum()):
-                warn(
-                    f"{self._sheet.source}: {value!r} is empty in {lost:,} rows where {name!r} has a value past a "
-                    f"limit. To leave them out biases the fit; {flag('value', name)} reads them."
-                )
+            if lost := int(lost_limits(self._sheet.cells(self._spare[name]), values).sum()):
+                warn_of_lost_limits(self._sheet.source, lost, value, name)
                 return
 
     @cached_property
@@ -87,13 +85,33 @@ class Review:
         """In the sample, the columns whose names say nothing and whose entries recur as labels do."""
         columns = [column for name, column in self._spare.items() if not mixtures.is_telling(name)]
         sample = self._sheet.at(self._sample_rows) if columns else self._sheet
-        few = [column for column in columns if 1 < sample.columns[column].n_unique() <= min(len(sample) / 2, 1000)]
+        few = [column for column in columns if may_label(sample.columns[column].n_unique(), len(sample))]
         return [_labelling(sample, column) for column in few]
 
     def _whole(self, name: str) -> Labelling:
         if name not in self._telling:
             self._telling[name] = _labelling(self._sheet, self._spare[name])
         return self._telling[name]
+
+
+def lost_limits(written: Cells, values: Floats) -> Bools:
+    """The rows that have no value, though their result is `written` like "<3.5"."""
+    lost = np.isnan(values)
+    text = replace(written, raw=written.raw.filter(lost)).trimmed
+    lost[lost] = text.str.contains(r"^[<>\u2264\u2265]=? *[0-9.]").fill_null(False).to_numpy()
+    return np.asarray(lost)
+
+
+def warn_of_lost_limits(where: str, rows: int, value: str, written: str) -> None:
+    warn(
+        f"{where}: {value!r} is empty in {counted(rows, 'row')} where {written!r} has a value past a limit. To leave "
+        f"them out biases the fit; {flag('value', written)} reads them."
+    )
+
+
+def may_label(distinct: int, rows: int) -> bool:
+    """Whether a column's entries recur as labels do."""
+    return 1 < distinct <= min(rows / 2, 1000)
 
 
 def _labelling(sheet: Sheet, column: int) -> Labelling:

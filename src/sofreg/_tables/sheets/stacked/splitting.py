@@ -24,6 +24,7 @@ class Tests:
     names: list[str]
     of_labels: dict[Label, int]
     of_rows: NDArray[np.int16]  # which NumPy sorts in linear time
+    unlabelled: Ints  # the rows without a label, unless tests were asked for by name
 
 
 def row_labels(sheet: Sheet, by: Sequence[int]) -> tuple[Ints, list[Label]]:
@@ -52,8 +53,15 @@ def find_tests(
             names = _trained_tests(trained[i], present) or present
         of_labels = {label: _position(_name(label), names) if label[0] else -1 for label in labels}
         _check(sheet, some(sheet.names[column] for column in by[i]), names, present, of_labels)
-        tests[i] = Tests(names, of_labels, np.array([of_labels[label] for label in labels], dtype=np.int16)[codes])
+        of_rows = np.array([of_labels[label] for label in labels], dtype=np.int16)[codes]
+        blank = [at for at, label in enumerate(labels) if not label[0] and not asked]
+        tests[i] = Tests(names, of_labels, of_rows, np.flatnonzero(np.isin(codes, blank) if blank else []))
     return tests
+
+
+def warn_of_unlabelled(sheet: Sheet, what: str) -> None:
+    by = sheet.reading.options.by[0]
+    warn(f"{sheet.source}: {what} were left out, since they have no label in {by!r}. Fill it in to use them.")
 
 
 def _name(label: Label) -> str:
@@ -103,19 +111,17 @@ def _check(sheet: Sheet, by: str, names: list[str], present: list[str], of_label
         )
     if not used:
         raise InputError(
-            f"{sheet.source} has no rows of {some(names) or 'any test that is wanted'}: {by} holds "
+            f"{sheet.source} has no rows of {some(names, 20) or 'any test that is wanted'}: {by} holds "
             f"{some(present, 10) or 'nothing'}. If the tests have other names here, list those in the same order with "
             f"{flag('tests')}."
         )
     if absent := [name for at, name in enumerate(names) if at not in used]:
         warn(
             f"{sheet.source} has no rows of {some(absent)}, so that curve is empty for every subject. If a test has "
-            f"another name here, list all the model's tests by their names here with {flag('tests')}."
+            f"another name here, list the names here of {some(names, 20)} in that order with {flag('tests')}."
         )
     if alike := [name for name in names if sum(name.casefold() == other.casefold() for other in names) > 1]:
         warn(f"{sheet.source}: the tests {some(alike)} differ only in case, and count as different ones.")
-    if any(not label[0] for label in of_labels) and not sheet.reading.options.tests:
-        warn(f"{sheet.source}: some rows have no label in {by}. Any measurements in them were left out.")
     others = [label for label, at in of_labels.items() if at < 0 and label[0]]
     if others:
         sheet.reading.note(f"tests not used: {some(sorted(map(_name, others)))}")
