@@ -20,6 +20,7 @@ import traceback
 import warnings
 import zipfile
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -35,7 +36,8 @@ from sofreg._storage.model_file import seal
 MODELS = sorted((Path(__file__).resolve().parents[1] / "tests" / "storage" / "saved_models").glob("*/*.sofreg"))
 PATIENCE = 20  # seconds for one case
 # The last four start a process for each case, so they are drawn less often.
-KINDS = {"model": 300, "text": 380, "xlsx": 130, "Parquet": 130, "folder": 40, "xls": 5, "xport": 5, "dta": 5, "sav": 5}
+KINDS = {"model": 150, "text": 250, "records": 350, "exports": 80, "xlsx": 80, "Parquet": 80, "folder": 30}
+KINDS |= dict.fromkeys(("xls", "xport", "dta", "sav"), 3)
 SAMPLES = ["850,0.5\n852,1\n", "Lamp: on\nnm\tA\n850\t0,5\n852\tNA\nEnd\n", "time;bpm\n08:30;61\n09:00;72\n"]
 TABLES = [
     "id,y,sex,1100,1102,1104\n007,1.5,f,0.5,,2\n7,2,m,1,NA,3.25\nZoë,3,f,4,5,6\n",
@@ -47,10 +49,79 @@ TABLES = [
     "time,a,b,c\n1,1,2,3\n2,4,5,6\ny,7,8,9\n",
     "id,y,t1,t2,value1,value2\na,1,0.1,0.2,3,4\nb,2,0.3,,5,\n",
 ]
+# Clinical and wearable records, each with any file of responses and the options that read it.
+RECORDS = [
+    (
+        "id,day,test,value,unit,y\na,0,iron,<3,umol/L,1\na,0,zinc,90,ug/dL,1\na,7,iron,16,umol/L,1\n"
+        "b,3,zinc,>99,ug/dL,2\nb,3,iron,12,umol/L,2\nb,5,iron,11,umol/L,2\nb,5,zinc,85,ug/dL,2\n",
+        None,
+        {"by": "test", "response": "y"},
+    ),
+    (
+        "USUBJID,PARAMCD,ADY,AVAL,AVALC,DTYPE\na,ALT,1,20,20,\na,ALT,8,,<5,\na,ALT,,9,9,LOCF\nb,ALT,2,7,7,\nb,NA,2,1,1,\n",
+        "USUBJID,PARAMCD,AVAL,CNSR\na,OS,300,0\na,PFS,120,0\nb,OS,400,1\nb,PFS,90,0\n",
+        {"by": "PARAMCD", "where": ["DTYPE=", "PARAMCD=OS"], "response": "AVAL", "event": "CNSR=0", "landmark": 10},
+    ),
+    (
+        "id,date,value\na,2020-02-20,1\na,2020-03-11,3\nb,2021-01-01,4\n",
+        "id,index,end,joined,dead\na,2020-03-01,2020-04-10,2020-03-01,1\nb,2021-01-01,2021-01-31,2021-01-13,0\n",
+        {"origin": "index", "response": "end", "event": "dead=1", "entry": "joined", "landmark": 5},
+    ),
+    (
+        "id,tstart,tstop,dead,value\na,0,4,0,1\na,4,9,1,2\nb,2,6,0,3\nb,6,12,0,<4\nb,12,15,0,5\n",
+        None,
+        {"response": "tstop", "event": "dead=1", "landmark": 5},
+    ),
+    (
+        "id,age,value,joined,end,dead\n"
+        + "".join(f"{k // 2},{60 + k},{k % 5},60,{90 + k // 2},1\n" for k in range(24)),
+        None,
+        {"time": "age", "response": "end", "event": "dead=1", "entry": "age", "landmark": 65},
+    ),
+    (
+        "id;time;value;y\na;2024-03-30T23:30:00+01:00;<2,2;1\na;2024-03-31T06:15:00+02:00;5;1\nb;2024-04-01T00:00:00Z;6;2\n",
+        None,
+        {"origin": "midnight", "response": "y"},
+    ),
+    (
+        "record_id,redcap_event_name,y,value\n1,consent_arm_1,3,\n1,baseline_arm_1,,5\n2,month_3_arm_2,4,6\n",
+        None,
+        {"response": "y"},
+    ),
+    ("id,test,y,day_0,day_7\na,iron,1,14,<9\na,zinc,1,90,\nb,iron,2,12,13\n", None, {"by": "test", "response": "y"}),
+    (
+        "SEQN,end,dead,MIN1,MIN2,MIN3\n1,40,1,3,4,5\n1,40,1,2,0,7\n2,55,0,1,1,9\n",
+        None,
+        {"response": "end", "event": "dead=1"},
+    ),
+    ("1\t0.4\t-0.2\t0.9\n2\t0.1\t0.5\t0.3\n", None, {"header_row": 0, "response": "1"}),
+]
+EXPORTS = [
+    "Index,Stamp,test,Level\n1,,Name,\n2,2024-05-01 22:00,iron,<40\n3,2024-05-02 06:30,zinc,110\n",
+    "Made by a pump\n\nLevel;test;Stamp\nmg/dL;;\n99,5;iron;2024-05-03 08:00\n>400;iron;2024-05-03 09:00\n\nEnd\n",
+]
+RECORD_OPTIONS = {
+    "by": [None, "test", "unit", "test,unit", "PARAMCD", "value", "dead", "DTYPE"],
+    "tests": ["iron", "zinc,iron", "ALT", "NA", ",", ""],
+    "where": [None, "test=iron", "test!=iron", "DTYPE=", "PARAMCD=ALT,OS", "id=a", "dead=1", "value!=", "=", "y"],
+    "origin": [None, "first", "midnight", "calendar", "index", "joined", "tstart", "end", "id", "2020-01-01", ""],
+    "entry": [None, "joined", "tstart", "tstop", "date", "day", "ADY", "end", "value", "dead", ""],
+    "event": [None, "dead=0", "dead", "CNSR=1", "y=1", "test=iron"],
+    "landmark": [None, 0, 3, 1e308],
+    "response": [None, "y", "end", "value", "date"],
+    "value": ["AVALC", "value", "value,y"],
+    "time": ["tstop", "date", "Stamp,test"],
+    "covariates": ["test", "joined", "AVAL"],
+    "group": ["id", "dead", "test"],
+    "header_row": [0, 1],
+    "missing": ["0", "<3", "iron"],
+    "transpose": [True],
+}
 PIECES = [
     *',;\t |"\n\r\0.-+:/=#\ufeff\u00a0\u2212\u2028\x1b\x1a²٣漢',
     *'NA inf -inf nan 1e999 1e308 -1e308 1e-320 <0.5 id time value y sex Total TRUE day_1 X.5 "" sep=;'.split(),  # noqa: SIM905
     *"0 -1 99999999999999999999 2024-02-30 0000-01-01 9999-12-31 1899-12-31 20240101 24:00 1,234 1.234".split(),  # noqa: SIM905
+    *"< >9 <=1e999 <-1 \u22643 Low iron IRON mg/dL OS LOCF 1 7 2020-03-01 9999-12-31T23:59:59 week_2_arm_1".split(),  # noqa: SIM905
     *("", "\r\n", "a" * 3000, "," * 300, "1" * 400),
 ]
 OPTIONS = {
@@ -194,7 +265,51 @@ def try_table(source: io.BytesIO | Path, rng: random.Random) -> None:
         files.insert(rng.randrange(2), io.StringIO(rng.choice(TABLES)))
         if rng.random() < 0.5:
             options["responses"] = files.pop()
-    table = read_table(files, **options)
+    check(read_table(files, **options))
+
+
+def damaged_records(text: str, rng: random.Random) -> bytes:
+    """Rows are also lost, repeated and shuffled, and some files become Parquet with typed columns."""
+    header, *rows = text.splitlines(keepends=True)
+    if rng.random() < 0.3:
+        rows = rng.choices(rows, k=rng.randrange(1, 2 * len(rows)))
+    data = mutated("".join([header, *rows]).encode(), rng, rng.choice([0, 0, 1, 1, 2]))
+    if rng.random() < 0.15:
+        with suppress(pl.exceptions.PolarsError):
+            pl.read_csv("".join([header, *rows]).encode(), try_parse_dates=True).write_parquet(out := io.BytesIO())
+            return out.getvalue()
+    return data
+
+
+def try_records(kind: str, folder: Path, rng: random.Random) -> None:
+    """Read a damaged file for a fit, or as the next export after a sound one."""
+    text, responses, options = rng.choice(RECORDS)
+    sound: io.StringIO | Path = io.StringIO(text)
+    if kind == "exports":
+        text, responses, sound = rng.choice(EXPORTS), "id,y,index\na,1,2024-05-01\nb,2,2024-05-02\n", folder / "exports"
+        options = {"time": "Stamp", "value": "Level", "response": "y", "origin": "midnight"}
+        options |= rng.choice([{}, {"by": "test"}, {"where": "test=iron"}, {"origin": "index"}])
+        sound.mkdir(exist_ok=True)
+        for name, export in zip("ab", EXPORTS, strict=True):
+            (sound / f"{name}.csv").write_text(export)
+    if for_prediction := rng.random() < 0.35:
+        like = read_table(sound, responses=responses and io.StringIO(responses), **options)
+        options = {"like": like, "response": rng.choice([None, options["response"]])}
+    options = options | {name: rng.choice(values) for name, values in RECORD_OPTIONS.items() if rng.random() < 0.04}
+    source = folder / "input"
+    source.write_bytes(damaged_records(text, rng))
+    if isinstance(sound, Path) and not (for_prediction and rng.random() < 0.5):
+        (sound / "a.csv").write_bytes(source.read_bytes())
+        source = sound
+    if responses is not None:
+        options["responses"] = io.BytesIO(damaged_records(responses, rng) if rng.random() < 0.4 else responses.encode())
+    table = read_table(source, **options)
+    check(table)
+    if for_prediction:
+        assert sorted(table.predictors.curves) == sorted(like.predictors.curves)
+
+
+def check(table) -> None:
     assert len(table) > 0
     assert len(set(table.ids)) == len(table) if table.groups is None else len(table.groups) == len(table)
     assert table.description.isprintable()
@@ -202,6 +317,11 @@ def try_table(source: io.BytesIO | Path, rng: random.Random) -> None:
     for curves in table.predictors.curves.values():
         assert np.isfinite(curves.values).all()
         assert np.isfinite(curves.times).all()
+        assert curves._censored is None or len(curves._censored) == len(curves.values)
+    if table.y is not None and table.y.dtype.names:
+        times = table.y["time"]
+        assert (np.isfinite(times) & (times >= 0)).all()
+        assert table.entry is None or ((table.entry == 0) | ((table.entry > 0) & (table.entry < times))).all()
 
 
 def damaged_model(rng: random.Random) -> bytes:
@@ -230,19 +350,28 @@ def damaged_model(rng: random.Random) -> bytes:
     return seal(json.dumps(header).encode() + b"\n" + payload)
 
 
+def try_input(kind: str, folder: Path, rng: random.Random) -> None:
+    if kind in ("records", "exports"):
+        try_records(kind, folder, rng)
+        return
+    data = damaged_model(rng) if kind == "model" else damaged_table(kind, rng)
+    (folder / "input").write_bytes(data)
+    if kind == "model":
+        load_model(folder / "input")
+    else:
+        try_table(sample_folder(data, folder, rng) if kind == "folder" else io.BytesIO(data), rng)
+
+
 def run_case(seed: int, case: int, folder: Path, only: str = "") -> tuple[str, str]:
     """The kind of input, and "read", "refused" or a traceback. The input is left in `folder`."""
     rng = random.Random(f"{seed}/{case}")
     kinds = only.split(",") if only else list(KINDS)
     kind = rng.choices(kinds, None if only else list(KINDS.values()))[0]
-    data = damaged_model(rng) if kind == "model" else damaged_table(kind, rng)
-    source = sample_folder(data, folder, rng) if kind == "folder" else io.BytesIO(data)
-    (folder / "input").write_bytes(data)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", SofregWarning)
         try:
-            load_model(folder / "input") if kind == "model" else try_table(source, rng)
+            try_input(kind, folder, rng)
         except InputError:
             return kind, "refused"
         except (Exception, pl.exceptions.PanicException):

@@ -150,8 +150,31 @@ def test_the_limit_counts_every_column(folder, monkeypatch):
         read_table(path, **NAMES)
 
 
+def test_columns_are_not_named_by_position(folder, points):
+    path = folder(a="0,100\n5,110\n")
+    with pytest.raises(InputError, match="Leave out `header_row`"):
+        read_table(path, header_row=0, **NAMES)
+    assert points(read_table(path, **NAMES)) == {"a": POINTS}
+
+
 def test_words_for_values_are_refused_until_named(folder, points):
-    path = folder(a=PLAIN + "5,10,EGV,Low\n")
-    with pytest.raises(InputError, match=r"file 'a.csv', row 6, column 'Sugar': 'Low'.*`missing`"):
+    path = folder(a=PLAIN + "5,10,EGV,Error\n")
+    with pytest.raises(InputError, match=r"file 'a.csv', row 6, column 'Sugar': 'Error'.*`missing`"):
         read_table(path, **NAMES)
-    assert points(read_table(path, missing="Low", **NAMES)) == {"a": POINTS}
+    assert points(read_table(path, missing="Error", **NAMES)) == {"a": POINTS}
+
+
+def test_readings_out_of_range_are_to_be_written_as_limits(folder):
+    with pytest.raises(InputError, match=r"file 'a.csv', row 6, column 'Sugar': 'Low'.*'<40' or '>400'"):
+        read_table(folder(a=PLAIN + "5,10,EGV,Low\n6,15,EGV,High\n"), **NAMES)
+    curves = read_table(folder(a=PLAIN + "5,10,EGV,<40\n6,15,EGV,>400\n"), **NAMES).curves
+    assert (curves.values.tolist(), curves._censored.tolist()) == ([100, 110, 40, 400], [0, 0, -1, 1])
+
+
+@pytest.mark.parametrize("choice", [{"where": "Kind=EGV"}, {"by": "Kind", "tests": "EGV"}])
+def test_the_rows_and_the_time_of_day_are_remembered(folder, points, choice):
+    text = "Stamp,Kind,Sugar\n2024-05-01 22:00,EGV,<40\n2024-05-01 23:00,Meter,95\n2024-05-02 06:30,EGV,110\n"
+    table, new = read_table(folder(a=text), origin="midnight", **choice, **NAMES), folder(a=text)
+    for found in (table, read_table(new, like=table), read_table(new / "a.csv", like=table)):
+        assert points(found) == {"a": [(6.5, 110), (22, 40)]}
+        assert found.curves._censored.tolist() == [0, -1]

@@ -70,6 +70,16 @@ def test_elapsed_time_is_a_number_of_hours(read, written, kind):
     assert read(data, value="value", categorical="y").predictors.covariates["y"][0] == "01:30:00"
 
 
+def test_an_entry_is_a_number_of_hours_unless_it_names_the_times(read, tmp_path, written):
+    columns = {"id": ["a", "b"], "time": [0, 3600], "value": [1, 2], "from": [0, 1800], "to": [5400, 7200], "dead": 1}
+    formats = dict.fromkeys(("time", "from", "to"), "TIME8")
+    pyreadstat.write_sav(pd.DataFrame(columns), tmp_path / "data", variable_format=formats)
+    data, outcome = (tmp_path / "data").read_bytes(), {"response": "to", "event": "dead=1"}
+    assert read(data, entry="from", **outcome).entry.tolist() == [0, 0.5]
+    table = read(data, entry="time", **outcome)
+    assert table.entry.tolist() == read(data, like=table).curves.times.tolist() == [0, 1]
+
+
 def test_a_library_that_fails_to_load_is_named(read, tmp_path, monkeypatch):
     (tmp_path / "pyreadstat.py").write_text("raise ImportError('libiconv is missing')")
     monkeypatch.syspath_prepend(tmp_path)

@@ -19,7 +19,8 @@ def check_events(shuffled: Shuffled, columns: Columns) -> str | None:
     largest = max(shuffled.each, key=lambda findings: findings.subjects)
     if largest.unshifted:
         clocks.warn_of_zero(shuffled.name, columns.response.name)
-    clocks.warn_of_units(shuffled.name, largest.other_units)
+    else:
+        clocks.warn_of_units(shuffled.name, largest.other_units)
     if columns.entry is not None and (never := total.groups["never at risk", ""]):
         if not total.usable:
             follow_up.refuse_late_entries(shuffled.name, columns.response.name)

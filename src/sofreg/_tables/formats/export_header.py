@@ -52,7 +52,7 @@ class Wanted:
         values = options.value or [curve.value for curve in trained if curve.value]
         if not (times and values):
             return None
-        return cls(tuple(dict.fromkeys(times)), tuple(dict.fromkeys(values)), options.header_row)
+        return cls(tuple(dict.fromkeys(times)), tuple(dict.fromkeys(values)), options.header_row or None)
 
     @property
     def rows(self) -> range:

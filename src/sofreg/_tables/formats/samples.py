@@ -44,6 +44,11 @@ def read_samples(folder: str | os.PathLike[str], responses: Any, reading: Readin
     """
     where, wanted = source_name(folder), Wanted.of(reading)
     paths = _sample_files(folder, responses, where)
+    if reading.options.header_row == 0:
+        raise InputError(
+            f"{where}: the columns of a folder cannot be named by position. Leave out {flag('header_row')}: files of "
+            "two columns need no header, and any others must be given one."
+        )
     _enforce_limits(paths, where)
     files = {name: _open(path, reading) for name, path in zip(_ids(paths, where), paths, strict=True)}
     headers = [_header(file, wanted, reading) for file in files.values()]

@@ -26,10 +26,10 @@ _SAMPLE = 2000
 _BELOW, _ABOVE = "<\u2264\u2a7d\uff1c", ">\u2265\u2a7e\uff1e"
 _LIMIT_SIGN = rf"^=?[{_BELOW}{_ABOVE}]=?\s*"
 _PAST_LIMIT = re.compile(
-    rf"{_LIMIT_SIGN}|\b([ab]lo?[qd]|[ab][qd]l|[lu]?lo[qd]|below|above|(less|greater) than|undetect|no[tn].?detect)|"
-    r"^(lo|low|hi|high)$",  # as glucose meters write them
+    rf"{_LIMIT_SIGN}|\b([ab]lo?[qd]|[ab][qd]l|[lu]?lo[qd]|below|above|(less|greater) than|undetect|no[tn].?detect)",
     re.IGNORECASE,
 )
+_OUT_OF_RANGE = ("lo", "low", "hi", "high")  # on a glucose meter; outside a curve they are more likely categories
 
 
 def read_numbers(cells: Cells, remedy: str | None = None) -> Floats:
@@ -61,7 +61,7 @@ def read_measurements(cells: Cells, remedy: str = "") -> tuple[Floats, Signs | N
 def _check_measurements(cells: Cells, bad: pl.Series, remedy: str) -> None:
     if not bad.any():
         return
-    if _PAST_LIMIT.search(cells.text.filter(bad)[0]):
+    if _PAST_LIMIT.search(first := cells.text.filter(bad)[0]) or first.lower() in _OUT_OF_RANGE:
         cells.refuse(
             bad,
             "marks a value past a limit, but does not give the limit as a number. Write the limit after its sign, like "

@@ -92,6 +92,7 @@ def check_clocks(
         known = np.isfinite(zeros["number"][keep])
         if clocks.seems_unshifted(ends[known], zeros["number"][keep][known]):
             clocks.warn_of_zero(found.source, response)
+            return  # which also explains why they seem to be in different units
     if landmark is not None:
         last = clocks.last_visits([m.curves for m in measured])[keep]
         clocks.warn_of_units(found.source, clocks.other_units(last, ends, landmark, curve, response))
@@ -108,9 +109,10 @@ def keep_at_risk(found: FollowUp, members: Members, reading: Reading) -> None:
         if not members.keep.any():
             follow_up.refuse_nobody_at_risk(found.source, response, landmark)
     if found.entry is not None:
-        members.leave_out(follow_up.never_at_risk(found.entry.times, times, landmark), follow_up.NEVER_AT_RISK)
-        if not members.keep.any():
+        never = follow_up.never_at_risk(found.entry.times, times, landmark)
+        if never[members.keep].all():
             follow_up.refuse_late_entries(found.source, response)
+        members.leave_out(never, follow_up.NEVER_AT_RISK)
 
 
 def check_entry(

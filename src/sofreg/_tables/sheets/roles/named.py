@@ -137,5 +137,7 @@ def set_aside(sheet: Sheet, subject_sheet: Sheet | None, sheets: Sequence[Sheet]
     twins = {c for c in asked | entry if subject_sheet is not None and subject_sheet.find(sheet.names[c]) is not None}
     # A group may well change within an id, and is what joins the two files.
     namesakes = {c for c in twins - {sheet.find(reading.group)} if is_measured(c)}
-    entry = {column for column in entry if not is_measured(column)}  # it may be the time, or the start of each row
+    # The entry may be the time, or the start of each row.
+    times = {column for column, name in enumerate(sheet.names) if is_called("time", name)} - asked if entry else set()
+    entry = {column for column in entry if not is_measured(column) and times != {column}}
     return (asked | entry | (remembered - curve_columns(sheet))) - namesakes, namesakes
