@@ -77,6 +77,17 @@ def test_a_row_without_a_label_matters_only_if_it_has_a_value(read, points):
     assert points(read(LABS + "a,9,iron,15\n", by="test"), "iron")["a"][-1] == (9, 15)
 
 
+@pytest.mark.parametrize("label", ["Iron", "iron.", "\uff49ron"])
+def test_labels_that_are_nearly_one_draw_a_warning(read, label):
+    with pytest.warns(SofregWarning, match="count as different ones"):
+        assert len(read(f"{LABS}b,9,{label},13\n", by="test").predictors.curves) == 3
+
+
+def test_a_new_label_that_is_nearly_the_models_draws_a_warning(read, points):
+    with pytest.warns(SofregWarning, match=r"'iron', 'iron\.' count as different ones"):
+        assert points(read(LABS + "b,9,iron.,13\n", like=read(LABS, by="test")), "iron") == IRON
+
+
 def test_a_wide_file_may_have_a_row_for_each_test(read, points):
     text = "id,analyte,day_0,day_7\na,iron,14,16\na,zinc,90,\nb,iron,12,\n"
     assert points(read(text, by="analyte"), "iron") == {"a": [(0, 14), (7, 16)], "b": [(0, 12)]}

@@ -1,5 +1,6 @@
 """Give each row to the curve of its test."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from sofreg._data.arrays import Ints
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.layout import CurveLayout
-from sofreg._tables.names import spelling
+from sofreg._tables.names import key, spelling
 from sofreg._tables.options import flag
 from sofreg._tables.sheets.sheet import Sheet
 
@@ -120,9 +121,11 @@ def _check(sheet: Sheet, by: str, names: list[str], present: list[str], of_label
             f"{sheet.source} has no rows of {some(absent)}, so that curve is empty for every subject. If a test has "
             f"another name here, list the names here of {some(names, 20)} in that order with {flag('tests')}."
         )
-    if alike := [name for name in names if sum(name.casefold() == other.casefold() for other in names) > 1]:
-        warn(f"{sheet.source}: the tests {some(alike)} differ only in case, and count as different ones.")
     others = [label for label, at in of_labels.items() if at < 0 and label[0]]
+    every, wanted = [*names, *map(_name, others)], set(map(key, names))
+    spellings = Counter(map(key, every))
+    if alike := [name for name in every if spellings[key(name)] > 1 and key(name) in wanted]:
+        warn(f"{sheet.source}: the tests {some(alike)} count as different ones. If they are one, spell them alike.")
     if others:
         sheet.reading.note(f"tests not used: {some(sorted(map(_name, others)))}")
     firsts = {label[0] for label, at in of_labels.items() if at >= 0}
