@@ -44,7 +44,9 @@ def frame_table(grid: Grid, reading: Reading, expected: set[str], header_row: in
             raise InputError(f"{grid.source} has nothing in row {header + 1}. Correct {flag('header_row')}.")
         if header > rows[0]:
             reading.note(f"header on row {header + 1}")
-        sheet = without_second_headers(_below(grid, reading, header, rows[rows > header], positions), expected)
+        sheet = without_second_headers(
+            _below(grid, reading, header, rows[np.searchsorted(rows, header) + 1 :], positions), expected
+        )
     if not len(sheet):
         raise InputError(f"{grid.source} has a header but no rows of data. Check the export.")
     return sheet
@@ -113,7 +115,7 @@ def _without(columns: list[pl.Series], rows: Ints, texts: list[str]) -> Ints:
     rough = (first < "!") | (first >= "\x7f")  # it may start with a blank
     if start:  # comparing is several times faster than searching
         rough |= (first >= start) & (first < start + "\U0010ffff")
-    suspects = rough.fill_null(not start).arg_true().to_numpy().astype(np.int64)
+    suspects = np.flatnonzero(rough.fill_null(not start).to_numpy())
     same = suspects[np.searchsorted(rows, suspects, side="right") > np.searchsorted(rows, suspects)]
     done = 0
     while len(same) and done < len(columns):
@@ -213,7 +215,10 @@ def _without_footer(grid: Grid, reading: Reading, rows: Ints) -> Ints:
 def _check_widths(grid: Grid, names: list[str], columns: list[pl.Series], header: int, rows: Ints) -> list[str]:
     """Stop at rows whose cells cannot be lined up with the header. Return the names, one for each column."""
     assert grid.widths is not None
-    width, widths = int(grid.widths[header]), grid.widths[rows]
+    width = int(grid.widths[header])
+    if width == len(columns) == grid.widths[header:].min():
+        return names
+    widths = grid.widths[rows]
     if (widths == width + 1).all() and grid.delimiter != "," and names[width - 1]:
         has_last = _filled(columns[width]).any()
         if has_last and columns[0].n_unique() == len(rows):  # R's write.table gives its row names no header

@@ -212,7 +212,7 @@ def _first_visits(part: SubjectRows, quantity: _Quantity, shared: bool) -> Float
         seen = ~np.isnan(quantity.values)[:, order]
         earliest = np.where(seen.any(axis=1), quantity.times[0, order][seen.argmax(axis=1)], np.inf)
     else:
-        earliest = np.fmin.reduce(quantity.times, axis=1)
+        earliest = quantity.times[:, 0] if quantity.times.shape[1] == 1 else np.fmin.reduce(quantity.times, axis=1)
     first_visit = np.full(len(part.ids), np.inf)
     np.fmin.at(first_visit, part.subjects, earliest)
     return first_visit

@@ -18,7 +18,9 @@ class Members:
     def __init__(self, parts: list[SubjectRows], files: int) -> None:
         self.ids, self._reading, self._files = parts[0].ids, parts[0].sheet.reading, files
         self._sources = [part.sheet.source for part in parts]
-        self._present = np.array([np.bincount(part.subjects, minlength=len(self.ids)) > 0 for part in parts])
+        self._present = np.zeros((len(parts), len(self.ids)), dtype=bool)
+        for present, part in zip(self._present, parts, strict=True):
+            present[part.subjects] = True
         self._check_overlap()
         self.keep: Bools = np.ones(len(self.ids), dtype=bool)
         # One file of covariates may well serve many files of new subjects, so that is no cause for a warning.

@@ -156,7 +156,7 @@ class Cells:
     def text(self) -> pl.Series:
         """`trimmed`, with null for every mark of a missing value."""
         absent = self.trimmed.is_in([*MISSING, *self.sheet.reading.options.missing])
-        return pl.select(pl.when(~absent).then(self.trimmed)).to_series()
+        return pl.select(pl.when(~absent).then(self.trimmed)).to_series() if absent.any() else self.trimmed
 
     @cached_property
     def levels(self) -> tuple[Ints, list[str]]:

@@ -85,7 +85,7 @@ def find_groups(parts: list[SubjectRows], id_name: str | None, reading: Reading)
         return name, labels
     as_in_training = like is not None and like.group is not None and like.group == like.curves[0].id
     if id_name is not None and (
-        name == id_name or (repeats and name is None) or (as_in_training and not is_index(id_name))
+        name == id_name or (repeats and name is None) or (as_in_training and (repeats or not is_index(id_name)))
     ):
         if repeats:
             reading.note("rows with the same id form one group")
