@@ -200,5 +200,6 @@ def test_a_person_with_several_days_is_counted_once(read):
     assert "3 subjects by 'SEQN', with 6 rows" in table.description
     assert "2 events" in table.description
     assert table.groups.tolist() == list("001122")
-    unnamed = read("\n".join([header.removeprefix("SEQN"), *rows]), like=table, response="months")
+    header = header.replace("SEQN,WEEKDAY", ",wear")
+    unnamed = read("\n".join([header, *rows]), like=table, response="months")
     assert "2 events" in unnamed.description

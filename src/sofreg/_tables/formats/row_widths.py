@@ -75,5 +75,6 @@ def _next(bits: Bits) -> Bits:
 
 
 def _count_before(bits: Bits, positions: Ints) -> Ints:
-    words, from_there = positions >> 6, (positions & 63).astype(np.uint64)
-    return np.cumsum(np.bitwise_count(bits), dtype=np.int64)[words] - np.bitwise_count(bits[words] >> from_there)
+    words, from_there = positions >> 6, (positions & 63).view(np.uint64)
+    through = np.bitwise_count(bits).astype(np.int64).cumsum()
+    return through.take(words) - np.bitwise_count(bits.take(words) >> from_there)

@@ -111,12 +111,14 @@ def _filled(column: pl.Series) -> Bools:
 
 def _without(columns: list[pl.Series], rows: Ints, texts: list[str]) -> Ints:
     """`rows` less those that read `texts`. Few survive a rough test of one column, which is most of the cost."""
-    first, start = columns[0], texts[0]
+    top = int(rows[0]) if len(rows) else 0
+    first, start = columns[0].slice(top), texts[0]
     rough = (first < "!") | (first >= "\x7f")  # it may start with a blank
     if start:  # comparing is several times faster than searching
         rough |= (first >= start) & (first < start + "\U0010ffff")
-    suspects = np.flatnonzero(rough.fill_null(not start).to_numpy())
-    same = suspects[np.searchsorted(rows, suspects, side="right") > np.searchsorted(rows, suspects)]
+    if not (rough := rough.fill_null(not start)).any():
+        return rows
+    same = rows[rough.to_numpy()[rows - top]]
     done = 0
     while len(same) and done < len(columns):
         block = slice(done, done + 1 + 100_000 // len(same))

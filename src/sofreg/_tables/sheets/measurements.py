@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sofreg._data import limits
 from sofreg._data.arrays import Floats, Ints, Signs
@@ -224,9 +226,13 @@ def _gathered(part: SubjectRows, quantity: _Quantity, rows: Ints) -> Curves:
     if (subjects[1:] < subjects[:-1]).any():
         rows = rows[np.argsort(subjects, kind="stable")]
     counts = width * np.bincount(subjects, minlength=len(part.ids))
-    times = np.broadcast_to(quantity.times, quantity.values.shape)[rows].ravel()
-    censored = None if quantity.censored is None else quantity.censored[rows].ravel()
-    curves = Curves._clean(times, quantity.values[rows].ravel(), counts, None, censored)
+
+    def points(table: NDArray[Any]) -> NDArray[Any]:
+        return table[:, 0].take(rows) if width == 1 else table[rows].ravel()  # rows of one number are slow to copy
+
+    times = points(np.broadcast_to(quantity.times, quantity.values.shape))
+    censored = None if quantity.censored is None else points(quantity.censored)
+    curves = Curves._clean(times, points(quantity.values), counts, None, censored)
     longest, source = int(curves.counts.max(initial=0)), part.sheet.source
     limits.enforce(longest, limits.POINTS_PER_CURVE, "points in one curve", source, "Average them in short bins.")
     return curves
