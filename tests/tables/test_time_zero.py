@@ -120,6 +120,13 @@ def test_starts_and_stops_may_be_dates_and_repeat_for_stacked_tests(read):
     assert table.y.tolist() == [(True, 9), (False, 12)]
 
 
+@pytest.mark.parametrize(("sound", "faulty", "name"), [("6,12", "6,inf", "tstop"), ("b,0", "b,-inf", "tstart")])
+def test_rows_without_end_are_refused(read, sound, faulty, name):
+    text = ROWS.replace("b,0,6,0,3", "b,0,6,0,").replace("a,0,4", "a,1,4").replace(sound, faulty)
+    with pytest.raises(InputError, match=f"'{name}' is infinite for subjects 'b'"):
+        read(text, **STOP)
+
+
 def test_only_the_first_event_counts(read):
     with pytest.warns(SofregWarning, match="subjects 'a' go on after an event"):
         assert read(ROWS + "a,9,20,0,5\n", **STOP).y.tolist() == [(True, 9), (False, 12)]

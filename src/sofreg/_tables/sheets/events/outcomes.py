@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Bools, Floats
-from sofreg._data.errors import some
+from sofreg._data.errors import InputError, some
 from sofreg._data.layout import CurveLayout
 from sofreg._tables.reading import Reading, counted
 from sofreg._tables.sheets import follow_up
@@ -101,6 +101,12 @@ def check_clocks(
 def keep_at_risk(found: FollowUp, members: Members, reading: Reading) -> None:
     """Leave out those who are not followed after the landmark and their entry. Checks the times and codes of all."""
     times, response, landmark = found.exit.times, found.exit.name, reading.options.landmark
+    for moments in (found.exit, found.entry):  # rows from a start to a stop have not been checked for this
+        if moments is not None and (infinite := members.keep & np.isinf(moments.times)).any():
+            raise InputError(
+                f"{found.source}: {moments.name!r} is infinite for subjects {some(members.ids[infinite])}. "
+                "Give the time at which each was first or last seen."
+            )
     if (negative := members.keep & (times < 0)).any():
         follow_up.refuse_negative(found.source, response, some(members.ids[negative]))
     found.event.check(found.codes.filter(members.keep).unique(), found.codes_source, for_fit=reading.like is None)
