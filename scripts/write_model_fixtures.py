@@ -19,6 +19,7 @@ from sofreg._storage.model_file import FORMAT_VERSION, format_outline
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "storage" / "saved_models" / f"format-{FORMAT_VERSION}"
 FITS = {
     "gaussian": "--response y --value pulse,pressure --covariates age,site",
+    "nonlinear": "--response count --value pulse --covariates site --nonlinear --interactions pulse:site",
     "poisson": "--response count --value pulse --family poisson",
     "binomial": "--response status --value pulse --covariates site",
     "survival": "--response futime --event cause=2 --landmark 1 --value pulse --covariates site",

@@ -19,7 +19,8 @@ from sofreg._outcome import solver
 from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.groups import Groups
-from sofreg._outcome.regression import Regression
+from sofreg._outcome.interactions import Interaction
+from sofreg._outcome.regression import Regression, Study
 from sofreg._outcome.solver import point_at, solve
 from sofreg._outcome.state import Outcome
 
@@ -41,7 +42,10 @@ def outcomes_of(name, eta, rng):
     )
 
 
-@pytest.fixture(scope="module", params=[*FAMILIES, "survival with a frailty", "survival with rounded times"])
+@pytest.fixture(
+    scope="module",
+    params=[*FAMILIES, "survival with a frailty", "survival with rounded times", "binomial with an interaction"],
+)
 def regression(request):
     """Two curves of two noisy points each, and a covariate with gaps, so that much of the signal is hidden."""
     rng, name = np.random.default_rng(0), request.param.split()[0]
@@ -52,11 +56,12 @@ def regression(request):
         outcomes = replace(outcomes, value=np.ceil(outcomes.value), entry=None)
     if "frailty" in request.param:
         outcomes, groups = replace(outcomes, group=(np.arange(N) // 4).astype(str)), Groups(N // 4, False, frailty=0.2)
+    interactions = [Interaction(1, 0)] * ("interaction" in request.param)
     subjects = InMemory(Batch(Predictors(curves, {"x": np.where(rng.random(N) < 0.1, np.nan, x)}), outcomes))
     summaries = subjects.map_reduce(ColumnSummaries.of)
     family = ProportionalHazards.for_times(outcomes, summaries.y.high) if name == "survival" else FAMILIES[name]()
     start = Outcome(name, *family.units(summaries.y), np.empty(0), 1.0, 0.0, 1.0, parameters=family.parameters)
-    return Regression(prepare(subjects, summaries, (0, 1), False), start, summaries, groups)
+    return Regression.linear(prepare(subjects, summaries, (0, 1), False), Study(start, summaries, groups), interactions)
 
 
 def moved(regression, step):

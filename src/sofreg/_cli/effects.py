@@ -13,7 +13,7 @@ def effect_columns(model: Any, regions: bool, stretches: list[str], level: float
     """A row for each sure region if `regions`, then one for each of `stretches` on each curve that it applies to."""
     from sofreg._report.arguments import slope_labels
 
-    names, labels = model.curve_names_, slope_labels(model)
+    names, labels = model.state_.slope_names, slope_labels(model)
     rows = []
     for name, label in product(names if regions else (), labels):
         rows += [(name, label, region) for region in model.effect_regions(level, name, label=label)]
@@ -33,7 +33,7 @@ def end_columns(model: Any, level: float) -> dict[str, list[Any]]:
     from sofreg._report.arguments import slope_labels
 
     rows, terms, labels = [], [], slope_labels(model)
-    for name, label in product(model.curve_names_, labels):
+    for name, label in product(model.state_.slope_names, labels):
         for term, effect in model.end_effects(level, name, label=label).items():
             rows.append((name, label, effect))
             terms.append(term)
@@ -57,13 +57,14 @@ def _columns(rows: list[tuple[str, Any, Any]], places: dict[str, list[Any]], by_
 def _edges(model: Any, name: str, interval: str) -> tuple[float, float]:
     """Two numbers in the unit of the fit; or two dates, if the curve is on the calendar."""
     from sofreg._data.layout import layout_of
+    from sofreg._report.arguments import slope_curve, slope_domain
     from sofreg._report.curve_axis import curve_axis
 
-    notation = curve_axis(layout_of(model), name).notation
+    notation = curve_axis(layout_of(model), slope_curve(model, name)).notation
     try:
         start, end = (_day(part) if notation == "date" else float(part) for part in interval.split(":"))
     except ValueError:
-        low, high = model.domain_[name] if len(model.curve_names_) > 1 else model.domain_
+        low, high = slope_domain(model, name)
         unit = {"date": ", or two dates like 2024-01-31", "clock": ", in hours"}.get(notation, "")
         raise InputError(
             f"--effect takes START:END or CURVE=START:END, got {interval!r}. "

@@ -68,6 +68,19 @@ class ModelOptions:
             show_default=False,
         ),
     ] = None
+    nonlinear: Annotated[
+        bool, Option("--nonlinear", help="Let the predictions bend, with a Gaussian process of the predictors.")
+    ] = False
+    interactions: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CURVE:COVARIATE", help="Slopes that differ with a covariate, as in bili:trt.", show_default=False
+        ),
+    ] = None
+    scatter: Annotated[
+        list[str] | None,
+        Option(metavar="[CURVE=]METHOD", help="Correct spectra for scatter, by snv or msc.", show_default=False),
+    ] = None
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Threads. [default: all cores]")] = None
 
     def __post_init__(self) -> None:
@@ -80,6 +93,9 @@ class ModelOptions:
             (bool(self.log), "--log", "takes the curve as it is in the file"),
             (bool(self.limits), "--limits", "takes every value as measured"),
             (self.count_visits, "--count-visits", "takes no covariates"),
+            (self.nonlinear, "--nonlinear", "is linear"),
+            (bool(self.interactions), "--interactions", "takes no covariates"),
+            (bool(self.scatter), "--scatter", "takes the curve as it is in the file"),
         ]
         for given, option, reason in refused:
             if given:
@@ -90,6 +106,7 @@ class ModelOptions:
         domain = self._domain(list(table.predictors.curves))
         shared: dict[str, Any] = {"log": self._logged(table), "count_visits": self.count_visits, "n_jobs": self.jobs}
         shared["limits"] = self._limits(list(table.predictors.curves))
+        shared |= {"nonlinear": self.nonlinear, "interactions": self._interactions(table), "scatter": self._scatter()}
         if table._layout.event is not None:
             if self.family is not None or self.method is not Method.default:
                 raise InputError("--event fits a Cox model of its own. Leave out --family, --method and --cutoff.")
@@ -159,6 +176,22 @@ class ModelOptions:
                     raise InputError(f"--log names {part!r}, but the curves are {some(curves, 20)}. Use those, or all.")
                 chosen += [part] if part in curves else aliases[key(part)]
         return list(dict.fromkeys(chosen)) or False
+
+    def _interactions(self, table: "Table") -> list[str] | None:
+        """A lone curve may be called by its column's name."""
+        aliases = {curve.value: curve.name for curve in table._layout.curves if curve.test is None}
+        aliases |= {name: name for name in (*table.predictors.curves, *table.predictors.covariates)}
+        pairs = (
+            part for text in self.interactions or () for part in (text.split(",") if text.count(":") > 1 else [text])
+        )
+        return [":".join(aliases.get(name.strip(), name) for name in pair.split(":")) for pair in pairs] or None
+
+    def _scatter(self) -> Any:
+        """One method for all curves, or a dict of them by name."""
+        methods = {name: method.lower() for name, _, method in (text.rpartition("=") for text in self.scatter or ())}
+        if len(methods) < len(self.scatter or ()) or ("" in methods and len(methods) > 1):
+            raise InputError("--scatter is given twice. Give it once, or once for each curve, as in --scatter nir=snv.")
+        return methods.get("", methods or None)
 
     def _domain(self, curves: list[str]) -> Any:
         return _intervals("--domain", self.domain, curves, float, "0:24 or pulse=0:24")

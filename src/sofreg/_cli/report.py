@@ -55,25 +55,33 @@ def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[
     from sofreg._report.advice import advise
     from sofreg._report.held_out import HeldOut, hold_out
     from sofreg._report.page import render_page
+    from sofreg._report.scatter_choice import compare_scatter
     from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
     from sofreg._report.thinning import thin_out
 
     model = fit_table(estimator.build(table), table)
     held: HeldOut | HeldOutSurvival | None = None
-    y, advice, survival = response_for(model, table), None, table._layout.event is not None
+    y, advice, scatter, survival = response_for(model, table), None, None, table._layout.event is not None
+
+    def cross_validated(one: Any) -> HeldOut:
+        return hold_out(one, inputs_for(one, table), y, table.weights, groups=table.groups, offset=table.offset)
+
+    def error(one: Any) -> float:
+        found = cross_validated(one)
+        return found.error(found.predicted)
+
     with _optional("cross-validated error"):
-        if survival:
-            held = hold_out_survival(model, table)
-        else:
-            held = hold_out(model, inputs_for(model, table), y, table.weights, groups=table.groups, offset=table.offset)
-    plain = estimator.method is Method.default and table.groups is None and not survival
+        held = hold_out_survival(model, table) if survival else cross_validated(model)
+    if isinstance(held, HeldOut) and estimator.method is Method.default:
+        scatter = compare_scatter(model, table, held.error(held.predicted), error)
+    plain = estimator.method is Method.default and table.groups is None and not (survival or estimator.nonlinear)
     if plain and not model.state_.further_classes:
         with stage("Advising"), _optional("advice on subjects and points"):
             thin = partial(thin_out, model, table.predictors, y, table.weights, offset=table.offset)
             advice = advise(model, partial(thin, held) if isinstance(held, HeldOut) else None)
     table = replace(table, description=_without_folders(table.description, paths))
     with stage("Drawing"):
-        return render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said])
+        return render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said], scatter)
 
 
 def _without_folders(text: str, paths: list[str]) -> str:

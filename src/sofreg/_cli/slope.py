@@ -35,7 +35,7 @@ def slope(
     The columns are curve, time, slope, lower and upper. With --regions or --effect they are curve, start, end,
     effect, standard_error, lower, upper and pvalue. An effect is the change in the outcome when the curve is one
     unit higher from start to end. With --ends, term replaces start and end. More than two classes add the column
-    class. For a time to an event, slopes and effects are log hazard ratios.
+    class. For a time to an event, slopes and effects are log hazard ratios. An interaction has rows of its own.
     """
     coverage = check_level(level)
     if ends and (regions or effect):
@@ -47,7 +47,7 @@ def slope(
 
     from sofreg._data.layout import expected_layout
     from sofreg._estimators.loading import load_model
-    from sofreg._report.arguments import slope_labels
+    from sofreg._report.arguments import slope_domain, slope_labels
     from sofreg._report.effect_words import effect_sentences
     from sofreg._storage.csv_output import write_csv
 
@@ -55,6 +55,8 @@ def slope(
         return np.linspace(*domain, points)
 
     fitted = load_model(model)
+    if getattr(fitted, "nonlinear", False):
+        tell("The model is nonlinear, and these are the effects of the best linear fit.")
     if regions or effect or ends:
         if not hasattr(fitted, "effect"):
             option = "--ends" if ends else "--regions" if regions else "--effect"
@@ -73,10 +75,10 @@ def slope(
         return
     parts: list[tuple[Any, ...]] = []
     labels = slope_labels(fitted)
-    slopes = list(product(getattr(fitted, "curve_names_", ()), labels))
+    slopes = list(product(getattr(fitted.state_, "slope_names", ()), labels))
     if hasattr(fitted, "slope_band"):
         for name, label in slopes:
-            t = times(fitted.domain_[name] if len(fitted.curve_names_) > 1 else fitted.domain_)
+            t = times(slope_domain(fitted, name))
             band = fitted.slope_band(t, coverage, simultaneous, name, label=label)
             parts.append(([name] * points, t, fitted.slope(t, name, label=label), *band))
     else:

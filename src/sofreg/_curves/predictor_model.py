@@ -28,11 +28,7 @@ _SUBJECTS_AT_ONCE = (64, 8192)
 
 @dataclass(frozen=True)
 class PredictorModel:
-    """Everything that is learned without the outcome.
-
-    The regression's columns are the whitened known columns, then each curve's scores. Its coefficients are those
-    of the known columns, then each curve's slope in the basis and its effects at the ends.
-    """
+    """Everything that is learned without the outcome. Its columns are the whitened known ones, then the scores."""
 
     curves: tuple[CurveModel, ...]
     covariates: tuple[Covariate, ...]
@@ -49,7 +45,7 @@ class PredictorModel:
             or any(curve.effects.shape[1] != fixed for curve in self.curves)
             or self.whitening.shape != (fixed, fixed)
             or (self.moments is not None and self.moments.shape != (fixed, fixed))
-            or not set(self.transform.logged + self.transform.counted) <= set(self.names)
+            or not set(self.transform.names) <= set(self.names)
             or not self.outlier_spread > 0
         ):
             raise ValueError("the curves and covariates do not fit together")
@@ -73,25 +69,10 @@ class PredictorModel:
         """The number of known columns: the intercept and the coded covariates."""
         return len(self.whitening)
 
-    @property
-    def width(self) -> int:
-        """The number of coefficients."""
-        return self.coefficients(len(self.curves) - 1).stop
-
-    def on_columns(self, coefficients: Floats) -> Floats:
-        """Along the first axis, from coefficients to the weights that they give the known columns and the scores."""
-        slopes = (curve.basis.functionals @ coefficients[self.coefficients(i)] for i, curve in enumerate(self.curves))
-        return np.concatenate([coefficients[: self.fixed], *slopes])
-
     def columns(self, index: int) -> slice:
         """Where a curve's scores sit."""
         start = self.fixed + sum(curve.basis.size for curve in self.curves[:index])
         return slice(start, start + self.curves[index].basis.size)
-
-    def coefficients(self, index: int) -> slice:
-        """Where a curve's coefficients sit."""
-        sizes = [curve.basis.size + curve.basis.end_effects for curve in self.curves[: index + 1]]
-        return slice(self.fixed + sum(sizes[:-1]), self.fixed + sum(sizes))
 
     def index(self, name: str | None) -> int:
         """The position of a curve; its name may be left out when it is the only one."""

@@ -1,7 +1,7 @@
 """What the default regressor and classifier have in common."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from typing import Any, NamedTuple, Self, cast
 
@@ -19,6 +19,7 @@ from sofreg._data.offsets import as_offsets
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.progress import stage
+from sofreg._data.scatter import ScatterOption
 from sofreg._data.subjects import InMemory, Subjects
 from sofreg._data.summaries import NumberSummary
 from sofreg._data.threads import working_threads
@@ -37,9 +38,11 @@ from sofreg._estimators.saving import save_model
 from sofreg._estimators.summary import summarise
 from sofreg._outcome import inference, stretches
 from sofreg._outcome.association import AssociationResult, any_of
-from sofreg._outcome.fitting import CurveOptions
+from sofreg._outcome.fitting import FitOptions
+from sofreg._outcome.forecast import Forecaster
+from sofreg._outcome.interactions import InteractionsOption
 from sofreg._outcome.slopes import Slope, slope_of
-from sofreg._outcome.state import LatentState, linear_predictors
+from sofreg._outcome.state import LatentState
 from sofreg._outcome.stretches import StretchEffect
 
 
@@ -63,12 +66,19 @@ class LinearPredictor(NamedTuple):
 class LatentEstimator(CurveEstimator[LatentState]):
     """A Gaussian model of the curves, and a regression on each subject's conditional scores."""
 
+    nonlinear: bool
+    interactions: InteractionsOption
+    scatter: ScatterOption
+
     def slope(self, t: ArrayLike, name: str | None = None, *, label: Any = None) -> Floats:
         """The slope of curve `name` at the times `t`, per unit of the curve and of time.
 
         It is in units of y, or of the log odds or log mean for classes and counts. `name` may be left out, here and
         below, when there is one curve. With more than two classes `label` picks one, whose log odds are against
         the average class; without it, the slope and its band have a row for each of `classes_`.
+
+        `name` may also be one of the `interactions`. After a fit with ``nonlinear=True``, the slope and all the effects
+        below are those of the best linear fit.
         """
         return self._stacked([slope.at(t) for slope in self._slopes(name, label)])
 
@@ -121,10 +131,20 @@ class LatentEstimator(CurveEstimator[LatentState]):
     def test_association(self, name: str | None = None, *, label: Any = None) -> AssociationResult:
         """Test that curve `name` has no effect, given the other curves and the covariates; see ``.pvalue``.
 
-        With more than two classes and no `label`, it is the test for all classes together.
+        With more than two classes and no `label`, it is the test for all classes together. Likewise the name
+        "marker:arm" tests the interactions with all the levels of a category.
         """
-        index = self._state.predictors.index(name)
-        return any_of([state.evidence[index].test() for state in self._states(label)])
+        indices = self._state.slope_indices(name)
+        return any_of([state.evidence[index].test() for state in self._states(label) for index in indices])
+
+    def test_linearity(self) -> AssociationResult:
+        """Test that the linear predictor is enough, against the process that ``nonlinear=True`` adds; see ``.pvalue``.
+
+        It is a score test, which the fit has already worked out.
+        """
+        if (pvalue := self._state.linearity_pvalue) is None:
+            raise InputError("This model was saved by a release that had no test of linearity. Fit it again.")
+        return AssociationResult(float(-np.log10(max(pvalue, 1e-300))), pvalue)
 
     def covariate_effects(self, level: float = 0.95, *, label: Any = None) -> dict[str, inference.Effect]:
         """Each covariate's `estimate`, `standard_error`, `lower`, `upper` and `pvalue`.
@@ -184,18 +204,18 @@ class LatentEstimator(CurveEstimator[LatentState]):
         return states[0]
 
     def _slopes(self, name: str | None, label: Any) -> list[Slope]:
-        return [slope_of(state, state.predictors.index(name)) for state in self._states(label)]
+        return [slope_of(state, state.slope_index(name)) for state in self._states(label)]
 
     def _slope(self, name: str | None, label: Any = None) -> Slope:
-        return slope_of(self._one_state(label), self._state.predictors.index(name))
+        return slope_of(self._one_state(label), self._state.slope_index(name))
 
     @staticmethod
     def _stacked(rows: Sequence[Floats]) -> Floats:
         return rows[0] if len(rows) == 1 else np.array(rows)
 
     @property
-    def _options(self) -> CurveOptions:
-        return CurveOptions(self.domain, self.periodic, self.log, self.count_visits, self.limits)
+    def _options(self) -> FitOptions:
+        return FitOptions(**{field.name: getattr(self, field.name) for field in fields(FitOptions)})
 
     def _fit(
         self, X: Data, y: Any, sample_weight: Any, groups: Any, offset: Any, read: Callable[[Any, Predictors], Outcomes]
@@ -252,26 +272,24 @@ class LatentEstimator(CurveEstimator[LatentState]):
         self.state_ = state
         return self
 
-    def _linear_predictor(self, X: PredictorsLike, groups: Any, offset: Any, with_error: bool) -> LinearPredictor:
-        model, states = self._state.predictors, self._states(None)
-        outcomes = [state.outcome for state in states]
-        covariances = [
-            model.on_columns(model.on_columns(state.prediction_covariance).T) for state in states if with_error
-        ]
+    @property
+    def _forecaster(self) -> Forecaster:
+        return Forecaster.of(self._state)
 
+    def _linear_predictor(
+        self, forecaster: Forecaster, X: PredictorsLike, groups: Any, offset: Any, with_error: bool = False
+    ) -> LinearPredictor:
         def compute(scores: Scores) -> Floats:
-            eta, variances = linear_predictors(outcomes, model, scores)
-            hidden = [outcome.hidden(variance) for outcome, variance in zip(outcomes, variances, strict=True)]
-            errors = np.zeros(eta.shape)
-            for k, covariance in enumerate(covariances):
-                errors[k] = outcomes[k].error(model, scores, covariance)
-            return np.array([eta, hidden, errors]).T
+            subjects = forecaster.subjects(scores)
+            eta = forecaster.values(subjects)
+            errors = forecaster.errors(subjects) if with_error else np.zeros(eta.shape)
+            return np.array([eta, forecaster.hidden(subjects), errors]).T
 
         predictors = new_predictors(X, self._state, type(self).__name__)
         offsets = self._new_offsets(offset, predictors)
         eta, hidden, error = self._each_subject(predictors, compute).T
         intercepts, explained = np.stack(
-            [group_intercepts(state.groups, groups, predictors) for state in states], axis=1
+            [group_intercepts(own.groups, groups, predictors) for own in forecaster.forecasts], axis=1
         )
         eta = eta + intercepts + offsets
         return LinearPredictor(*(self._stacked(list(rows)) for rows in (eta, hidden, error, explained)))

@@ -19,6 +19,7 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.inputs import DomainOption, PeriodicOption, per_subject
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import in_subject_order
+from sofreg._data.scatter import ScatterOption
 from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.summaries import NumberSummary
 from sofreg._data.transforms import LogOption
@@ -28,6 +29,7 @@ from sofreg._estimators.offsets import refuse_many_classes
 from sofreg._outcome import inference
 from sofreg._outcome.families.classes import Binomial, Multinomial, flattening
 from sofreg._outcome.fitting import fit_latent
+from sofreg._outcome.interactions import InteractionsOption
 
 
 class FunctionalClassifier(ClassifierMixin, LatentEstimator):
@@ -62,12 +64,18 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         count_visits: bool = False,
         n_jobs: int | None = None,
         limits: LimitsOption = None,
+        nonlinear: bool = False,
+        interactions: InteractionsOption = None,
+        scatter: ScatterOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.log = log
         self.count_visits = count_visits
         self.limits = limits
+        self.nonlinear = nonlinear
+        self.interactions = interactions
+        self.scatter = scatter
         self.n_jobs = n_jobs
 
     def fit(
@@ -103,11 +111,11 @@ class FunctionalClassifier(ClassifierMixin, LatentEstimator):
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "decision_function", offset=offset)
-        binary = len(self._state.classes) == 2
-        eta, hidden, error, _ = self._linear_predictor(X, groups, offset, with_error=binary)
+        binary, forecaster = len(self._state.classes) == 2, self._forecaster
+        eta, hidden, error, _ = self._linear_predictor(forecaster, X, groups, offset, with_error=binary)
         # Among many classes the coefficients' error lies mostly where a class is ruled out, and must not revive it.
         scores = eta * flattening(hidden + error) if binary else Multinomial().scores(eta, hidden.mean(axis=0)).T
-        factors, shifts = np.array([state.outcome.parameters or (1.0, 0.0) for state in self._states(None)]).T
+        factors, shifts = np.array([own.outcome.parameters or (1.0, 0.0) for own in forecaster.forecasts]).T
         return np.asarray(factors * scores + shifts)
 
     def predict_proba(self, X: Data, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:

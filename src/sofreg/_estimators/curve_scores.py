@@ -27,7 +27,7 @@ from sofreg._data.progress import stage
 from sofreg._data.subjects import Batch, InMemory
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.threads import working_threads
-from sofreg._data.transforms import LogOption, transformed
+from sofreg._data.transforms import CurveOptions, LogOption, transformed
 from sofreg._estimators.curve_estimator import CurveEstimator
 from sofreg._estimators.inputs import new_predictors, training_predictors
 from sofreg._estimators.saving import save_model
@@ -139,7 +139,8 @@ class CurveScores(TransformerMixin, CurveEstimator[ScoresState]):
         wanted = _wanted_components(self.n_components, list(predictors.curves))
         everyone = InMemory(Batch.of(predictors._numbered(), np.zeros(len(predictors))))
         with working_threads(self.n_jobs):
-            subjects, transform = transformed(everyone, self.log, self.count_visits, self.limits)
+            options = CurveOptions(self.domain, self.periodic, self.log, self.count_visits, self.limits)
+            subjects, transform = transformed(everyone, options)
             prepared = prepare(subjects, subjects.map_reduce(ColumnSummaries.of), self.domain, self.periodic)
             values, functions = zip(*(_leading(prepared, i, count) for i, count in enumerate(wanted)), strict=True)
         suggest_options(prepared.sample, transform)

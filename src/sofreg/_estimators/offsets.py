@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from sofreg._data.errors import InputError, some, warn
 from sofreg._data.subjects import Batch, Mapped, Subjects
 from sofreg._data.summaries import NumberSummary
-from sofreg._outcome.state import LatentState
+from sofreg._outcome.state import LatentState, Outcome
 from sofreg._tables.options import ON_COMMAND_LINE, flag
 
 
@@ -34,9 +34,16 @@ def subtracted(batch: Batch) -> Batch:
 
 def with_offset(state: LatentState, centre: float = 0.0) -> LatentState:
     """The state for the offsets as they were given, from a fit to those less `centre`."""
-    coefficients = state.outcome.coefficients.copy()
-    coefficients[0] -= centre / state.outcome.scale
-    return replace(state, outcome=replace(state.outcome, coefficients=coefficients), has_offset=True)
+
+    def shifted(outcome: Outcome) -> Outcome:
+        coefficients = outcome.coefficients.copy()
+        coefficients[0] -= centre / outcome.scale
+        return replace(outcome, coefficients=coefficients)
+
+    fit = state.nonlinear
+    if fit is not None:
+        fit = replace(fit, forecasts=tuple(replace(own, outcome=shifted(own.outcome)) for own in fit.forecasts))
+    return replace(state, outcome=shifted(state.outcome), nonlinear=fit, has_offset=True)
 
 
 def refuse_many_classes(classes: Sequence[Any]) -> NoReturn:

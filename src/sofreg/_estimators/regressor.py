@@ -15,6 +15,7 @@ from sofreg._data.errors import InputError
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import in_subject_order
+from sofreg._data.scatter import ScatterOption
 from sofreg._data.subjects import Mapped, Subjects
 from sofreg._data.summaries import NumberSummary
 from sofreg._data.transforms import LogOption
@@ -25,6 +26,7 @@ from sofreg._estimators.offsets import subtracted, with_offset
 from sofreg._outcome import inference
 from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.fitting import fit_latent
+from sofreg._outcome.interactions import InteractionsOption
 
 
 class FunctionalRegressor(RegressorMixin, LatentEstimator):
@@ -50,6 +52,15 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
     limits : (low, high), or a dict of them by curve name, optional
         Limits of detection, with None for a side that has none. A value at or past one only says that the measurement
         lay past it, in the fit and in every prediction. Cells such as "<3.5" in a file need no option.
+    nonlinear : bool, default=False
+        Add a Gaussian process of the curves and covariates to the predictor. `slope`, `effect` and the tests still
+        describe the best linear fit.
+    interactions : list of str, optional
+        Slopes that differ with a covariate, as in ``["bili:trt"]``. Each has a `slope`, `effect` and
+        `test_association` under that name, per unit of the covariate. The curve's own is then at the covariate's mean.
+    scatter : {"snv", "msc"}, or a dict of them by curve name, optional
+        Correct each spectrum for scatter, in the fit and in every prediction. Slopes, means and reconstructions are
+        then those of the corrected spectra.
     n_jobs : int, optional
         Threads to use. None means every core, or one inside a joblib worker.
 
@@ -83,6 +94,9 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         count_visits: bool = False,
         n_jobs: int | None = None,
         limits: LimitsOption = None,
+        nonlinear: bool = False,
+        interactions: InteractionsOption = None,
+        scatter: ScatterOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
@@ -90,6 +104,9 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         self.log = log
         self.count_visits = count_visits
         self.limits = limits
+        self.nonlinear = nonlinear
+        self.interactions = interactions
+        self.scatter = scatter
         self.n_jobs = n_jobs
 
     def fit(
@@ -146,8 +163,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict", offset=offset)
-        outcome = self._state.outcome
-        eta, hidden, *_ = self._linear_predictor(X, groups, offset, with_error=False)
+        forecaster = self._forecaster
+        outcome, (eta, hidden, *_) = forecaster.outcome, self._linear_predictor(forecaster, X, groups, offset)
         return outcome.center + outcome.scale * outcome.law.mean(eta, hidden)
 
     def predict_interval(
@@ -157,11 +174,12 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
 
         It is wider for a subject whose points say less about its curve.
         """
-        outcome, reach = self._state.outcome, inference.critical_value(self._state, level)
+        forecaster = self._forecaster
+        outcome, reach = forecaster.outcome, forecaster.critical_value(level)
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict_interval", level, offset=offset)
-        eta, hidden, error, explained = self._linear_predictor(X, groups, offset, with_error=True)
+        eta, hidden, error, explained = self._linear_predictor(forecaster, X, groups, offset, with_error=True)
         noise = outcome.noise_variance - explained * (outcome.noise_variance + hidden)
         lower, upper = outcome.law.interval(eta, hidden, noise + error, reach, level)
         return outcome.center + outcome.scale * lower, outcome.center + outcome.scale * upper
@@ -179,7 +197,8 @@ class FunctionalRegressor(RegressorMixin, LatentEstimator):
 
     @property
     def response_noise_(self) -> float:
-        return float(np.sqrt(self._state.outcome.noise_variance)) * self._state.outcome.scale
+        outcome = self._forecaster.outcome
+        return float(np.sqrt(outcome.noise_variance)) * outcome.scale
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -14,7 +14,7 @@ _INTERVAL = ("std. error", "2.5%", "97.5%", "p")
 
 
 def summarise(name: str, state: LatentState) -> Summary:
-    sections = [_overview(name, state), _curves(state)]
+    sections = [_overview(name, state), _curves(state), _interactions(state), _views(state)]
     for one in state.by_predictor():
         of_class = f"Class {one.classes[0]}" if state.further_classes else ""
         sections += [_stretches(one, of_class), _coefficients(one, of_class)]
@@ -59,13 +59,47 @@ def _overview(name: str, state: LatentState) -> Section:
     rows += [(f"Past a limit: {c.axis.name}", f"{100 * c.censored_share:.2g}% of the values") for c in censored]
     if logged := state.predictors.transform.logged:
         rows.append(("Logarithms taken of", ", ".join(logged)))
+    rows += [(f"Scatter corrected: {own.name}", own.method.upper()) for own in state.predictors.transform.scatter]
+    rows += _linearity(state)
     if state.visits_pvalue is not None:
         rows.append(("Number of visits, p (no effect)", pvalue_text(state.visits_pvalue)))
     return Section(name, (), tuple(rows))
 
 
+def _linearity(state: LatentState) -> list[tuple[str, str]]:
+    if state.linearity_pvalue is None:
+        return []
+    rows, fit = [("Linear effects, p", pvalue_text(state.linearity_pvalue))], state.nonlinear
+    if fit is None:
+        return rows + [("A line is not enough", "try nonlinear=True (--nonlinear)")] * (state.linearity_pvalue < 0.05)
+    if not fit.views:
+        return [*rows, ("Nonlinear part", "none was found that predicts better")]
+    rows += [("Nonlinear part", "in the predictions; the effects are those of the best linear fit")]
+    rows += [("Effective parameters with it", f"{fit.effective_parameters:.1f}")]
+    if (outcome := fit.forecasts[0].outcome).law.has_noise:
+        rows += [("Response noise with it", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}")]
+    return rows
+
+
+def _views(state: LatentState) -> Section:
+    fit, rows = state.nonlinear, []
+    if fit is not None and fit.views:
+        rows = sorted(zip(fit.weights, (view.name for view in fit.views), strict=True), reverse=True)
+        rows += [(rest, "the linear fit alone")] if (rest := 1 - sum(fit.weights)) > 1e-9 else []
+    return Section("The nonlinear blend", ("View", "weight"), tuple((name, f"{weight:.0%}") for weight, name in rows))
+
+
+def _interactions(state: LatentState) -> Section:
+    """The curve's own slope is the one at the covariate's mean, so that is given."""
+    model, states, rows = state.predictors, state.by_predictor(), []
+    for i, one in enumerate(state.interactions, len(model.curves)):
+        pvalue = any_of([own.evidence[i].test() for own in states]).pvalue
+        rows.append((one.name(model), f"{model.labels[one.column]} = {one.centre(model):.4g}", pvalue_text(pvalue)))
+    return Section("Interactions", ("Interaction", "the curve's own slope is at", "p (same slope)"), tuple(rows))
+
+
 def _curves(state: LatentState) -> Section:
-    rows, states, several = [], state.by_predictor(), len(state.inclusions) > 1
+    rows, states, several = [], state.by_predictor(), len(state.predictors.curves) > 1 and bool(state.inclusions)
     for i, curve in enumerate(state.predictors.curves):
         axis = curve.axis
         rows.append(
@@ -89,30 +123,30 @@ def _curves(state: LatentState) -> Section:
 def _contribution(states: list[LatentState], i: int) -> tuple[str, str]:
     """The probability that curve i has any effect, and the spread over subjects of its part of the predictor."""
     model = states[0].predictors
-    weights = [state.outcome.scale * model.on_columns(state.outcome.coefficients)[model.columns(i)] for state in states]
+    weights = [s.outcome.scale * s.terms.on_columns(s.outcome.coefficients)[model.columns(i)] for s in states]
     deviation = np.sqrt(np.mean(quadratic_forms(np.array(weights), model.curves[i].covariance)))
     return f"{max(state.inclusions[i] for state in states):.0%}", f"{deviation:.3g}"
 
 
 def _stretches(state: LatentState, of_class: str) -> Section:
-    """Each curve's effect over its whole domain, then over the stretches whose sign is sure."""
+    """Each slope's effect over its whole domain, then over the stretches whose sign is sure."""
     rows = []
-    for i, curve in enumerate(state.predictors.curves):
-        slope, axis = slope_of(state, i), curve.axis
+    for i, name in enumerate(state.slope_names):
+        slope, axis = slope_of(state, i), state.curve(i).axis
         digits = max(0, 2 - int(np.floor(np.log10(axis.length))))
         whole = stretches.effect(slope, axis.start, axis.end, 0.95)
-        rows.append((f"{axis.name}, throughout", *_figures(state, whole)))
+        rows.append((f"{name}, throughout", *_figures(state, whole)))
         for region in stretches.sure_regions(slope, 0.95):
             if region.end - region.start < 0.999 * axis.length:
                 rows.append(
                     (
-                        f"{axis.name}, {round(region.start, digits):.12g} to {round(region.end, digits):.12g}",
+                        f"{name}, {round(region.start, digits):.12g} to {round(region.end, digits):.12g}",
                         *_figures(state, region),
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
             if is_notable(at_end, state):
-                rows.append((f"{axis.name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
+                rows.append((f"{name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
     return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))
 

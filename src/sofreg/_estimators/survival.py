@@ -16,13 +16,15 @@ from sofreg._data.events import read_entries, read_event_times
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
+from sofreg._data.scatter import ScatterOption
 from sofreg._data.subjects import Subjects
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.inputs import Data, group_intercepts, new_predictors, refuse_groups
 from sofreg._outcome.families.hazard import ProportionalHazards
-from sofreg._outcome.inference import critical_value
-from sofreg._outcome.state import FollowUp, linear_predictors
+from sofreg._outcome.forecast import Forecaster
+from sofreg._outcome.interactions import InteractionsOption
+from sofreg._outcome.state import FollowUp
 from sofreg._outcome.survival.concordance import concordance
 from sofreg._outcome.survival.fitting import fit_survival
 
@@ -36,7 +38,7 @@ class FunctionalSurvival(LatentEstimator):
 
     Parameters
     ----------
-    domain, periodic, log, count_visits, limits, n_jobs
+    domain, periodic, log, count_visits, limits, nonlinear, interactions, scatter, n_jobs
         As for `FunctionalRegressor`.
     event : a code, or a list of them, optional
         What marks the event in `y`; of True and False it is True by default. Every other code counts as censored,
@@ -67,6 +69,9 @@ class FunctionalSurvival(LatentEstimator):
         count_visits: bool = False,
         n_jobs: int | None = None,
         limits: LimitsOption = None,
+        nonlinear: bool = False,
+        interactions: InteractionsOption = None,
+        scatter: ScatterOption = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
@@ -74,6 +79,9 @@ class FunctionalSurvival(LatentEstimator):
         self.log = log
         self.count_visits = count_visits
         self.limits = limits
+        self.nonlinear = nonlinear
+        self.interactions = interactions
+        self.scatter = scatter
         self.n_jobs = n_jobs
 
     def fit(
@@ -119,7 +127,8 @@ class FunctionalSurvival(LatentEstimator):
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict", offset=offset)
-        return self._linear_predictor(X, groups, offset, with_error=False).eta - self._state.outcome.coefficients[0]
+        forecaster = self._forecaster
+        return self._linear_predictor(forecaster, X, groups, offset).eta - forecaster.outcome.coefficients[0]
 
     @overload
     def predict_survival(
@@ -159,8 +168,8 @@ class FunctionalSurvival(LatentEstimator):
         error of the fit; what a subject's points leave unknown is already averaged into the probability.
         After a fit with `entry`, it is for a subject who was still free of the event at the earliest entry.
         """
-        state, law, times = self._state, self._law, self._checked_times(times)
-        quantile = critical_value(state, level)
+        state, law, times, forecaster = self._state, self._law, self._checked_times(times), self._forecaster
+        quantile, fitted_groups = forecaster.critical_value(level), forecaster.forecasts[0].groups
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict_survival", times, return_interval, level, offset=offset)
@@ -169,24 +178,15 @@ class FunctionalSurvival(LatentEstimator):
         start = self._follow_up.start
         exposures = law.exposures(np.maximum(times, start)) - law.exposures(np.array([start]))
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
-        found = self._each_subject(predictors, partial(self._log_hazards, exposures / totals[:, None]))
+        found = self._each_subject(predictors, partial(_log_hazards, forecaster, exposures / totals[:, None]))
         eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
-        intercepts, explained = group_intercepts(state.groups, groups, predictors)
-        if state.groups and state.groups.frailty:
-            hidden = hidden + state.groups.frailty * (1 - explained)
+        intercepts, explained = group_intercepts(fitted_groups, groups, predictors)
+        if fitted_groups and fitted_groups.frailty:
+            hidden = hidden + fitted_groups.frailty * (1 - explained)
         centre = np.log(totals) + (eta + intercepts + offsets)[:, None]
         if not return_interval:
             return law.survival(centre, hidden)
         return tuple(law.survival(centre + sign * quantile * deviations, hidden) for sign in (0, 1, -1))
-
-    def _log_hazards(self, shares: Floats, scores: Scores) -> Floats:
-        """The predictor, its hidden variance, and each time's standard error of the log cumulative hazard."""
-        model, outcome, follow_up = self._state.predictors, self._state.outcome, self._follow_up
-        (eta,), (variance,) = linear_predictors([outcome], model, scores)
-        covariance = model.on_columns(model.on_columns(self._state.prediction_covariance).T)
-        errors = outcome.error(model, scores, covariance)[:, None] + np.vecdot(shares @ follow_up.covariance, shares)
-        errors += 2 * scores.columns @ (follow_up.cross_covariance @ shares.T)
-        return np.column_stack([eta, outcome.hidden(variance), np.sqrt(errors.clip(0))])
 
     def _checked_times(self, given: ArrayLike) -> Floats:
         times, end = np.atleast_1d(as_floats(given, "times")), self._law.ends[-1]
@@ -221,7 +221,7 @@ class FunctionalSurvival(LatentEstimator):
         """P-values that effects stay the same over follow-up: "all" together, then each covariate's and curve's."""
         return dict(
             zip(
-                ["all", *self._state.predictors.labels, *self.curve_names_],
+                ["all", *self._state.predictors.labels, *self._state.slope_names],
                 self._follow_up.pvalues.tolist(),
                 strict=True,
             )
@@ -229,7 +229,7 @@ class FunctionalSurvival(LatentEstimator):
 
     @property
     def _law(self) -> ProportionalHazards:
-        return ProportionalHazards(self._state.outcome.parameters)
+        return ProportionalHazards(self._forecaster.outcome.parameters)
 
     @property
     def _follow_up(self) -> FollowUp:
@@ -240,3 +240,12 @@ class FunctionalSurvival(LatentEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _log_hazards(forecaster: Forecaster, shares: Floats, scores: Scores) -> Floats:
+    """The predictor, its hidden variance, and each time's standard error of the log cumulative hazard."""
+    assert forecaster.baseline_covariances is not None
+    subjects, (baseline, cross) = forecaster.subjects(scores), forecaster.baseline_covariances
+    errors = forecaster.errors(subjects).T + np.vecdot(shares @ baseline, shares)
+    errors += 2 * subjects.columns @ (cross @ shares.T)
+    return np.hstack([forecaster.values(subjects).T, forecaster.hidden(subjects).T, np.sqrt(errors.clip(0))])

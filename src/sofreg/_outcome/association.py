@@ -96,10 +96,10 @@ class AssociationEvidence:
     def _component(self, kernel: Floats) -> float:
         ones, statistic = np.ones(len(kernel)), float(kernel @ self.squares)
         if self.total is None:
-            return _upper_tail(self._eigenvalues(kernel), ones, statistic)
+            return upper_tail(self._eigenvalues(kernel), ones, statistic)
         ratio = statistic / self.total
         weights = np.append(self._eigenvalues(kernel - ratio), -ratio)
-        return _upper_tail(weights, np.append(ones, self.count - len(kernel)), 0.0)
+        return upper_tail(weights, np.append(ones, self.count - len(kernel)), 0.0)
 
     def _eigenvalues(self, weights: Floats) -> Floats:
         """The weights of independent chi-squares that have the law of these `weights` times the squares."""
@@ -108,7 +108,7 @@ class AssociationEvidence:
         return np.asarray(np.linalg.eigvalsh(self._root * weights @ self._root))
 
 
-def _upper_tail(weights: Floats, freedom: Floats, point: float) -> float:
+def upper_tail(weights: Floats, freedom: Floats, point: float) -> float:
     """P(sum of weights x chi-squares > point), by the saddlepoint approximation in Barndorff-Nielsen's form."""
     if weights.max() <= 0:
         return 0.0

@@ -16,7 +16,8 @@ from sofreg._data.threads import in_parallel
 from sofreg._outcome.mixture import Mixture, Problem
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.others import GaussianPart, Others, Piece
-from sofreg._outcome.terms import TermPriors, consecutive
+from sofreg._outcome.term_priors import TermPriors
+from sofreg._outcome.terms import consecutive
 
 # Bounds on a direction's posterior variance over its least squares variance: below the first it is left out of the
 # Gaussian prior, and a mixture with two humps can pass one, which no Gaussian prior gives.

@@ -40,6 +40,17 @@ def regress_on_everyone(
     return model, sums.notices[0]
 
 
+def carry_on(subjects: Subjects, regression: Regression, model: PredictorModel, larger: float) -> None:
+    """The same for a `model` that stays as it is. The subjects are this many times `larger` than the sample."""
+    estimate, prior = regression.point.estimate, regression.point.prior
+    everyone = OnEveryone(subjects, replace(regression.coding, model=model))
+    bread = regression.bread(larger) if regression.family.quadratic else None
+    sums = everyone.sums(Request(estimate, prior.column_roots, bread))
+    evaluation = everyone.evaluation(estimate, sums)
+    source = everyone if bread is None else Quadratic(regression.coding.terms, evaluation.moments(0), sums.meat[0])
+    regression.carry_on(source, evaluation)
+
+
 def _open_to_refinement(prepared: Prepared, n: int) -> dict[int, Floats]:
     """The leading root of each curve whose sample is large enough to refine on, yet leaves out most subjects."""
     if not refinement.FEWEST_SUBJECTS <= len(prepared.sample) <= n / 2:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
@@ -16,63 +17,91 @@ from sofreg._outcome.design import Coding, Design
 from sofreg._outcome.families.classes import Binomial
 from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.interactions import Interaction
 from sofreg._outcome.mixture import Problem
 from sofreg._outcome.posterior import Posterior
 from sofreg._outcome.priors.kernels import power_law
 from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
-from sofreg._outcome.sandwich import Bread
+from sofreg._outcome.sandwich import Bread, Meat
 from sofreg._outcome.sharpening import sharpening
-from sofreg._outcome.state import DRAWS, LatentState, Outcome
+from sofreg._outcome.state import DRAWS, Forecast, LatentState, Outcome
 
 
 def finish(
-    subjects: Subjects, prepared: Prepared, model: PredictorModel, regression: Regression, n: int
+    subjects: Subjects,
+    prepared: Prepared,
+    model: PredictorModel,
+    regression: Regression,
+    interactions: tuple[Interaction, ...],
 ) -> tuple[LatentState, Posterior]:
-    """`model` is the `prepared` one, as all n subjects have refined it."""
-    bread, predictors = regression.bread(), range(len(regression.averagings))
-    meat = regression.source.meat(regression.point.estimate, bread)
-    moments = in_parallel(lambda k: regression.moments(k).profiled(), predictors)
-    posterior = Posterior(regression.point, regression.averagings, regression.coding.terms, moments, meat)
-
+    """`model` is the `prepared` one, as all the subjects have refined it."""
+    (posterior, bread, meat), predictors = posterior_of(regression), range(len(regression.averagings))
     error = curve_model_error(prepared, regression)
     covariances = with_error = posterior.covariances(posterior.spread + error)
     if error.any() and len(predictors) == 1:  # predictions among more classes do not use it
         covariances = posterior.covariances(posterior.spread)
     weights = regression.coding.terms.on_columns(posterior.coefficients.T)
-    rays = [Ray.of(regression.fitted, k, weights[:, k], moments[k]) for k in predictors]
+    rays = [Ray.of(regression.fitted, k, weights[:, k], posterior.moments[k]) for k in predictors]
     draws = posterior.draws(DRAWS, posterior.spread + error, rays)
 
-    evidence, problems = zip(*in_parallel(lambda k: _tests(regression, k, meat.own[k]), predictors), strict=True)
-    inclusions = whole_inclusions(regression.averagings, list(problems)) if len(model.curves) > 1 else None
+    curves = [*model.curves, *(model.curves[one.curve] for one in interactions)]
+    tests = in_parallel(lambda k: _tests(regression, curves, k, meat.own[k]), predictors)
+    evidence, problems = zip(*tests, strict=True)
+    inclusions = whole_inclusions(regression.averagings, list(problems)) if len(curves) > 1 else None
 
     fitted = regression.fitted
-    estimate = regression.refitted_estimate()
-    groups = _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
-    outcomes = _outcomes(fitted, estimate.outcome, bread, sees_everyone=len(prepared.sample) == n)
-    information = Fitted(fitted.design, estimate).information if regression.family.has_noise else fitted.information
-
-    mixtures = [averaging.mixtures for averaging in regression.averagings]
+    if regression.family.has_noise:
+        fitted = Fitted(fitted.design, regression.refitted_estimate())
     states = [
         LatentState(
             model,
-            replace(outcomes[k], coefficients=posterior.coefficients[k]),
+            forecast.outcome,
             covariance=with_error[k],
-            prediction_covariance=covariances[k],
+            prediction_covariance=forecast.covariance,
             evidence=evidence[k],
-            n_subjects=n,
+            n_subjects=regression.subjects,
             effective_parameters=regression.freedom,
-            working_variance=float(1 / max(information[k].mean(), 1e-100)),
+            working_variance=float(1 / max(fitted.information[k].mean(), 1e-100)),
             column_times=model.curves[0].grid if len(model.curves) == 1 else None,
             slope_deviations=tuple(own[k] for own in draws),
-            slope_biases=tuple(mixtures[k][i].bias_covariance().astype(np.float32) for i in range(len(model.curves))),
-            groups=groups[k],
+            slope_biases=tuple(
+                regression.averagings[k].mixtures[i].bias_covariance().astype(np.float32) for i in range(len(curves))
+            ),
+            groups=forecast.groups,
             inclusions=() if inclusions is None else tuple(inclusions[k].tolist()),
+            interactions=interactions,
         )
-        for k in predictors
+        for k, forecast in enumerate(forecasts(subjects, model, regression, posterior, bread, covariances))
     ]
     return LatentState.of_classes(states), posterior
+
+
+def posterior_of(regression: Regression) -> tuple[Posterior, Bread, Meat]:
+    """With the two parts of its sandwich."""
+    bread = regression.bread()
+    meat = regression.source.meat(regression.point.estimate, bread)
+    moments = in_parallel(lambda k: regression.moments(k).profiled(), range(len(regression.averagings)))
+    return Posterior(regression.point, regression.averagings, regression.coding.terms, moments, meat), bread, meat
+
+
+def forecasts(
+    subjects: Subjects,
+    model: PredictorModel,
+    regression: Regression,
+    posterior: Posterior,
+    bread: Bread,
+    covariances: list[Floats],
+) -> list[Forecast]:
+    """For each predictor, whose coefficients have these `covariances`."""
+    fitted, estimate = regression.fitted, regression.refitted_estimate()
+    groups = _with_intercepts(subjects, replace(regression.coding, model=model), estimate)
+    outcomes = _outcomes(fitted, estimate.outcome, bread, sees_everyone=len(fitted.variance) == regression.subjects)
+    return [
+        Forecast(replace(outcome, coefficients=posterior.coefficients[k]), covariances[k], groups[k])
+        for k, outcome in enumerate(outcomes)
+    ]
 
 
 def _outcomes(fitted: Fitted, outcome: Outcome, bread: Bread, sees_everyone: bool) -> list[Outcome]:
@@ -87,8 +116,10 @@ def _outcomes(fitted: Fitted, outcome: Outcome, bread: Bread, sees_everyone: boo
     return [outcome] * len(fitted.eta)
 
 
-def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[AssociationEvidence, ...], list[Problem]]:
-    """For predictor k, each curve's evidence against no effect, and the problem that it comes from."""
+def _tests(
+    regression: Regression, curves: list[CurveModel], k: int, meat: Floats
+) -> tuple[tuple[AssociationEvidence, ...], list[Problem]]:
+    """For predictor k, the evidence that the slope on each of `curves` is not zero, and the problem it comes from."""
     averaging, (moments, ray) = regression.averagings[k], regression.with_ray(k)
     problems, meat = averaging.problems(moments.profiled()), moments.profiled_covariance(meat)
     meat = meat + ray.curvature
@@ -98,7 +129,7 @@ def _tests(regression: Regression, k: int, meat: Floats) -> tuple[tuple[Associat
             curve.basis.functionals[:, : curve.basis.size] @ power_law(curve.basis, 1),
             others.score_covariance(meat, averaging.dispersion) / averaging.dispersion,
         )
-        for (others, problem), curve in zip(problems, regression.model.curves, strict=True)
+        for (others, problem), curve in zip(problems, curves, strict=True)
     )
     return evidence, [problem for _, problem in problems]
 

@@ -5,59 +5,68 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sofreg._curves.learning.preparation import prepare
-from sofreg._data.detection import LimitsOption
 from sofreg._data.errors import InputError, warn
-from sofreg._data.inputs import DomainOption, PeriodicOption
+from sofreg._data.options import flag
 from sofreg._data.progress import stage
 from sofreg._data.subjects import Subjects
 from sofreg._data.summaries import ColumnSummaries
-from sofreg._data.transforms import LogOption, transformed
-from sofreg._outcome.checks.review import review
+from sofreg._data.transforms import CurveOptions, transformed
+from sofreg._outcome.checks.review import review, warn_of_wild_responses
 from sofreg._outcome.everyone import regress_on_everyone
 from sofreg._outcome.families.base import Family
 from sofreg._outcome.finishing import finish
 from sofreg._outcome.grid_noise import regress_on_sample
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.interactions import InteractionsOption, interactions_of, read_pairs
+from sofreg._outcome.nonlinear.fitting import fit_nonlinear
+from sofreg._outcome.nonlinear.linearity import linearity_pvalue
 from sofreg._outcome.posterior import Posterior
-from sofreg._outcome.regression import Regression
+from sofreg._outcome.regression import Regression, Study
 from sofreg._outcome.state import LatentState, Outcome
 
 
 @dataclass(frozen=True)
-class CurveOptions:
+class FitOptions(CurveOptions):
     """The estimators' parameters of the same names."""
 
-    domain: DomainOption = None
-    periodic: PeriodicOption = False
-    log: LogOption = False
-    count_visits: bool = False
-    limits: LimitsOption = None
+    nonlinear: bool = False
+    interactions: InteractionsOption = None
 
 
-def fit_latent(subjects: Subjects, family: Family, options: CurveOptions) -> LatentState:
+def fit_latent(subjects: Subjects, family: Family, options: FitOptions) -> LatentState:
     """Fit ``link(E y) = a + integral of X(t) beta(t) dt + covariates`` to subjects whose curves are partly seen."""
     return fit_with_regression(subjects, family, options)[0]
 
 
 def fit_with_regression(
-    subjects: Subjects, family: Family, options: CurveOptions
+    subjects: Subjects, family: Family, options: FitOptions
 ) -> tuple[LatentState, Regression, Posterior]:
-    """Also returns what a family needs to add results of its own."""
-    subjects, transform = transformed(subjects, options.log, options.count_visits, options.limits)
+    """Also returns the linear fit's workings, from which a family can add results of its own."""
+    nonlinear = flag("nonlinear", options.nonlinear)
+    subjects, transform = transformed(subjects, options)
     summaries = subjects.map_reduce(ColumnSummaries.of)
+    pairs = read_pairs(options.interactions, list(summaries.times), list(summaries.covariates))
     outcome = _start_outcome(summaries, family)
-    groups = Groups.of(subjects, family.frailty) if summaries.grouped else None
+    study = Study(outcome, summaries, Groups.of(subjects, family.frailty) if summaries.grouped else None)
     with stage("Learning the curves"):
         prepared = prepare(subjects, summaries, options.domain, options.periodic)
+    interactions = interactions_of(pairs, prepared.model)
     with stage("Regressing"):
-        prepared, regression = regress_on_sample(prepared, outcome, summaries, groups)
+        prepared, regression = regress_on_sample(prepared, study, interactions)
         model, notices = regress_on_everyone(subjects, prepared, regression, summaries.y.count)
     model = replace(model, transform=transform)
     notices.issue(model, "The fit gave them less weight")
     visits_pvalue = review(prepared, regression, summaries, transform)
     with stage("Working out the uncertainty"):
-        state, posterior = finish(subjects, prepared, model, regression, summaries.y.count)
-    return replace(state, visits_pvalue=visits_pvalue), regression, posterior
+        state, posterior = finish(subjects, prepared, model, regression, interactions)
+        state = replace(state, visits_pvalue=visits_pvalue, linearity_pvalue=linearity_pvalue(regression))
+    predicting = regression
+    if nonlinear:
+        with stage("Fitting the nonlinear part"):
+            fit, predicting = fit_nonlinear(subjects, prepared, study, regression, model)
+        state = replace(state, nonlinear=fit)
+    warn_of_wild_responses(prepared.sample, predicting)
+    return state, regression, posterior
 
 
 def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:

@@ -4,30 +4,29 @@ On a grid the two have the same law, so the curves alone cannot tell them apart.
 real and the fit calls it noise, the slope must be large and jagged to reach it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.learning.preparation import Prepared
-from sofreg._data.summaries import ColumnSummaries
-from sofreg._outcome.groups import Groups
-from sofreg._outcome.regression import Regression
-from sofreg._outcome.state import Outcome
+from sofreg._outcome.interactions import Interaction
+from sofreg._outcome.regression import Regression, Study
 
 _DOUBT = 0.05  # the prior odds that the variation is real, and the share of it that is noise even then
 
 
 def regress_on_sample(
-    prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None
+    prepared: Prepared, study: Study, interactions: Sequence[Interaction]
 ) -> tuple[Prepared, Regression]:
     """Under the likelier reading. Classes and events keep the first: their slopes pay for the signal that they hide."""
-    as_noise, before = Regression(prepared, outcome, summaries, groups), prepared.model
+    as_noise, before = Regression.linear(prepared, study, interactions), prepared.model
     if not (as_noise.family.has_noise and any(map(_in_doubt, before.curves))):
         return prepared, as_noise
     model = replace(before, curves=tuple(_reread(curve) if _in_doubt(curve) else curve for curve in before.curves))
     reread = replace(prepared, model=model, scores=model.score(prepared.sample.predictors))
-    as_signal = Regression(reread, outcome, summaries, groups)
+    as_signal = Regression.linear(reread, study, interactions)
     if _log_evidence(as_signal, as_noise) + np.log(_DOUBT) > _log_evidence(as_noise, as_noise):
         return reread, as_signal
     return prepared, as_noise
@@ -39,9 +38,10 @@ def _log_evidence(regression: Regression, reference: Regression) -> float:
     noise, share = fitted.estimate.outcome.noise_variance, fitted.estimate.efficiency
     each = fitted.family.expand(fitted.design.outcomes, regression.fitted.eta, fitted.hidden, noise).log_likelihood
     squared_size = 0.0
-    for i, (curve, term) in enumerate(zip(model.curves, regression.averagings[0].terms, strict=True)):
-        slope = regression.point.estimate.coefficients[0, model.coefficients(i)][: curve.basis.size]
-        squared_size += term.curve_size * float(slope @ curve.basis.gram @ slope)
+    for term, own in zip(regression.averagings[0].terms, regression.coding.terms.coefficient_slices[1:], strict=True):
+        size = len(term.functionals)  # the first functionals are the basis's inner products
+        slope = regression.point.estimate.coefficients[0, own][:size]
+        squared_size += term.curve_size * float(slope @ term.functionals[:, :size] @ slope)
     cost = np.log1p(squared_size * share * fitted.information.sum()) / 2
     return float(share * fitted.design.shares @ each - (regression.freedom - model.fixed) * cost)
 

@@ -40,13 +40,13 @@ def critical_value(state: LatentState, level: float) -> float:
 def effects(state: LatentState, level: float) -> list[Effect]:
     """The intercept, then each covariate column."""
     model, outcome = state.predictors, state.outcome
-    contrasts = np.zeros((model.fixed, model.width))
+    contrasts = np.zeros((model.fixed, len(outcome.coefficients)))
     contrasts[:, : model.fixed] = model.whitening
     contrasts[1:] /= np.concatenate([[], *(covariate.scales for covariate in model.covariates)])[:, None]
     contrasts[0] -= np.concatenate([[], *(covariate.centers for covariate in model.covariates)]) @ contrasts[1:]
     for i, curve in enumerate(model.curves):
         mean = curve.effects[:, 0] + np.eye(curve.basis.size)[0] * curve.axis.center / curve.axis.scale
-        contrasts[0, model.coefficients(i)] = -mean @ curve.basis.functionals
+        contrasts[0, state.coefficients(i)] = -mean @ curve.basis.functionals
     estimates = outcome.scale * contrasts @ outcome.coefficients
     estimates[0] += outcome.center
     errors = outcome.scale * np.sqrt(quadratic_forms(contrasts, state.covariance))

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from sofreg._data.arrays import Floats, Ints
 from sofreg._data.threads import in_parallel
 from sofreg._numerics.roots import pivoted_cholesky
-from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights, shared_weights
+from sofreg._outcome.paths import Directions, Paths, posterior_means, posterior_weights, shared_weights, stacked_weights
 from sofreg._outcome.priors.sets import PriorSet
 
 _NEGLIGIBLE = 1e-12  # posterior probability of a prior
@@ -86,7 +86,10 @@ class Mixture:
 
         numbers = len(problems) * sum(candidates.roots.size for candidates in priors)
         paths = [list(own) for own in zip(*in_parallel(solve, priors, numbers), strict=True)]
-        weights = shared_weights(paths) if len(problems) > 1 else [posterior_weights(paths[0])]
+        if priors[0].stacked:
+            weights = [stacked_weights(own) for own in paths]
+        else:
+            weights = shared_weights(paths) if len(problems) > 1 else [posterior_weights(paths[0])]
         return [cls(*own) for own in zip(problems, paths, weights, strict=True)]
 
     @cached_property
@@ -100,6 +103,22 @@ class Mixture:
             offsets = np.tile(-self.mean, (len(means), 1))
             offsets[:, :size] += means
             covariance += (offsets.T * weights.sum(axis=1)) @ offsets
+        return covariance
+
+    def prior_covariance(self) -> Floats:
+        """Of one Gaussian prior that stands for the mixture's, per unit of dispersion, (K, K).
+
+        It is the sum of the priors, each with its posterior weight and at its typical scale.
+        """
+        covariance = np.zeros((self._size, self._size))
+        for path, weights in self._sets:
+            rotations, roots = path.directions.rotations, path.directions.priors.roots
+            shares, size = weights.sum(axis=1, keepdims=True), roots.shape[2]
+            scales = np.exp(np.vecdot(weights / shares, np.log(path.scales + 1e-300)))[:, None]
+            less = path.directions.prior_variances(scales, self.problem.count).mT - scales[..., None]
+            own = (rotations * less) @ rotations.mT
+            _diagonals(own)[:] += scales
+            covariance[:size, :size] += roots.reshape(-1, size).T @ (shares[..., None] * own @ roots).reshape(-1, size)
         return covariance
 
     def bias_covariance(self) -> Floats:

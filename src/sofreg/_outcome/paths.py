@@ -71,6 +71,17 @@ class Directions:
             return np.asarray(responses @ self.images.mT @ self.vectors * (self.strengths > 0)[:, None])
         return np.asarray(responses @ self.vectors * np.sqrt(self.strengths)[:, None])
 
+    def prior_variances(self, scales: Floats, count: float) -> Floats:
+        """Of the directions at these `scales`: (P, S) to (P, q or 1, S).
+
+        Under a calibration prior, no one direction is expected to add more to the outcome than its noise. A prior that
+        reaches a faint one would otherwise expect a huge effect from every stronger one, and the evidence would prefer
+        none at all.
+        """
+        if not self.priors.calibration:
+            return scales[:, None]
+        return np.asarray(scales[:, None] / (1 + self.strengths[..., None] * scales[:, None] / count))
+
     def scaled(self, subjects: int) -> Self:
         """For this many copies of the design."""
         return replace(self, images=np.sqrt(subjects) * self.images, strengths=subjects * self.strengths)
@@ -111,11 +122,7 @@ class Paths:
         priors, strengths = directions.priors, directions.strengths
         information = directions.information if information is None else information
         scales = np.exp(_LOG_SIGNALS) / np.where(information > 0, information, np.inf)
-        prior_variances = scales[:, None]
-        if priors.calibration:
-            # No one direction is expected to add more to the outcome than its noise. A prior that reaches a faint one
-            # would otherwise expect a huge effect from every stronger one, and the evidence would prefer none at all.
-            prior_variances = prior_variances / (1 + strengths[..., None] * prior_variances / count)
+        prior_variances = directions.prior_variances(scales, count)
         gains = prior_variances * strengths[..., None]
         gains += 1
         variances = prior_variances / gains
@@ -153,6 +160,14 @@ def posterior_weights(paths: list[Paths]) -> list[Floats]:
     weights = [np.exp(np.maximum(path.log_weights - top, -200)) for path in paths]
     mass = np.sum([weight.sum(axis=(0, 2)) for weight in weights], axis=0)[:, None]
     return [weight / mass for weight in weights]
+
+
+def stacked_weights(paths: list[Paths]) -> list[Floats]:
+    """As `posterior_weights`, but each prior keeps its weight, which the evidence shares among its scales."""
+    return [
+        softmax(path.log_weights, axis=2).clip(1e-80) * np.exp(path.directions.priors.log_weights)[:, None, None]
+        for path in paths
+    ]
 
 
 def shared_weights(paths: list[list[Paths]]) -> list[list[Floats]]:

@@ -30,7 +30,7 @@ class Posterior:
     ) -> None:
         """`moments` are each predictor's at the `point`, with any baseline profiled out."""
         self._answers = [_answer(point, k, terms, own) for k, own in enumerate(moments)]
-        self.point, self._averagings, self._terms = point, averagings, terms
+        self.point, self.moments, self._averagings, self._terms = point, moments, averagings, terms
         prior, dispersion = point.prior, averagings[0].dispersion
         joint = meat.joint
         if joint is None:

@@ -36,11 +36,12 @@ def curve_model_error(prepared: Prepared, regression: Regression) -> Floats:
             spread += response @ covariance @ response.T
         return spread
 
-    unseen = [np.array(each) for each in zip(*map(scores.unseen, fitted.weights[model.fixed :].T), strict=True)]
+    unseen = [np.array(each) for each in zip(*map(fitted.design.missed, fitted.weights.T), strict=True)]
     through_factors = np.concatenate(unseen, axis=2) @ np.concatenate([curve.loadings for curve in model.curves])
     spreads = in_parallel(lambda i: spread_of(_errors(prepared, i, unseen[i], through_factors)), range(len(unseen)))
     if scores.filling:
-        moves, covariances = zip(*(_filling_error(prepared, weights) for weights in fitted.weights.T), strict=True)
+        on_scores = fitted.design.on_scores(fitted.weights).T
+        moves, covariances = zip(*(_filling_error(prepared, weights) for weights in on_scores), strict=True)
         spreads.append(spread_of([(np.array(moves), covariances[0])]))
     answer = regression.growth * point.inverse_curvature
     return np.asarray(answer @ sum(spreads) @ answer)

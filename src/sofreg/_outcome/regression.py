@@ -1,6 +1,8 @@
 """The outcome's fit: the solver and the averaging over priors take turns until neither would move the other."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,18 +14,34 @@ from sofreg._outcome.averaging import Averaging
 from sofreg._outcome.design import Coding, Design
 from sofreg._outcome.fitted import Estimate, Fitted
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.interactions import Interaction
 from sofreg._outcome.likelihoods import OnSample, Source
 from sofreg._outcome.moments import Moments
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.sandwich import Bread
 from sofreg._outcome.solver import MOST_HALVINGS, Evaluation, GaussianPrior, Point, point_at, solve
 from sofreg._outcome.state import Outcome
-from sofreg._outcome.terms import TermPriors, Terms
+from sofreg._outcome.term_priors import TermPriors, linear_priors
+from sofreg._outcome.terms import Terms
 from sofreg._outcome.turns import Turns
 from sofreg._outcome.variances import with_variances
 
 _TOLERANCE = 0.1  # standard errors that another round may still move the fit
 _MOST_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class Study:
+    """What is known of all the subjects before any regression."""
+
+    outcome: Outcome  # its family and units, with no coefficients yet
+    summaries: ColumnSummaries
+    groups: Groups | None
+
+    @property
+    def units(self) -> int:
+        """The number of independent subjects or groups."""
+        return self.groups.count if self.groups else self.summaries.y.count
 
 
 class Regression:
@@ -38,12 +56,15 @@ class Regression:
     A likelihood is multiplied by its estimate's `efficiency`, which is what unequal weights leave of it.
     """
 
-    def __init__(self, prepared: Prepared, outcome: Outcome, summaries: ColumnSummaries, groups: Groups | None) -> None:
-        self.model, self.family, self._summaries = prepared.model, outcome.law, summaries
-        self.units = groups.count if groups else summaries.y.count
+    def __init__(
+        self, prepared: Prepared, study: Study, terms: Terms, priors: list[TermPriors], shrinkage: float = 0.0
+    ) -> None:
+        """Each of the `terms` after the known one has its `priors`. `shrinkage` adds to the covariates' precision."""
+        outcome, summaries, groups = study.outcome, study.summaries, study.groups
+        self.model, self.family, self._summaries, self.units = prepared.model, outcome.law, summaries, study.units
         self.coding = Coding(
             prepared.model,
-            Terms.of(prepared),
+            terms,
             outcome.center,
             outcome.scale,
             summaries.weights.mean,
@@ -52,7 +73,7 @@ class Regression:
         self._sample = OnSample(Design(self.coding, prepared.sample, prepared.scores))
         self.source: Source = self._sample
         self._unseen = None if self.family.has_noise else self._sample.design.mean_unseen_covariance()
-        self.averagings = self._averagings(prepared, outcome)
+        self.averagings = self._averagings(priors, outcome, shrinkage)
 
         # The covariates come first, so that the slopes' first turn sees sound weights.
         prior = self._prior()
@@ -61,10 +82,22 @@ class Regression:
         self._refit_variances()
         self.converged = self._settle()
 
+    @classmethod
+    def linear(cls, prepared: Prepared, study: Study, interactions: Sequence[Interaction] = ()) -> Self:
+        """On the covariates, with a slope for each curve and each interaction."""
+        units = len(prepared.sample) * study.units / study.summaries.y.count
+        priors = linear_priors(prepared, interactions, units, study.outcome.law)
+        return cls(prepared, study, Terms.linear(prepared.model, interactions), priors)
+
     @property
     def fitted(self) -> Fitted:
         """The sample at the present estimate."""
         return self._sample.fitted(self.point.estimate)
+
+    @property
+    def subjects(self) -> int:
+        """All of them, in the sample or not."""
+        return self._summaries.y.count
 
     @property
     def freedom(self) -> float:
@@ -112,13 +145,12 @@ class Regression:
         """What the sample's sums must be multiplied by to stand for the present likelihood's."""
         return self.point.estimate.efficiency * self._count / self._sample.design.count
 
-    def _averagings(self, prepared: Prepared, outcome: Outcome) -> list[Averaging]:
+    def _averagings(self, terms: list[TermPriors], outcome: Outcome, shrinkage: float) -> list[Averaging]:
         family, y = self.family, self._summaries.y
-        units = len(prepared.sample) * self.units / y.count
-        terms = [TermPriors.of_curve(prepared, i, units, family) for i in range(len(self.model.curves))]
         mean, precision = np.zeros(self.model.fixed), np.full(self.model.fixed, family.covariate_precision + 1e-12)
         mean[0] = family.link(((y.low if y.constant else y.mean) - outcome.center) / outcome.scale)
         precision[0] *= 1e-4  # only enough to fix the level that several classes share
+        precision[1:] += shrinkage
         count = family.predictors(y)
         return [Averaging(terms, mean, precision, family.unit_scale, not family.has_noise) for _ in range(count)]
 

@@ -20,23 +20,28 @@ _TIMES_AT_ONCE = 2000  # bounds the memory of draws x times
 
 @dataclass(frozen=True)
 class Slope:
-    """The posterior of one curve's slope, held as draws of its coefficients."""
+    """The posterior of one slope, held as draws of its coefficients."""
 
     state: LatentState
     index: int
 
     @property
     def curve(self) -> CurveModel:
-        return self.state.predictors.curves[self.index]
+        return self.state.curve(self.index)
 
     @property
     def unit(self) -> float:
-        """Turns an integral of the coefficients over the unit interval into outcome per unit of the curve."""
-        return self.state.outcome.scale / self.curve.axis.scale
+        """Turns an integral of the coefficients over the unit interval into outcome per unit of the curve.
+
+        For an interaction it is also per unit of the covariate.
+        """
+        interaction = self.state.interaction(self.index)
+        per = 1.0 if interaction is None else interaction.scale(self.state.predictors)
+        return self.state.outcome.scale / self.curve.axis.scale / per
 
     @property
     def mean(self) -> Floats:
-        return self.state.outcome.coefficients[self.state.predictors.coefficients(self.index)]
+        return self.state.outcome.coefficients[self.state.coefficients(self.index)]
 
     @cached_property
     def deviations(self) -> Floats:
@@ -122,7 +127,7 @@ class GaussianSlope(Slope):
 
     @property
     def _covariance(self) -> Floats:
-        columns = self.state.predictors.coefficients(self.index)
+        columns = self.state.coefficients(self.index)
         return self.state.covariance[columns, columns]
 
     @cached_property

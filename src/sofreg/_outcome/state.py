@@ -1,19 +1,21 @@
 """Everything that a fitted default estimator keeps."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 
 import numpy as np
 
-from sofreg._curves.outliers import Distances
+from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
-from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, Singles
-from sofreg._numerics.linalg import quadratic_forms
+from sofreg._data.errors import InputError, some
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.families.base import Family
 from sofreg._outcome.families.known import FAMILIES
 from sofreg._outcome.groups import Groups
+from sofreg._outcome.interactions import Interaction
+from sofreg._outcome.process import View
+from sofreg._outcome.terms import Terms
 
 DRAWS = 2000  # from each slope's posterior
 _USUAL_RANGE = 3.0  # standard deviations
@@ -45,13 +47,6 @@ class Outcome:
     def law(self) -> Family:
         return FAMILIES[self.family](self.parameters)
 
-    def split(self, predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
-        """The linear predictor as the covariates' share and what the subject's points add."""
-        on_known, on_scores = np.split(predictors.on_columns(self.coefficients), [predictors.fixed])
-        through_curves = np.concatenate([curve.effects[:, 1:] for curve in predictors.curves]).T @ on_scores
-        expected = scores.known[:, 1:] @ through_curves
-        return scores.known @ on_known + expected, scores.mean @ on_scores - expected
-
     def restraint(self, signal: Floats, outlier_weights: Floats) -> Floats:
         """One, except in a model of format 1 for an outlying curve whose signal is also beyond the usual."""
         if self.typical_signal is None:
@@ -59,41 +54,55 @@ class Outcome:
         bound = _USUAL_RANGE * self.typical_signal + 1e-100
         return np.asarray(np.maximum(outlier_weights, (bound / np.maximum(np.abs(signal), bound)) ** 2))
 
-    def value(self, predictors: PredictorModel, scores: Scores) -> Floats:
-        """The linear predictor at the conditional scores."""
-        base, signal = self.split(predictors, scores)
-        return base + signal * self.restraint(signal, scores.outlier_weights)
-
-    def error(self, predictors: PredictorModel, scores: Scores, covariance: Floats) -> Floats:
-        """The predictor's variance from its coefficients, whose `covariance` is given on the scores' columns.
-
-        Of a curve that is unlike the others the whole signal is in doubt, so its interval reaches back to none.
-        Beyond the usual range the residual may grow with the curve, as it does if it comes from the curve.
-        """
-        columns, signal = scores.columns, self.split(predictors, scores)[1]
-        columns[:, predictors.fixed :] *= self.restraint(signal, scores.outlier_weights)[:, None]
-        error = quadratic_forms(columns, covariance)
-        if self.typical_signal is None:
-            far = Distances.of(predictors.curves, scores)
-            error += ((1 - 1 / np.maximum(far.outside, 1)) * signal / 2) ** 2
-            error += (self.noise_variance + self.typical_hidden) * np.maximum(far.relative_size - 1, 0)
-        return error
-
     def hidden(self, variance: Floats) -> Floats:
         """Discount theta' S_i theta by what the training outcomes rule out."""
         discounted = variance if self.discounts_all else np.minimum(variance, self.typical_hidden)
         return np.asarray(variance - (1 - self.hidden_share) * discounted)
 
 
-def linear_predictors(outcomes: Sequence[Outcome], predictors: PredictorModel, scores: Scores) -> tuple[Floats, Floats]:
-    """Their values, and their variances given what was seen of each subject: both (outcomes, n)."""
-    weights = predictors.on_columns(np.column_stack([outcome.coefficients for outcome in outcomes]))
-    variances = scores.variance(weights[predictors.fixed :]) + predictors.filling_variance(scores, weights)
-    values = weights[: predictors.fixed].T @ scores.known.T + weights[predictors.fixed :].T @ scores.mean.T
-    for k, outcome in enumerate(outcomes):
-        if outcome.typical_signal is not None:  # only then is any signal restrained
-            values[k] = outcome.value(predictors, scores)
-    return values, variances.T
+@dataclass(frozen=True)
+class Forecast:
+    """What predicting with one linear predictor needs."""
+
+    outcome: Outcome
+    covariance: Floats  # of its coefficients
+    groups: Groups | None
+
+
+def _no_matrix() -> Floats:
+    return np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class NonlinearFit:
+    """A second fit, which makes the predictions. It is empty if the predictors do not vary.
+
+    Its coefficients are those of the known columns, then q that give the slopes, then those of each view's columns.
+    """
+
+    views: tuple[View, ...] = ()
+    weights: tuple[float, ...] = ()  # of the views in the blend; the linear fit alone has the rest
+    root: Floats = field(default_factory=_no_matrix)  # (slopes' coefficients, q)
+    forecasts: tuple[Forecast, ...] = ()
+    baseline_covariance: Floats = field(default_factory=_no_matrix)  # these two are as in `FollowUp`
+    cross_covariance: Floats = field(default_factory=_no_matrix)
+    effective_parameters: float = 0.0
+
+    def check(self, model: PredictorModel, terms: Terms, predictors: int) -> None:
+        """That it fits the linear `terms` of a `model`."""
+        if not self.forecasts:
+            return
+        own = sum(len(view.means) for view in self.views)
+        width, baseline = model.fixed + self.root.shape[-1] + own, len(self.baseline_covariance)
+        shapes = [(one.outcome.coefficients.shape, one.covariance.shape) for one in self.forecasts]
+        if (
+            shapes != [((width,), (width, width))] * predictors
+            or len(self.weights) != len(self.views)
+            or self.root.shape[:-1] != (terms.coefficient_slices[-1].stop - model.fixed,)
+            or self.cross_covariance.shape != (terms.column_slices[-1].stop + own, baseline)
+            or not all(part.coordinates.fit(model) for view in self.views for part in view.parts)
+        ):
+            raise ValueError("the nonlinear part does not fit the model")
 
 
 @dataclass(frozen=True)
@@ -146,35 +155,86 @@ class LatentState:
     # Per curve, the covariance of the error that shrinkage makes, (K, K). Models of formats 1 and 2 have none.
     slope_biases: tuple[Singles, ...] = ()
     has_offset: bool = False  # whether the fit had one, so that a prediction needs one too
+    interactions: tuple[Interaction, ...] = ()  # their slopes follow the curves', in all that is given per curve
+    linearity_pvalue: float | None = None  # None in models of formats 1 and 2
+    nonlinear: NonlinearFit | None = None
 
     def __post_init__(self) -> None:
-        width = self.predictors.width
+        model = self.predictors
+        if not all(
+            0 <= one.curve < len(model.curves) and 0 <= one.column < model.fixed - 1 for one in self.interactions
+        ):
+            raise ValueError("an interaction does not fit the predictors")
+        slices = self.terms.coefficient_slices
+        width = slices[-1].stop
         if self.outcome.coefficients.shape != (width,) or {self.covariance.shape, self.prediction_covariance.shape} != {
             (width, width)
         }:
             raise ValueError("the coefficients do not fit the predictors")
         class_counts = (0, 1 + len(self.further_classes)) if self.further_classes else (0, 1, 2)
-        if len(self.evidence) != len(self.predictors.curves) or len(self.classes) not in class_counts:
+        if len(self.evidence) != len(slices) - 1 or len(self.classes) not in class_counts:
             raise ValueError("the tests or the classes do not fit the model")
-        shapes = [(DRAWS, curve.basis.size + curve.basis.end_effects) for curve in self.predictors.curves]
+        shapes = [(DRAWS, own.stop - own.start) for own in slices[1:]]
         if [draws.shape for draws in self.slope_deviations] not in ([], shapes):
             raise ValueError("the posterior draws do not fit the slopes")
         if [bias.shape for bias in self.slope_biases] not in ([], [(size, size) for _, size in shapes]):
             raise ValueError("the biases do not fit the slopes")
 
         if (follow_up := self.follow_up) is not None:
-            model, intervals = self.predictors, len(self.outcome.parameters) // 2
-            expected = (intervals, intervals), (model.columns(len(model.curves) - 1).stop, intervals)
+            intervals = len(self.outcome.parameters) // 2
+            expected = (intervals, intervals), (self.terms.column_slices[-1].stop, intervals)
             if (follow_up.covariance.shape, follow_up.cross_covariance.shape) != expected:
                 raise ValueError("the baseline hazard does not fit the model")
         if self.further_classes:
             self.by_predictor()  # checks each class's arrays
+        if self.nonlinear is not None:
+            self.nonlinear.check(model, self.terms, 1 + len(self.further_classes))
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The linear ones."""
+        return Terms.linear(self.predictors, self.interactions)
+
+    @property
+    def slope_names(self) -> list[str]:
+        """The curves', then the interactions'."""
+        return [term.name for term in self.terms.each[1:]]
+
+    def slope_indices(self, name: str | None) -> list[int]:
+        """Of the slope with this `name`, or of all the levels of an interaction with a category."""
+        model, names = self.predictors, self.slope_names
+        if name in names:
+            return [names.index(name)]
+        found = [i for i, one in enumerate(self.interactions, len(model.curves)) if one.family_name(model) == name]
+        if self.interactions and not found and (name is not None or len(model.curves) > 1):
+            raise InputError(f"Name one of the model's slopes, {some(names, 20)}, with name=...; got {name!r}.")
+        return found or [model.index(name)]
+
+    def slope_index(self, name: str | None) -> int:
+        if len(found := self.slope_indices(name)) > 1:
+            levels = [self.slope_names[i] for i in found]
+            raise InputError(f"{name!r} has a slope for each level. Name one of {some(levels, 20)} with name=...")
+        return found[0]
+
+    def interaction(self, index: int) -> Interaction | None:
+        """The one that slope `index` belongs to, unless it is a curve's own."""
+        count = len(self.predictors.curves)
+        return self.interactions[index - count] if index >= count else None
+
+    def curve(self, index: int) -> CurveModel:
+        """The one that slope `index` multiplies."""
+        interaction = self.interaction(index)
+        return self.predictors.curves[index if interaction is None else interaction.curve]
+
+    def coefficients(self, index: int) -> slice:
+        """Where slope `index` sits among the outcome's coefficients."""
+        return self.terms.coefficient_slices[1 + index]
 
     def by_predictor(self) -> list["LatentState"]:
-        """One state for each linear predictor: itself, or one for each of more than two classes."""
+        """One linear fit for each predictor: itself, or one for each of more than two classes."""
         if not self.further_classes:
             return [self]
-        first = replace(self, further_classes=(), classes=self.classes[:1])
+        first = replace(self, further_classes=(), classes=self.classes[:1], nonlinear=None)
         rest = enumerate(self.further_classes, 1)
         return [first, *(replace(first, classes=self.classes[k : k + 1], **vars(fit)) for k, fit in rest)]
 

@@ -1,21 +1,45 @@
 """The linear predictor as a list of terms. A new kind of effect is one subclass of `Term`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from sofreg._curves.learning.preparation import Prepared
-from sofreg._curves.scores import Scores
+from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
-from sofreg._data.errors import warn
-from sofreg._outcome.families.base import Family
-from sofreg._outcome.priors.catalogue import curve_size, discriminant_priors, slope_priors
-from sofreg._outcome.priors.confounding import confounded_slopes
-from sofreg._outcome.priors.sets import PriorSet
+from sofreg._outcome.interactions import Interaction
+
+
+class Expected(Protocol):
+    """What is expected of n subjects, given their points. `Scores` has it."""
+
+    @property
+    def known(self) -> Floats:
+        """The intercept and the whitened covariates, (n, fixed)."""
+
+    @property
+    def mean(self) -> Floats:
+        """The curves' scores, (n, total K)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """What is `Expected` of some of the subjects, or of made-up ones."""
+
+    known: Floats
+    mean: Floats
+
+
+class Unseen(NamedTuple):
+    """Columns that are known only as well as some of `Scores.columns`."""
+
+    own: slice  # where they lie
+    position: slice  # where those lie
+    factor: Floats | None = None  # if they are those times a covariate, its weights on the known columns
 
 
 @dataclass(frozen=True)
@@ -26,53 +50,59 @@ class Term(ABC):
     functionals: Floats  # (columns, coefficients)
 
     @abstractmethod
-    def columns(self, scores: Scores) -> Floats:
+    def columns(self, subjects: Expected) -> Floats:
         """Their expected values given each subject's points, (n, columns)."""
 
     @property
-    def unseen(self) -> slice | None:
-        """Which of `Scores.columns` these are, if they are known only as well as those."""
-        return None
+    @abstractmethod
+    def unseen(self) -> list[Unseen]:
+        """Those of its columns that the points leave in doubt."""
 
 
 @dataclass(frozen=True)
 class KnownTerm(Term):
     """The intercept and the covariates, whitened."""
 
-    def columns(self, scores: Scores) -> Floats:
-        return scores.known
+    def columns(self, subjects: Expected) -> Floats:
+        return subjects.known
 
     @property
-    def unseen(self) -> slice:
-        return slice(0, len(self.functionals))  # a missing covariate is filled in, with some doubt
+    def unseen(self) -> list[Unseen]:
+        everything = slice(0, len(self.functionals))  # a missing covariate is filled in, with some doubt
+        return [Unseen(everything, everything)]
 
 
 @dataclass(frozen=True)
 class CurveTerm(Term):
-    """One curve's conditional scores, whose coefficients are its slope."""
+    """One curve's conditional scores, perhaps times a covariate. Its coefficients are a slope."""
 
     position: slice  # in `Scores.columns`
+    factor: Floats | None = None  # as in `Unseen`
 
-    def columns(self, scores: Scores) -> Floats:
-        fixed = scores.known.shape[1]
-        return scores.mean[:, self.position.start - fixed : self.position.stop - fixed]
+    def columns(self, subjects: Expected) -> Floats:
+        fixed = subjects.known.shape[1]
+        scores = subjects.mean[:, self.position.start - fixed : self.position.stop - fixed]
+        return scores if self.factor is None else scores * (subjects.known @ self.factor)[:, None]
 
     @property
-    def unseen(self) -> slice:
-        return self.position
+    def unseen(self) -> list[Unseen]:
+        return [Unseen(slice(0, len(self.functionals)), self.position, self.factor)]
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The known term, then those whose priors are averaged over."""
+    """Terms side by side. A regression has the known term, then those whose priors are averaged over."""
 
     each: tuple[Term, ...]
 
     @classmethod
-    def of(cls, prepared: Prepared) -> Self:
-        model = prepared.model
-        curves = (CurveTerm(c.axis.name, c.basis.functionals, model.columns(i)) for i, c in enumerate(model.curves))
-        return cls((KnownTerm("covariates", np.eye(model.fixed)), *curves))
+    def linear(cls, model: PredictorModel, interactions: Sequence[Interaction] = ()) -> Self:
+        """The known term, a slope for each curve, and one for each interaction."""
+        slopes = [CurveTerm(c.axis.name, c.basis.functionals, model.columns(i)) for i, c in enumerate(model.curves)]
+        for one in interactions:
+            factor = np.asarray(np.linalg.inv(model.whitening))[:, 1 + one.column]
+            slopes.append(CurveTerm(one.name(model), slopes[one.curve].functionals, model.columns(one.curve), factor))
+        return cls((KnownTerm("covariates", np.eye(model.fixed)), *slopes))
 
     @cached_property
     def column_slices(self) -> list[slice]:
@@ -82,45 +112,22 @@ class Terms:
     def coefficient_slices(self) -> list[slice]:
         return consecutive([term.functionals.shape[1] for term in self.each])
 
-    def columns(self, scores: Scores) -> Floats:
-        return np.hstack([term.columns(scores) for term in self.each])
+    @cached_property
+    def unseen(self) -> list[Unseen]:
+        """Of all the terms, each with its place among all their columns."""
+        return [
+            part._replace(own=slice(columns.start + part.own.start, columns.start + part.own.stop))
+            for term, columns in zip(self.each, self.column_slices, strict=True)
+            for part in term.unseen
+        ]
+
+    def columns(self, subjects: Expected) -> Floats:
+        return np.hstack([term.columns(subjects) for term in self.each])
 
     def on_columns(self, coefficients: Floats) -> Floats:
         """Along the first axis, from coefficients to the weights that they give the columns."""
         parts = zip(self.each, self.coefficient_slices, strict=True)
         return np.concatenate([term.functionals @ coefficients[own] for term, own in parts])
-
-
-@dataclass(frozen=True)
-class TermPriors:
-    """What is believed of one term's coefficients before the outcomes are seen."""
-
-    functionals: Floats  # the term's
-    curve_size: float  # the curves' variance, averaged over time
-    priors: tuple[PriorSet, ...]
-    unshrunk: Floats  # (coefficients, q) slopes that are added with standard normal coefficients
-
-    @classmethod
-    def of_curve(cls, prepared: Prepared, i: int, units: float, family: Family) -> Self:
-        """The sample holds this many independent `units`."""
-        curve, scores = prepared.model.curves[i], prepared.scores
-        seen = np.cov(scores.columns[:, prepared.model.columns(i)].T, bias=True, aweights=scores.outlier_weights**2)
-        if curve_size(curve.basis, seen) < 1e-12:
-            warn(f"Curve {curve.axis.name!r} is the same for every subject, so its slope cannot be estimated.")
-        noise, points = curve.noise_variance, curve.mean_points
-        priors = slope_priors(curve.basis, seen, noise, points, shared=curve.grid is not None)
-        if family.discriminates:
-            priors += (discriminant_priors(curve.basis, curve.covariance, noise / points),)
-        return cls(
-            curve.basis.functionals,
-            curve_size(curve.basis, curve.covariance),
-            priors,
-            confounded_slopes(curve, units),
-        )
-
-    @property
-    def size(self) -> int:
-        return int(self.functionals.shape[1])
 
 
 def consecutive(sizes: list[int]) -> list[slice]:

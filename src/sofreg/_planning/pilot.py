@@ -83,6 +83,8 @@ def pilot_notes(state: LatentState, index: int, m: int, design: str) -> list[str
         )
     if len(state.predictors.curves) > 1:
         notes.append(f"Only the sampling of {curve.axis.name!r} varies; the other curves stay as in the pilot.")
+    if state.interactions or state.nonlinear:
+        notes.append("The plan is for the curve's own linear slope, without the pilot's interactions or bends.")
     if not isinstance(state.outcome.law, Gaussian):
         notes.append("Risk and error are on the scale of the linear predictor (log odds or log mean).")
     return notes

@@ -100,7 +100,7 @@ def _from_pilot(state: LatentState, index: int) -> Scenario:
 
 def pilot_draws(state: LatentState, index: int, count: int) -> Scenario:
     """The pilot's curve model with `count` draws of its slope, and of its whole residual variance as the noise."""
-    curve, own, rng = state.predictors.curves[index], state.predictors.coefficients(index), np.random.default_rng(0)
+    curve, own, rng = state.predictors.curves[index], state.coefficients(index), np.random.default_rng(0)
     basis = curve.basis
     covariance = curve.residual_covariance + curve.loadings @ curve.loadings.T  # given the covariates
     if state.slope_deviations:

@@ -31,6 +31,23 @@ def model_curve(model: Any, name: str | None) -> str:
     return LONE_CURVE
 
 
+def model_slope(model: Any, name: str | None) -> str:
+    """As `model_curve`, but `name` may also be that of an interaction."""
+    check_model(model)
+    if isinstance(model, LatentEstimator):
+        return model.state_.slope_names[model.state_.slope_index(name)]
+    return model_curve(model, name)
+
+
+def slope_curve(model: Any, name: str) -> str:
+    """The name of the curve that a slope multiplies."""
+    return model.state_.curve(model.state_.slope_index(name)).axis.name if isinstance(model, LatentEstimator) else name
+
+
+def slope_domain(model: Any, name: str) -> tuple[float, float]:
+    return tuple(of_curve(model.domain_, slope_curve(model, name)))
+
+
 def of_curve(attribute: Any, name: str) -> Any:
     """One curve's part of a fitted attribute, which is a dict when there are several."""
     return attribute[name] if isinstance(attribute, Mapping) else attribute
@@ -67,6 +84,11 @@ def within_limits(model: Any, name: str, curves: Curves) -> Curves:
     return next((own.censor(curves) for own in limits if own.name == name), curves)
 
 
+def as_fitted(model: LatentEstimator, name: str, subjects: Predictors) -> Curves:
+    """The points of curve `name` as the model takes them: censored, logged and corrected for scatter."""
+    return model.state_.predictors.transform.of_curve(name, subjects.curves[name], subjects.ids)
+
+
 def value_label(name: str, logged: bool = False) -> str:
     if name == LONE_CURVE:
         return "Log value" if logged else "Value"
@@ -75,6 +97,8 @@ def value_label(name: str, logged: bool = False) -> str:
 
 def curve_suffix(model: Any, name: str) -> str:
     """What follows "Slope" or "Eigenvalue" to say of which curve, and on which scale."""
+    if slope_curve(model, name) != name:
+        return f" of {short(name)}"
     if name == LONE_CURVE:
         return " of the log curve" * is_logged(model, name)
     return f" of {value_label(name, is_logged(model, name))}"

@@ -9,9 +9,10 @@ import numpy as np
 from sofreg._data.layout import layout_of
 from sofreg._data.predictors import LONE_CURVE
 from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
+from sofreg._estimators.summary import pvalue_text
 from sofreg._outcome.inference import Effect
 from sofreg._outcome.stretches import StretchEffect
-from sofreg._report.arguments import is_logged
+from sofreg._report.arguments import is_logged, slope_curve, slope_domain
 from sofreg._report.curve_axis import CurveAxis, curve_axis
 
 _MOST_SAID = 4  # regions; a sentence with more is a table
@@ -21,8 +22,9 @@ def effect_sentences(
     model: Any, name: str, level: float = 0.95, axis: CurveAxis | None = None, label: Any = None
 ) -> tuple[str, str]:
     """The finding on curve `name` of a default estimator, and what else a reader needs to take it rightly."""
-    axis = axis or curve_axis(layout_of(model), name)
-    domain = model.domain_[name] if len(model.curve_names_) > 1 else model.domain_
+    if slope_curve(model, name) != name:
+        return _interaction_sentences(model, name, level, label)
+    axis, domain = axis or curve_axis(layout_of(model), name), slope_domain(model, name)
     curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model, label)
     regions, whole = model.effect_regions(level, name, label=label), model.effect(*domain, level, name, label=label)
     ratios = model.state_.follow_up is not None
@@ -30,6 +32,9 @@ def effect_sentences(
     ends, scale = _end_sentences(notable_ends(model, name, level, label), size, ratios), []
     if is_logged(model, name):
         curve, scale = f"the log of {curve}", ["One unit of the log is a factor of 2.72."]
+    predictors = model.state_.predictors
+    if columns := [one.column for one in model.state_.interactions if predictors.names[one.curve] == name]:
+        scale.append(f"This is at the mean of {' and '.join(predictors.labels[column] for column in columns)}.")
     others = len(model.curve_names_) > 1 or model.state_.predictors.covariates
     fixed = ", with the other predictors held fixed" if others else ""
     throughout = f"One unit higher throughout goes with a {'hazard ratio' if ratios else 'change'} of {size(whole)}."
@@ -55,6 +60,37 @@ def effect_sentences(
     if sum(region.end - region.start for region in regions) < 0.999 * (domain[1] - domain[0]):
         notes += ["Elsewhere there may be an effect too, but its sign is not sure.", throughout]
     return finding, " ".join([*notes, *scale])
+
+
+def _interaction_sentences(model: Any, name: str, level: float, label: Any) -> tuple[str, str]:
+    state, pvalue = model.state_, model.test_association(name, label=label).pvalue
+    column = state.predictors.labels[state.interaction(state.slope_index(name)).column]
+    curve = "the curve" if (own := slope_curve(model, name)) == LONE_CURVE else own
+    claim = f"effect of {curve} on {_outcome(model, label)} differs with {column} ({p_is(pvalue)})."
+    whole = model.effect(*slope_domain(model, name), level, name, label=label)
+    change = f"multiplies the hazard ratio by {_ratio(whole, level)}" if state.follow_up else None
+    return (
+        f"The {claim}" if pvalue <= 1 - level else f"The data do not show that the {claim}",
+        f"For one unit higher throughout, each unit of {column} {change or f'adds {_change(whole, level)}'}.",
+    )
+
+
+def linearity_sentences(model: Any) -> tuple[str, str]:
+    """Whether a straight line is enough, and what follows for the reader."""
+    pvalue, fit = model.test_linearity().pvalue, model.state_.nonlinear
+    finding = "A straight line is not enough" if pvalue < 0.05 else "The data do not contradict a linear effect"
+    if fit is not None and fit.views:
+        note = "The predictions have a nonlinear part. The slopes and effects are those of the best linear fit."
+    elif fit is not None:
+        note = "The fit looked for a nonlinear part, and found none that predicts better."
+    else:
+        note = "The effects are then those of the best linear fit, and --nonlinear may predict better."
+        note *= pvalue < 0.05
+    return f"{finding} ({p_is(pvalue)}).", note
+
+
+def p_is(pvalue: float) -> str:
+    return f"p {'= ' * bool(pvalue >= 1e-4)}{pvalue_text(pvalue)}"
 
 
 def _end_sentences(ends: dict[str, Effect], size: Callable[[Effect], str], ratios: bool) -> list[str]:

@@ -21,7 +21,8 @@ from sofreg._data.errors import SofregWarning
 from sofreg._display.drawing import literal, short
 from sofreg._estimators.base import LatentEstimator
 from sofreg._estimators.ends import is_trend, notable_ends
-from sofreg._report.arguments import is_logged, of_curve, slope_labels, within_limits
+from sofreg._report.arguments import as_fitted, is_logged, of_curve, slope_curve, slope_labels, within_limits
+from sofreg._report.bend_plots import plot_linearity, plot_shift
 from sofreg._report.curve_axis import CurveAxis
 from sofreg._report.data_plots import MOST_CLASSES, plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
@@ -141,6 +142,10 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
             caption += " The panel on the right has the effect of the value at an end, with its 95% interval."
         draw = partial(plot_slope, model, name=name, simultaneous=True, label=label)
         slopes += [_picture(title, caption, draw, axis), *_close_up(model, name, label, title, axis)]
+    for other in model.state_.slope_names[len(model.curve_names_) :]:
+        if slope_curve(model, other) == name:
+            caption = "What one unit of the covariate adds to the slope, with its pointwise band."
+            slopes.append(_picture(f"Slope of {other}", caption, partial(plot_slope, model, name=other), axis))
     return [
         *slopes,
         *_one_subject(model, table, name, axis),
@@ -153,11 +158,26 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
     ]
 
 
+def linearity_pictures(model: LatentEstimator, table: Table, y: Any) -> list[Picture]:
+    """The outcome against the linear predictor, and after a nonlinear fit the effect of each curve's level."""
+    state, pictures = model.state_, []
+    given: dict[str, Any] = {"sample_weight": table.weights, "offset": table.offset, "entry": table.entry}
+    if not state.further_classes:
+        caption = "If a straight line is enough, the local means follow the linear fit. These subjects were in the fit."
+        draw = partial(plot_linearity, model, table.predictors, y, **given)
+        pictures.append(_picture("Outcome against the linear predictor", caption, draw))
+    corrected = [own.name for own in state.predictors.transform.scatter]
+    for name in (name for name in model.curve_names_ if state.nonlinear and name not in corrected):
+        caption = "Each subject's curve keeps its shape while its level moves. The band is a pointwise 95% one."
+        draw = partial(plot_shift, model, table.predictors, name=name)
+        pictures.append(_picture("A curve raised or lowered", caption, draw))
+    return pictures
+
+
 def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxis) -> list[Picture]:
     """A typical subject's inferred curve, unless it would only trace a full grid of exact points."""
-    curves = within_limits(model, name, table.predictors.curves[name])
-    values = np.log(curves.values) if is_logged(model, name) else curves.values
-    exact = of_curve(model.measurement_noise_, name) < _EXACT * values.std()
+    curves = as_fitted(model, name, table.predictors)
+    exact = of_curve(model.measurement_noise_, name) < _EXACT * curves.values.std()
     if exact and curves.counts.min() >= 50 and _fills_grid(curves):
         return []
     seen = np.flatnonzero(curves.counts)

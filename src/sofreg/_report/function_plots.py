@@ -19,13 +19,15 @@ from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
 from sofreg._estimators.inputs import new_predictors
 from sofreg._outcome.inference import Effect, check_level
 from sofreg._report.arguments import (
+    as_fitted,
     curve_suffix,
     is_logged,
     model_curve,
-    of_curve,
+    model_slope,
+    slope_curve,
+    slope_domain,
     slope_labels,
     value_label,
-    within_limits,
 )
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.effect_words import largest, signed
@@ -48,7 +50,7 @@ def plot_slope(
 
     The stretches of `effect_regions` are shaded, with their effects in the legend, unless `regions` is false.
     A simultaneous band far wider than the pointwise one runs off the plot, and the legend says so.
-    The paper's estimators have no bands, so for them the slope is drawn alone.
+    The paper's estimators have no bands, so for them the slope is drawn alone. `name` may be that of an interaction.
 
     Those `end_effects` that exceed half their standard error are in the legend, and a first or last value's
     is also drawn with its interval in a narrow panel on the right, which has its own scale.
@@ -60,7 +62,7 @@ def plot_slope(
     >>> model = FunctionalRegressor().fit(*PowerLawModel().sample(300, 8, random_state=0))
     >>> ax = plot_slope(model, simultaneous=True)
     """
-    name, level = model_curve(model, name), check_level(level)
+    name, level = model_slope(model, name), check_level(level)
     banded = isinstance(model, LatentEstimator)
     if simultaneous and not banded:
         raise InputError(f"{type(model).__name__} has no bands. Leave out simultaneous, or use FunctionalRegressor.")
@@ -151,8 +153,8 @@ def _draw_bands(
 
 def _shade_regions(model: LatentEstimator, name: str, label: Any, level: float, ax: Axes) -> list[tuple[Any, str]]:
     """Shade the stretches whose sign is sure, and return their legend entries."""
-    regions, (start, end) = model.effect_regions(level, name, label=label), of_curve(model.domain_, name)
-    axis, named = curve_axis(layout_of(model), name), largest(regions, _MOST_NAMED)
+    regions, (start, end) = model.effect_regions(level, name, label=label), slope_domain(model, name)
+    axis, named = curve_axis(layout_of(model), slope_curve(model, name)), largest(regions, _MOST_NAMED)
     entries: list[tuple[Any, str]] = []
     for region in regions:
         style: dict[str, Any] = {"color": ORANGE if region.estimate > 0 else GREY, "alpha": 0.2, "lw": 0, "zorder": 0}
@@ -185,7 +187,7 @@ def plot_reconstruction(
     """Draw the points of the one subject in `X`, and the curve that the model infers from them.
 
     The pointwise band is for the noise-free curve, so noisy points may lie outside it.
-    A curve that was fitted as logarithms is drawn as logarithms, points and all.
+    A curve that was logged or corrected for scatter is drawn that way, points and all.
 
     Examples
     --------
@@ -199,7 +201,7 @@ def plot_reconstruction(
     subject = new_predictors(X, model.state_, type(model).__name__)
     if len(subject) != 1:
         raise InputError(f"X must hold one subject, got {len(subject)}. Pick one, as in X[:1] or X[X.ids == 'a7'].")
-    t, points = drawing_times(model, name), within_limits(model, name, subject.curves[name])
+    t, points = drawing_times(model, name), as_fitted(model, name, subject)
     (curve,), (deviation,) = model.reconstruct(subject, t, name, return_std=True)
     reach, ax = ndtri((1 + level) / 2) * deviation, axes(ax)
 
@@ -207,8 +209,7 @@ def plot_reconstruction(
     band = ax.fill_between(t, curve - reach, curve + reach, color=BLUE, alpha=0.25, linewidth=0)
     (mean,) = ax.plot(t, model.mean_function(t, name), color=GREY, linestyle="--", linewidth=1)
     size, layer = (14, 1.5) if len(points.times) > 50 else (28, 3)  # many points would hide the line
-    logged = is_logged(model, name)
-    values = np.log(points.values) if logged else points.values
+    logged, values = is_logged(model, name), points.values
     entries: list[Any] = [((band, line), f"Inferred, {100 * level:g}% band"), (mean, "Mean curve")]
     for side, marker, meaning in ((1, "^", "Over a limit"), (-1, "v", "Under a limit"), (0, "o", "Measured")):
         if (own := sides(points) == side).any():
@@ -227,8 +228,7 @@ def plot_reconstruction(
 
 def drawing_times(model: Any, name: str) -> Floats:
     """A grid over the domain, with at least eight points to the slope's fastest wave, that shows its narrowest line."""
-    start, end = of_curve(model.domain_, name)
+    start, end = slope_domain(model, name)
     if isinstance(model, LatentEstimator):
-        predictors = model.state_.predictors
-        return np.linspace(start, end, max(501, predictors.curves[predictors.index(name)].basis.resolution))
+        return np.linspace(start, end, max(501, model.state_.curve(model.state_.slope_index(name)).basis.resolution))
     return np.linspace(start, end, max(501, 4 * len(model.frequencies_)))

@@ -13,12 +13,13 @@ from sofreg._display.tables import Section
 from sofreg._estimators.base import LatentEstimator
 from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
-from sofreg._report.arguments import slope_labels
+from sofreg._report.arguments import slope_curve, slope_labels
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.data_tables import column_table, curve_table
-from sofreg._report.effect_words import effect_sentences
+from sofreg._report.effect_words import effect_sentences, linearity_sentences
 from sofreg._report.folds import FOLDS
 from sofreg._report.held_out import HeldOut
+from sofreg._report.scatter_choice import ScatterChoice
 from sofreg._report.survival.findings import survival_accuracy, survival_findings
 from sofreg._report.survival.validation import HeldOutSurvival
 from sofreg._tables.table import Table
@@ -34,6 +35,7 @@ def render_page(
     held: HeldOut | HeldOutSurvival | None,
     advice: Advice | None,
     warnings: list[str],
+    scatter: ScatterChoice | None = None,
 ) -> str:
     """The page for `model`, which was fitted to `table` with the response `y`."""
     predictors, layout = table.predictors, table._layout
@@ -53,7 +55,8 @@ def render_page(
     quantities = {axis.quantity for axis in axes.values()}
     plural = f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
     labels, sections = slope_labels(model), model.summary()._sections
-    slopes = [(name, axis, label) for name, axis in axes.items() for label in labels if latent]
+    names = model.state_.slope_names if latent else []
+    slopes = [(name, axes[slope_curve(model, name)], label) for name in names for label in labels]
     scores: dict[str, Any] | None = None
     if isinstance(held, HeldOutSurvival):
         scores = survival_accuracy(held, layout)
@@ -70,6 +73,10 @@ def render_page(
         offset=layout.offset,
         description=table.description.replace(" each, times ", f" each, {plural} "),
         effects=[effect_sentences(model, name, axis=axis, label=label) for name, axis, label in slopes],
+        linearity=linearity_sentences(model) if latent else None,
+        linearity_pictures=figures.linearity_pictures(model, table, y) if latent else [],
+        nonlinear=latent and model.nonlinear,
+        scatter=scatter,
         contributions=_contributions(sections),
         warnings=warnings,
         data_tables=[_retitled(curve_table(predictors), plural), column_table(columns)],

@@ -52,11 +52,11 @@ def _from_format_2(header: dict[str, Any]) -> None:
         for curve in state["predictors"].fields["curves"]:
             curve.fields["axis"].fields["merges_repeats"] = False
             curve.fields["censored_share"] = 0.0
-        state["predictors"].fields["transform"].fields["limits"] = ()
+        state["predictors"].fields["transform"].fields.update(limits=(), scatter=())
         for covariate in state["predictors"].fields["covariates"]:
             covariate.fields["plausible"] = None
     if header["state"].name == "LatentState":
-        state["has_offset"] = False
+        state.update(has_offset=False, interactions=(), linearity_pvalue=None, nonlinear=None)
         if state["follow_up"] is not None:
             state["follow_up"].fields["start"] = 0.0
         for fit in (state, *(further.fields for further in state["further_classes"])):

@@ -10,12 +10,15 @@ from sofreg._curves.curve_model import CurveModel
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.detection import Limits
 from sofreg._data.layout import CurveLayout, Layout
+from sofreg._data.scatter import Scatter
 from sofreg._data.transforms import Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
 from sofreg._outcome.association import AssociationEvidence
 from sofreg._outcome.groups import Groups
-from sofreg._outcome.state import ClassFit, FollowUp, LatentState, Outcome
+from sofreg._outcome.interactions import Interaction
+from sofreg._outcome.process import Coordinates, Part, View
+from sofreg._outcome.state import ClassFit, FollowUp, Forecast, LatentState, NonlinearFit, Outcome
 from sofreg._storage.codec import Schema
 from sofreg._storage.scores_state import ScoresState
 
@@ -35,7 +38,7 @@ SCHEMA = Schema(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes "
-        "visits_pvalue follow_up slope_biases has_offset",
+        "visits_pvalue follow_up slope_biases has_offset interactions linearity_pvalue nonlinear",
     ),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
@@ -50,7 +53,17 @@ SCHEMA = Schema(
         ClassFit,
         "outcome covariance prediction_covariance evidence slope_deviations groups inclusions slope_biases",
     ),
-    Transform=(Transform, "logged counted limits"),
+    Transform=(Transform, "logged counted limits scatter"),
+    Scatter=(Scatter, "name method times reference"),
+    Interaction=(Interaction, "curve column"),
+    NonlinearFit=(
+        NonlinearFit,
+        "views weights root forecasts baseline_covariance cross_covariance effective_parameters",
+    ),
+    Forecast=(Forecast, "outcome covariance groups"),
+    View=(View, "name parts means"),
+    Part=(Part, "coordinates points weights"),
+    Coordinates=(Coordinates, "curve treatment projection centre"),
     Limits=(Limits, "name low high"),
     FollowUp=(FollowUp, "events covariance cross_covariance pvalues cause start"),
     Axis=(Axis, "name start end periodic center scale merges_repeats"),

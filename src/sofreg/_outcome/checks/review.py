@@ -8,6 +8,7 @@ from sofreg._data.errors import some, warn
 from sofreg._data.subjects import Batch
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import Transform
+from sofreg._outcome.checks.derived import warn_of_derived_curves
 from sofreg._outcome.checks.soundness import warn_unless_sound
 from sofreg._outcome.checks.suggestions import suggest_options
 from sofreg._outcome.checks.twins import warn_of_twins
@@ -23,17 +24,8 @@ def review(
     warn_unless_sound(regression, summaries)
     if not summaries.grouped:
         warn_of_twins(sample, prepared.scores.mean)
+    warn_of_derived_curves(prepared)
     suggest_options(sample, transform)
-    wild = regression.family.wild(regression.fitted.residuals(0))
-    wild &= (
-        np.abs(regression.fitted.design.outcomes.value - regression.fitted.eta[0]) > 0.5
-    )  # of y's own spread; less sways nothing
-    if wild.any():
-        among = "" if len(sample) == summaries.y.count else f", among {len(sample):,} that were checked,"
-        warn(
-            f"The responses of subjects {some(np.sort(sample.predictors.ids[wild].astype(str)))}{among} lie far from "
-            "the fit, and may sway it. Check them, or use family='student' (--family student), which resists them."
-        )
     pvalue = None if transform.counted else _test_visits(sample, regression)
     if pvalue is not None and pvalue < 0.001:
         warn(
@@ -41,6 +33,19 @@ def review(
             "To use that, and to keep it out of the slope, fit with count_visits=True (--count-visits)."
         )
     return pvalue
+
+
+def warn_of_wild_responses(sample: Batch, regression: Regression) -> None:
+    """Judged by the `regression` that makes the predictions."""
+    fitted = regression.fitted
+    # Less than half of y's own spread sways nothing.
+    wild = regression.family.wild(fitted.residuals(0)) & (np.abs(fitted.design.outcomes.value - fitted.eta[0]) > 0.5)
+    if wild.any():
+        among = "" if len(sample) == regression.subjects else f", among {len(sample):,} that were checked,"
+        warn(
+            f"The responses of subjects {some(np.sort(sample.predictors.ids[wild].astype(str)))}{among} lie far from "
+            "the fit, and may sway it. Check them, or use family='student' (--family student), which resists them."
+        )
 
 
 def _test_visits(sample: Batch, regression: Regression) -> float | None:

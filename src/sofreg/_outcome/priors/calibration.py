@@ -61,10 +61,12 @@ def _derivatives(basis: Basis) -> list[Floats]:
     """Ridge fits to smoothed first and second derivatives, which no offset or drift can move."""
     times = (np.arange(basis.resolution) + 0.5) / basis.resolution
     widths = np.array([0.5, 1]) / basis.frequencies[-1]
-    return [in_basis(_filters(times, order, width), basis, times, 1e-10) for order in (1, 2) for width in widths]
+    return [
+        in_basis(derivative_filters(times, order, width), basis, times, 1e-10) for order in (1, 2) for width in widths
+    ]
 
 
-def _filters(times: Floats, order: int, width: float) -> Floats:
+def derivative_filters(times: Floats, order: int, width: float) -> Floats:
     """A Gaussian's derivative of this order at every place, as columns, made blind to polynomials of lower degree."""
     u = (times[:, None] - np.arange(order * width, 1 - order * width + 1e-9, width)) / width
     columns = np.exp(-(u**2) / 2) * (u if order == 1 else u**2 - 1)

@@ -19,6 +19,7 @@ class PriorSet:
     roots: Floats  # (priors, rank, coefficients)
     log_weights: Floats  # (priors,) their prior probabilities
     calibration: bool = False
+    stacked: bool = False  # whether the weights were chosen by cross-validation, so that the evidence leaves them
 
     @classmethod
     def of(cls, roots: list[Floats], weight: float | Floats, calibration: bool = False) -> Self:

@@ -10,7 +10,7 @@ from sofreg._data.errors import InputError, some, warn
 from sofreg._data.subjects import Batch, Subjects
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._outcome.families.hazard import ProportionalHazards
-from sofreg._outcome.fitting import CurveOptions, fit_with_regression
+from sofreg._outcome.fitting import FitOptions, fit_with_regression
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import FollowUp, LatentState
 from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow_up
@@ -18,7 +18,7 @@ from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow
 _SAMPLE = 20_000  # subjects whose times set the knots
 
 
-def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
+def fit_survival(subjects: Subjects, options: FitOptions) -> LatentState:
     """Each subject's outcome is a time with its cause."""
     summaries = subjects.map_reduce(ColumnSummaries.of)
     groups = Groups.of(subjects, frailty=True) if summaries.grouped else None
@@ -38,7 +38,7 @@ def fit_survival(subjects: Subjects, options: CurveOptions) -> LatentState:
     family = ProportionalHazards.for_times(sample.outcomes, longest)
     state, regression, posterior = fit_with_regression(subjects, family, options)
     pvalues = proportionality(regression.fitted)
-    _warn_unless_proportional(pvalues, [*state.predictors.labels, *state.predictors.names])
+    _warn_unless_proportional(pvalues, [*state.predictors.labels, *state.slope_names])
     return replace(state, follow_up=FollowUp(events, *posterior.baseline_covariances(), pvalues, start=start))
 
 

@@ -36,7 +36,7 @@ class Chooser:
         curve, thetas = state.predictors.curves[index], scenario.thetas
         # A search among thousands of schedules would fit the chance features of the scenario's few slopes.
         if state.slope_deviations:
-            mean = state.outcome.coefficients[state.predictors.coefficients(index)]
+            mean = state.outcome.coefficients[state.coefficients(index)]
             thetas = (mean + state.slope_deviations[index]) @ curve.basis.functionals.T
         return cls(scenario, curve.axis, curve.grid, thetas, objective)
 

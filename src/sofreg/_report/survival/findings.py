@@ -6,6 +6,7 @@ from sofreg._data.layout import Layout
 from sofreg._display.drawing import short
 from sofreg._display.tables import Section
 from sofreg._estimators.summary import pvalue_text
+from sofreg._report.effect_words import p_is
 from sofreg._report.survival.pictures import survival_pictures
 from sofreg._report.survival.validation import HeldOutSurvival
 
@@ -35,7 +36,7 @@ def survival_findings(model: Any, layout: Layout) -> dict[str, Any]:
     """What the model is of, and the check of proportional hazards."""
     follow_up, predictors = model.state_.follow_up, model.state_.predictors
     overall = follow_up.pvalues[0]
-    names = ["All together", *predictors.labels, *predictors.names]
+    names = ["All together", *predictors.labels, *model.state_.slope_names]
     rows = tuple(zip(names, map(pvalue_text, follow_up.pvalues), strict=True))
     if overall < _FAILED:
         verdict = "The hazards are not proportional, so each hazard ratio is an average over follow-up"
@@ -48,6 +49,6 @@ def survival_findings(model: Any, layout: Layout) -> dict[str, Any]:
         "events": f"{follow_up.events:,}",
         "landmark": None if layout.landmark is None else f"{layout.landmark:.10g}",
         "cause_specific": follow_up.cause is not None,
-        "verdict": f"{verdict} (p {'= ' * bool(overall >= 1e-4)}{pvalue_text(overall)}).",
+        "verdict": f"{verdict} ({p_is(overall)}).",
         "table": Section("Tests of proportional hazards", ("Term", "p (constant effect)"), rows),
     }
