@@ -1,18 +1,21 @@
-"""What nonlinear=True costs and gains: python benchmarks/nonlinear.py {cost,calibrations} [--data FOLDER]
+"""What nonlinear=True costs and gains: python benchmarks/nonlinear.py {cost,simulated,calibrations} [--data FOLDER]
 
-cost sets its time and peak memory beside the linear fit's, in one run. calibrations gives its error and the coverage
+cost sets its time and peak memory beside the linear fit's, in one run. simulated gives its error over the linear
+fit's, and how often the tests reject. calibrations gives its error and the coverage
 of its intervals on real spectra, beside those of the linear fit with and without a correction for scatter.
 """
 
 import time
 import tracemalloc
+import warnings
 
 import numpy as np
 import polars as pl
+from joblib import Parallel, delayed
 from parts import run_part
 from scipy.special import expit
 
-from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, FunctionalSurvival
+from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, FunctionalSurvival, Predictors
 
 GRID = np.linspace(0, 1, 100)
 CALIBRATIONS = {
@@ -75,6 +78,35 @@ def cost(options):
             )
 
 
+EFFECTS = {
+    "a line": lambda paths, treated: paths.mean(axis=1),
+    "a line and a parabola": lambda paths, treated: paths.mean(axis=1) + 0.2 * paths.mean(axis=1) ** 2,
+    "time above a level": lambda paths, treated: (paths > 1).mean(axis=1),
+    "a slope that treatment halves": lambda paths, treated: paths.mean(axis=1) * (1 - treated / 2),
+}
+
+
+def simulated_run(effect, seed):
+    rng, n = np.random.default_rng([1, seed]), 300
+    paths = rng.normal(size=(5 * n, 1)) + rng.normal(size=(5 * n, len(GRID))).cumsum(axis=1) / np.sqrt(len(GRID))
+    seen, treated = rng.integers(len(GRID), size=(5 * n, 8)), rng.integers(2, size=5 * n)
+    curves = Curves.from_lists(GRID[seen], np.take_along_axis(paths, seen, 1) + 0.2 * rng.normal(size=seen.shape))
+    X, signal = Predictors({"x": curves}, {"treated": treated}), EFFECTS[effect](paths, treated)
+    y = signal / signal.std() + 0.6 * rng.normal(size=5 * n)
+    with warnings.catch_warnings(action="ignore"):
+        settings = {}, {"nonlinear": True}, {"interactions": "x:treated"}
+        models = [FunctionalRegressor((0, 1), **own).fit(X[:n], y[:n]) for own in settings]
+        linear, bent = (np.mean((model.predict(X[n:]) - y[n:]) ** 2) for model in models[:2])
+    tests = models[0].test_linearity(), models[2].test_association("x:treated")
+    return bent / linear, *(test.pvalue < 0.05 for test in tests)
+
+
+def simulated(options):
+    for effect in EFFECTS:
+        found = Parallel(options.jobs)(delayed(simulated_run)(effect, seed) for seed in range(options.runs or 200))
+        print("{}: error {:.3f}; linearity rejected in {:.0%}, one slope in {:.0%}".format(effect, *np.mean(found, 0)))
+
+
 def out_of_fold(model, X, y):
     """The squared error over the variance, and the coverage of the 95% intervals."""
     fold, found = np.random.default_rng(0).permutation(len(y)) % 5, np.empty((3, len(y)))
@@ -104,4 +136,4 @@ def calibrations(options):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, [cost, calibrations], need_data=[calibrations])
+    run_part(__doc__, [cost, simulated, calibrations], need_data=[calibrations])

@@ -64,7 +64,7 @@ def test_diagnostics_add_columns(run, predict, scans):
 
 def test_the_report_names_the_groups(run, scans):
     page = run(FIT.replace("fit", "report"), "--out -").stdout
-    assert "80 subjects in 20 groups by &lt;b&gt;who" in page
+    assert "80 rows in 20 groups by &lt;b&gt;who" in page
     assert "errors for new groups" in page
     assert "<b>who" not in page
 
