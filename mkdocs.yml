@@ -22,7 +22,7 @@ not_in_nav: /source/
 nav:
   - Manual:
       - Overview: index.md
-      - Using it: [python.md, command-line.md, input-files.md, records.md, cohorts.md, survival.md, nonlinear.md, spectra.md, reports.md, planning.md, large-data.md]
+      - Using it: [python.md, command-line.md, input-files.md, records.md, cohorts.md, survival.md, dynamic.md, nonlinear.md, spectra.md, reports.md, planning.md, large-data.md]
       - How it works: [method.md, in-practice.md, slope.md, uncertainty.md, accuracy.md, performance.md]
       - The paper: [paper-estimators.md, theory.md, reproduction.md]
       - Development: [contributing.md, model-format.md]

@@ -23,6 +23,7 @@ FITS = {
     "poisson": "--response count --value pulse --family poisson",
     "binomial": "--response status --value pulse --covariates site",
     "survival": "--response futime --event cause=2 --landmark 1 --value pulse --covariates site",
+    "competing": "--response futime --event cause=2 --censored 0 --landmark 1 --value pulse",
     "threshold": "--response y --value pulse --method threshold",
     "cutoff": "--response y --value pulse --method cutoff --cutoff 2",
 }
@@ -67,11 +68,15 @@ def main() -> None:
     write_subjects(new, 4, seed=1)
     for name, options in FITS.items():
         run("fit", training, *options.split(), "--domain", "0:1", "--out", FOLDER / f"{name}.sofreg")
+    options = "--response futime --event cause=2 --censored 0 --horizon 1 --value pulse --covariates site"
+    run("fit", training, *options.split(), "--out", FOLDER / "dynamic.sofreg")
     table = read_table(training, response="y", value="pulse")
     oracle = CutoffRegressor(2, eigenvalues=lambda r: (1.0 + abs(r)) ** -2, domain=(0, 1))
     oracle.fit(table.curves, table.y).save(FOLDER / "oracle.sofreg")
     for model in FOLDER.glob("*.sofreg"):
-        extra = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"]}.get(model.stem, [])
+        extra = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"], "competing": ["--at", "1,2"]}.get(
+            model.stem, []
+        )
         run("predict", model, new, *extra, "--out", model.with_suffix(".csv"))
     scores = FOLDER / "scores.sofreg"
     options = "--value pulse,pressure --covariates age,site --domain 0:1"

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sofreg._estimators.classifier import FunctionalClassifier as FunctionalClassifier
     from sofreg._estimators.curve_scores import CurveScores as CurveScores
     from sofreg._estimators.cutoff import CutoffRegressor as CutoffRegressor
+    from sofreg._estimators.dynamic import DynamicSurvival as DynamicSurvival
     from sofreg._estimators.loading import load_model as load_model
     from sofreg._estimators.regressor import FunctionalRegressor as FunctionalRegressor
     from sofreg._estimators.survival import FunctionalSurvival as FunctionalSurvival
@@ -35,6 +36,7 @@ _HOMES = {
     "CurveScores": "_estimators.curve_scores",
     "Curves": "_data.curves",
     "CutoffRegressor": "_estimators.cutoff",
+    "DynamicSurvival": "_estimators.dynamic",
     "FunctionalClassifier": "_estimators.classifier",
     "FunctionalRegressor": "_estimators.regressor",
     "FunctionalSurvival": "_estimators.survival",

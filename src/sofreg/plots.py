@@ -9,6 +9,7 @@ from sofreg._report.data_plots import plot_curves, plot_time_coverage
 from sofreg._report.eigenvalue_plot import plot_eigenvalues
 from sofreg._report.error_plots import plot_predictions, plot_residuals
 from sofreg._report.function_plots import plot_reconstruction, plot_slope
+from sofreg._report.risk_plots import plot_risk
 
 __all__ = [
     "plot_curves",
@@ -17,6 +18,7 @@ __all__ = [
     "plot_predictions",
     "plot_reconstruction",
     "plot_residuals",
+    "plot_risk",
     "plot_shift",
     "plot_slope",
     "plot_time_coverage",

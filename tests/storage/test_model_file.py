@@ -50,7 +50,9 @@ def rewrite(path, change):
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*/*.sofreg")), ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_models_of_every_format_predict_as_they_did(path):
-    options = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"]}.get(path.stem, [])
+    options = {"oracle": ["--value", "pulse"], "survival": ["--at", "1,2"], "competing": ["--at", "1,2"]}.get(
+        path.stem, []
+    )
     command = ["scores", "--model"] if path.stem == "scores" else ["predict"]
     result = CliRunner().invoke(app, [*command, str(path), str(path.with_name("new.csv")), *options])
     assert result.exit_code == 0, result.stderr

@@ -54,6 +54,11 @@ def fit_folder(
     """The fitted model, which remembers the columns."""
     if reading.response is None:
         raise InputError("Name the column to predict with --response.")
+    if estimator.horizon is not None or reading.censored is not None:
+        raise InputError(
+            "--horizon and --censored need the data in memory, since partitions keep one landmark and one kind of "
+            "event. Give the rows as one file, without --scheduler."
+        )
     if estimator.jobs is not None and scheduler is not None:
         raise InputError("--jobs sizes a local cluster, and --scheduler names another. Give one.")
     with _open(data, out, reading, scheduler, estimator.jobs) as folder:

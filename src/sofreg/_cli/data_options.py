@@ -80,7 +80,11 @@ class FileOptions:
 class _Roles:
     response: Annotated[str | None, _text("COLUMN", "The outcome to predict; with --event, the time to it.")] = None
     event: Annotated[
-        str | None, _text("COLUMN=CODE", "What marks an event, as in status=2. Other codes count as censored.")
+        str | None,
+        _text("COLUMN=CODE", "What marks an event, as in status=2. Other codes count as censored, but see --censored."),
+    ] = None
+    censored: Annotated[
+        str | None, _text("CODE", "What marks censoring in the column of --event. The other codes then compete.")
     ] = None
     landmark: Annotated[
         float | None, _text("TIME", "Keep those still at risk then, with their visits up to it. For --event.")

@@ -23,7 +23,7 @@ def effect_columns(model: Any, regions: bool, stretches: list[str], level: float
             raise InputError(f"--effect names {named!r}, but the curves are {some(names)}. Use one of those.")
         for name, label in product([named] if named else names, labels):
             start, end = _edges(model, name, interval)
-            rows.append((name, label, model.effect(start, end, level, name, label=label)))
+            rows.append((name, label, model.effect(start, end, level, name, **_of_class(label))))
     places = {edge: [getattr(effect, edge) for *_, effect in rows] for edge in ("start", "end")}
     return _columns(rows, places, len(labels) > 1)
 
@@ -34,10 +34,14 @@ def end_columns(model: Any, level: float) -> dict[str, list[Any]]:
 
     rows, terms, labels = [], [], slope_labels(model)
     for name, label in product(model.state_.slope_names, labels):
-        for term, effect in model.end_effects(level, name, label=label).items():
+        for term, effect in model.end_effects(level, name, **_of_class(label)).items():
             rows.append((name, label, effect))
             terms.append(term)
     return _columns(rows, {"term": terms}, len(labels) > 1)
+
+
+def _of_class(label: Any) -> dict[str, Any]:
+    return {} if label is None else {"label": label}
 
 
 def class_column(labels: list[Any]) -> dict[str, list[Any]]:
@@ -60,7 +64,8 @@ def _edges(model: Any, name: str, interval: str) -> tuple[float, float]:
     from sofreg._report.arguments import slope_curve, slope_domain
     from sofreg._report.curve_axis import curve_axis
 
-    notation = curve_axis(layout_of(model), slope_curve(model, name)).notation
+    axis = curve_axis(layout_of(model), slope_curve(model, name))
+    notation = "number" if hasattr(model, "predict_risk") else axis.notation
     try:
         start, end = (_day(part) if notation == "date" else float(part) for part in interval.split(":"))
     except ValueError:

@@ -13,7 +13,7 @@ from sofreg._tables.table import Table
 
 def inputs_for(model: Any, table: Table) -> Any:
     """The table's predictors in the form that this estimator takes."""
-    return table.predictors if type(model).__name__.startswith("Functional") else table.curves
+    return table.predictors if hasattr(type(model), "curve_names_") else table.curves
 
 
 def response_for(model: Any, table: Table) -> NDArray[Any]:
@@ -57,6 +57,8 @@ def cross_validated_error(model: Any, table: Table) -> str:
     from sofreg._report.folds import FOLDS
     from sofreg._report.held_out import hold_out
 
+    if hasattr(model, "predict_risk"):
+        return _cross_validated_risks(model, table)
     if table._layout.event is not None:
         return _cross_validated_concordance(model, table)
     X, y = inputs_for(model, table), response_for(model, table)
@@ -66,6 +68,16 @@ def cross_validated_error(model: Any, table: Table) -> str:
     rival = "the classes' shares" if held.family == "multinomial" else "the mean"
     rival = "from the offset alone" if held.has_offset else rival
     return f"Cross-validated {held.measure} ({folds}): {ours:.4g}, against {plain:.4g} for predicting {rival}."
+
+
+def _cross_validated_risks(model: Any, table: Table) -> str:
+    from sofreg._report.dynamic.validation import hold_out_risks
+    from sofreg._report.folds import FOLDS
+
+    held = hold_out_risks(model, table)
+    ours, rival, plain = held.briers
+    figures = f"{ours:.4f}, against {rival:.4f} for the last values and {plain:.4f} for one risk for everyone"
+    return "\n".join([f"Cross-validated Brier score ({FOLDS} folds): {figures}.", *held.table.text()])
 
 
 def _cross_validated_concordance(model: Any, table: Table) -> str:

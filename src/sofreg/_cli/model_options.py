@@ -29,6 +29,7 @@ class Family(StrEnum):
 
 
 _CLASSES = (Family.binomial, Family.multinomial)
+_NOT_DYNAMIC = ("family", "domain", "periodic", "count_visits", "nonlinear", "interactions", "scatter")
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,12 @@ class ModelOptions:
         list[str] | None,
         Option(metavar="[CURVE=]METHOD", help="Correct spectra for scatter, by snv or msc.", show_default=False),
     ] = None
+    horizon: Annotated[
+        float | None,
+        Option(
+            metavar="TIME", help="With --event, predict its risk within this time of any visit, from whole follow-ups."
+        ),
+    ] = None
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Threads. [default: all cores]")] = None
 
     def __post_init__(self) -> None:
@@ -107,10 +114,12 @@ class ModelOptions:
         shared: dict[str, Any] = {"log": self._logged(table), "count_visits": self.count_visits, "n_jobs": self.jobs}
         shared["limits"] = self._limits(list(table.predictors.curves))
         shared |= {"nonlinear": self.nonlinear, "interactions": self._interactions(table), "scatter": self._scatter()}
+        if self.horizon is not None:
+            return self._dynamic(table, shared)
         if table._layout.event is not None:
             if self.family is not None or self.method is not Method.default:
                 raise InputError("--event fits a Cox model of its own. Leave out --family, --method and --cutoff.")
-            return sofreg.FunctionalSurvival(domain, self.periodic, **shared)
+            return sofreg.FunctionalSurvival(domain, self.periodic, **shared, **_codes(table))
         family = self._family(table)
         if family in _CLASSES:
             return sofreg.FunctionalClassifier(domain, self.periodic, **shared)
@@ -134,6 +143,25 @@ class ModelOptions:
         if self.cutoff is not None:
             return sofreg.CutoffRegressor(self.cutoff, domain=domain, n_jobs=self.jobs)
         return sofreg.BlockThresholdRegressor(domain=domain, n_jobs=self.jobs)
+
+    def _dynamic(self, table: "Table", shared: dict[str, Any]) -> Any:
+        layout = table._layout
+        if layout.event is None:
+            raise InputError("--horizon is for a time to an event. Say what marks the event, as in --event status=2.")
+        if layout.landmark is not None:
+            raise InputError("--horizon fits all landmarks at once, from whole follow-ups. Leave out --landmark.")
+        others = {
+            "group": table.groups is not None,
+            "offset": layout.offset,
+            "method": self.method is not Method.default,
+        }
+        others |= {name: getattr(self, name) for name in _NOT_DYNAMIC}
+        if given := [f"--{name.replace('_', '-')}" for name, value in others.items() if value]:
+            raise InputError(
+                f"A model with --horizon takes no {' or '.join(given)}. Leave that out, or use --landmark."
+            )
+        kept = {name: shared[name] for name in ("log", "limits", "n_jobs")}
+        return sofreg.DynamicSurvival(horizon=self.horizon, **kept, **_codes(table))
 
     def _family(self, table: "Table") -> Family:
         import numpy as np
@@ -198,6 +226,15 @@ class ModelOptions:
 
     def _limits(self, curves: list[str]) -> Any:
         return _intervals("--limits", self.limits, curves, _limit, "3.5:, 40:400 or glucose=:400")
+
+
+def _codes(table: "Table") -> dict[str, Any]:
+    """The estimator's arguments for a table that has kept its codes."""
+    from sofreg._tables.sheets.follow_up import Event
+
+    if table._layout.censored is None:
+        return {}
+    return {"event": list(table._event_codes), "censored": Event("", table._layout.censored).spellings}
 
 
 def _limit(text: str) -> float | None:

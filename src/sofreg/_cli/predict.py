@@ -25,7 +25,13 @@ def predict(
         bool, Option("--diagnostics", help="Add how unusual each subject is: within, outside and flag.")
     ] = False,
     at: Annotated[
-        str | None, Option(metavar="TIMES", help="Add survival at these times after the landmark, as in 1,2,5.")
+        str | None, Option(metavar="TIMES", help="Add survival, or risk, within these times, as in 1,2,5.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        Option(
+            "--from", metavar="TIME", help="For a model with --horizon: predict from this time, or from all 'visits'."
+        ),
     ] = None,
     per_group: Annotated[
         bool, Option("--per-group", help="Average the rows of each group, such as a person's days, into one.")
@@ -35,9 +41,10 @@ def predict(
 ) -> None:
     """Predict for new subjects, as CSV.
 
-    The columns are id, prediction, lower and upper; classes have one probability each
-    in place of the last two. A time to an event has id and risk, and survival, lower and upper
-    for each time of --at. The model remembers how its training file was read.
+    The columns are id, prediction, lower and upper; classes have one probability each in place of the last two.
+    A time to an event has id and risk, and for each time of --at survival, lower and upper; incidence replaces
+    survival after a fit with --censored. A model with --horizon has id and time, which is that of the last visit,
+    and risk, lower and upper for each time of --at. The model remembers how its training file was read.
     DATA may be a folder of Parquet files of any size, with one row per measurement.
     """
     coverage = check_level(level)
@@ -50,6 +57,23 @@ def predict(
 
     fitted = load_model(model)
     times = _survival_times(fitted, at)
+    if hasattr(fitted, "predict_risk"):
+        from sofreg._cli.risks import risk_columns
+
+        others = {
+            "--diagnostics": diagnostics,
+            "--per-group": per_group,
+            "--offset": reading.offset,
+            "--group": reading.group,
+        }
+        if given := [option for option, value in others.items() if value]:
+            raise InputError(f"A model with --horizon takes no {' or '.join(given)}. Leave that out.")
+        if is_partitioned(data, scheduler, reading.responses):
+            raise InputError("A model with --horizon needs the data in memory. Give one file, without --scheduler.")
+        write_csv(risk_columns(fitted, reading.read(data, like=fitted).predictors, start, times, coverage), out)
+        return
+    if start is not None:
+        raise InputError("--from needs a model of risk at any visit. Leave it out, or fit with --horizon.")
     why = "only --at gives intervals" if hasattr(fitted, "predict_survival") else "this model has no intervals"
     note_unused("--level", level is not None and not (times or hasattr(fitted, "predict_interval")), why)
     if diagnostics and not hasattr(fitted, "diagnostics"):
@@ -108,13 +132,13 @@ def note_unused(option: str, given: bool, why: str) -> None:
 def _survival_times(fitted: Any, at: str | None) -> tuple[float, ...]:
     if at is None:
         return ()
-    if not hasattr(fitted, "predict_survival"):
+    if not (hasattr(fitted, "predict_survival") or hasattr(fitted, "predict_risk")):
         raise InputError("--at needs a model of a time to an event. Leave it out, or fit with --event.")
     try:
         times = tuple(dict.fromkeys(map(float, at.split(","))))
     except ValueError:
         raise InputError(f"--at takes numbers with commas between them, as in 0.5,1,2, got {at!r}.") from None
-    fitted._checked_times(times)
+    (fitted._checked_spans if hasattr(fitted, "predict_risk") else fitted._checked_times)(times)
     return times
 
 
@@ -133,7 +157,10 @@ def _columns(
     columns = {"prediction": fitted.predict(inputs, **known)}
     if hasattr(fitted, "predict_survival"):
         columns = {"risk": columns["prediction"]}
-        if times:
+        if times and fitted.censored is not None:
+            found = fitted.predict_incidence(inputs, times, return_interval=True, level=level, **known)
+            columns |= survival_columns(times, found, "incidence")
+        elif times:
             found = fitted.predict_survival(inputs, times, return_interval=True, level=level, **known)
             columns |= survival_columns(times, found)
     elif hasattr(fitted, "predict_proba"):

@@ -56,10 +56,12 @@ def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[
     from sofreg._report.held_out import HeldOut, hold_out
     from sofreg._report.page import render_page
     from sofreg._report.scatter_choice import compare_scatter
-    from sofreg._report.survival.validation import HeldOutSurvival, hold_out_survival
+    from sofreg._report.survival.validation import HeldOutSurvival, event_outcome, hold_out_survival
     from sofreg._report.thinning import thin_out
 
     model = fit_table(estimator.build(table), table)
+    if estimator.horizon is not None:
+        return _dynamic_page(model, table, said, paths)
     held: HeldOut | HeldOutSurvival | None = None
     y, advice, scatter, survival = response_for(model, table), None, None, table._layout.event is not None
 
@@ -79,9 +81,24 @@ def _page(table: "Table", estimator: ModelOptions, said: list[str], paths: list[
         with stage("Advising"), _optional("advice on subjects and points"):
             thin = partial(thin_out, model, table.predictors, y, table.weights, offset=table.offset)
             advice = advise(model, partial(thin, held) if isinstance(held, HeldOut) else None)
-    table = replace(table, description=_without_folders(table.description, paths))
+    table, y = (
+        replace(table, description=_without_folders(table.description, paths)),
+        event_outcome(table) if survival else y,
+    )
     with stage("Drawing"):
         return render_page(model, table, y, held, advice, [_without_folders(text, paths) for text in said], scatter)
+
+
+def _dynamic_page(model: Any, table: "Table", said: list[str], paths: list[str]) -> str:
+    from sofreg._report.dynamic.page import render_dynamic_page
+    from sofreg._report.dynamic.validation import hold_out_risks
+
+    held = None
+    with _optional("cross-validated error"):
+        held = hold_out_risks(model, table)
+    table = replace(table, description=_without_folders(table.description, paths))
+    with stage("Drawing"):
+        return render_dynamic_page(model, table, held, [_without_folders(text, paths) for text in said])
 
 
 def _without_folders(text: str, paths: list[str]) -> str:

@@ -36,6 +36,7 @@ def slope(
     effect, standard_error, lower, upper and pvalue. An effect is the change in the outcome when the curve is one
     unit higher from start to end. With --ends, term replaces start and end. More than two classes add the column
     class. For a time to an event, slopes and effects are log hazard ratios. An interaction has rows of its own.
+    For a model with --horizon, times are lags.
     """
     coverage = check_level(level)
     if ends and (regions or effect):
@@ -55,6 +56,13 @@ def slope(
         return np.linspace(*domain, points)
 
     fitted = load_model(model)
+    if hasattr(fitted, "predict_risk"):
+        if regions:
+            raise InputError("A model with --horizon has no --regions. Name the lags, as in --effect 0:1.")
+        if not (effect or ends):
+            write_csv(_lag_columns(fitted, points, coverage, simultaneous), out)
+            tell("The time is the lag. The present value has an effect of its own, which --ends and --effect give.")
+            return
     if getattr(fitted, "nonlinear", False):
         tell("The model is nonlinear, and these are the effects of the best linear fit.")
     if regions or effect or ends:
@@ -91,3 +99,15 @@ def slope(
     write_csv(dict(zip(("curve", "time", "slope", "lower", "upper"), columns, strict=True)) | classes, out)
     for name, label in slopes:
         tell(" ".join(effect_sentences(fitted, name, coverage, label=label)).strip())
+
+
+def _lag_columns(model: Any, points: int, level: float, simultaneous: bool) -> dict[str, Any]:
+    import numpy as np
+
+    lags = np.linspace(0, model.window_, points)
+    parts = (
+        ([name] * points, lags, model.slope(lags, name), *model.slope_band(lags, level, simultaneous, name))
+        for name in model.curve_names_
+    )
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return dict(zip(("curve", "time", "slope", "lower", "upper"), columns, strict=True))

@@ -18,9 +18,17 @@ class EventTimes(NamedTuple):
     competing: bool  # whether other kinds of event were counted as censored
 
 
+def as_records(**fields: NDArray[Any]) -> NDArray[Any]:
+    """A structured array with these fields, which are equally long."""
+    records = np.empty(len(next(iter(fields.values()))), [(name, own.dtype) for name, own in fields.items()])
+    for name, own in fields.items():
+        records[name] = own
+    return records
+
+
 def read_event_times(y: Any, subjects: Predictors, event: Any) -> EventTimes:
     """From a structured array or a frame of two fields; `event` is the code that marks one, if it needs naming."""
-    name, time_name = event_and_time(y, _marks(event))
+    name, time_name = event_and_time(y, code_texts(event))
     codes, times = per_subject(y[name], subjects, "The event"), as_response(y[time_name], subjects, "The time")
     if (times < 0).any():
         raise InputError(
@@ -30,8 +38,8 @@ def read_event_times(y: Any, subjects: Predictors, event: Any) -> EventTimes:
     return EventTimes(_events(codes, str(name), event), np.abs(times), len(set(id_texts(codes))) > 2)
 
 
-def _marks(event: Any) -> set[str]:
-    """The codes in the `event` argument, spelled as those of a column are."""
+def code_texts(event: Any) -> set[str]:
+    """The codes in an argument, spelled as those of a column are."""
     if event is None:
         return set()
     codes = np.asarray(event, dtype=object).ravel()  # one by one, so that False stays False
@@ -41,7 +49,7 @@ def _marks(event: Any) -> set[str]:
 def _events(codes: NDArray[Any], name: str, event: Any) -> Bools:
     if are_truth_values(codes):
         return np.isin(codes.astype(bool), [True] if event is None else _marked_truths(name, event))
-    texts, marks = id_texts(codes), _marks(event)
+    texts, marks = id_texts(codes), code_texts(event)
     if event is not None:
         if set(texts) <= {"0", "1"}:
             marks = {{"True": "1", "False": "0"}.get(mark, mark) for mark in marks}
@@ -59,7 +67,7 @@ def _marked_truths(name: str, event: Any) -> list[bool]:
 
     Any other code may be left over from before the column was turned into True for an event, as `read_table` turns it.
     """
-    marks = {mark.lower() for mark in _marks(event)}
+    marks = {mark.lower() for mark in code_texts(event)}
     if truths := [truth for truth in (True, False) if str(truth).lower() in marks]:
         return truths
     remedy = "Pass event=True if True marks the event, or event=False if False does."

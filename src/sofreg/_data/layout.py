@@ -60,6 +60,7 @@ class Layout:
     responses_where: tuple[str, ...] = ()
     entry: str | None = None  # the column of entry times, which only a fit needs
     unnamed_columns: int | None = None  # how many there were, if the file had no header
+    censored: str | None = None  # the codes of censoring, if the other codes are events that compete
 
     def __post_init__(self) -> None:
         files = sorted({curve.file for curve in self.curves})
@@ -105,7 +106,7 @@ def cohort_of(predictors: Predictors, y: Any, offset: Floats | None = None) -> C
         layout = replace(layout, offset=None)
     if own is not None and isinstance(y, np.ndarray) and y.dtype == own.dtype and np.array_equal(y, own):
         return replace(cohort, layout=layout)
-    return Cohort(replace(layout, response=None, event=None, entry=None), None, None)
+    return Cohort(replace(layout, response=None, event=None, entry=None, censored=None), None, None)
 
 
 def attach_layout(model: Any, layout: Layout | None) -> None:

@@ -54,11 +54,11 @@ def label(ax: Axes, x: str, y: str, note: str = "") -> None:
         ax.set_title("", loc="right", fontsize="small", color=GREY).set(**literal(note))
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]], columns: int = 1) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], columns: int = 1, place: Any = "best") -> None:
     """Name each artist of `entries`."""
     # The texts are set afterwards, because Matplotlib hides a label that starts with an underscore.
     handles = [handle for handle, _ in entries]
     style: dict[str, Any] = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "ncols": columns}
-    box = ax.legend(handles, ["-"] * len(entries), loc="best", **style)
+    box = ax.legend(handles, ["-"] * len(entries), loc=place, **style)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set(**literal(name))

@@ -9,6 +9,7 @@ from sofreg._estimators.block_threshold import BlockThresholdRegressor
 from sofreg._estimators.classifier import FunctionalClassifier
 from sofreg._estimators.curve_scores import CurveScores
 from sofreg._estimators.cutoff import CutoffRegressor
+from sofreg._estimators.dynamic import DynamicSurvival
 from sofreg._estimators.regressor import FunctionalRegressor
 from sofreg._estimators.survival import FunctionalSurvival
 from sofreg._storage.atomic import PathLike
@@ -21,6 +22,7 @@ _CLASSES = {
         FunctionalRegressor,
         FunctionalClassifier,
         FunctionalSurvival,
+        DynamicSurvival,
         BlockThresholdRegressor,
         CutoffRegressor,
         CurveScores,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sofreg._curves.predictor_model import PredictorModel
 from sofreg._display.tables import Section, Summary
 from sofreg._estimators.ends import END_NAMES, is_notable
 from sofreg._numerics.linalg import quadratic_forms
@@ -43,8 +44,10 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.insert(2, ("Events", f"{follow_up.events:,}"))
         if follow_up.start:
             rows.insert(3, ("Survival counts from the first entry", f"{follow_up.start:.4g}"))
+        rows[3:3] = competing_rows(state)
         if follow_up.cause is not None:
-            rows.insert(1, ("Cause-specific hazard", f"of event {follow_up.cause}; other events count as censored"))
+            others = "the other events compete with it" if state.competing else "other events count as censored"
+            rows.insert(1, ("Cause-specific hazard", f"of event {follow_up.cause}; {others}"))
         rows.append(("Proportional hazards, p", pvalue_text(follow_up.pvalues[0])))
     else:
         rows.append(("Response noise (sd)", f"{outcome.scale * np.sqrt(outcome.noise_variance):.4g}"))
@@ -54,16 +57,25 @@ def _overview(name: str, state: LatentState) -> Section:
         rows.insert(1, ("Offset", f"added to the {outcome.law.predictor_scale or 'prediction'}"))
     unseen = outcome.scale * np.sqrt(outcome.hidden_share * outcome.typical_hidden)
     rows.append(("Signal missed between points (sd)", f"{unseen:.4g}"))
-    rows += [(f"Filled in: {c.name}", f"{c.filled:,} subjects") for c in state.predictors.covariates if c.filled]
-    censored = [curve for curve in state.predictors.curves if curve.censored_share]
-    rows += [(f"Past a limit: {c.axis.name}", f"{100 * c.censored_share:.2g}% of the values") for c in censored]
-    if logged := state.predictors.transform.logged:
-        rows.append(("Logarithms taken of", ", ".join(logged)))
-    rows += [(f"Scatter corrected: {own.name}", own.method.upper()) for own in state.predictors.transform.scatter]
+    rows += predictor_rows(state.predictors)
     rows += _linearity(state)
     if state.visits_pvalue is not None:
         rows.append(("Number of visits, p (no effect)", pvalue_text(state.visits_pvalue)))
     return Section(name, (), tuple(rows))
+
+
+def competing_rows(state: LatentState) -> list[tuple[str, str]]:
+    return [(f"Competing events: {one.follow_up.cause}", f"{one.follow_up.events:,}") for one in state.competing]
+
+
+def predictor_rows(model: PredictorModel) -> list[tuple[str, str]]:
+    """What was done to the predictors."""
+    rows = [(f"Filled in: {c.name}", f"{c.filled:,} subjects") for c in model.covariates if c.filled]
+    censored = [curve for curve in model.curves if curve.censored_share]
+    rows += [(f"Past a limit: {c.axis.name}", f"{100 * c.censored_share:.2g}% of the values") for c in censored]
+    if logged := model.transform.logged:
+        rows.append(("Logarithms taken of", ", ".join(logged)))
+    return rows + [(f"Scatter corrected: {own.name}", own.method.upper()) for own in model.transform.scatter]
 
 
 def _linearity(state: LatentState) -> list[tuple[str, str]]:
@@ -135,29 +147,29 @@ def _stretches(state: LatentState, of_class: str) -> Section:
         slope, axis = slope_of(state, i), state.curve(i).axis
         digits = max(0, 2 - int(np.floor(np.log10(axis.length))))
         whole = stretches.effect(slope, axis.start, axis.end, 0.95)
-        rows.append((f"{name}, throughout", *_figures(state, whole)))
+        rows.append((f"{name}, throughout", *effect_figures(state, whole)))
         for region in stretches.sure_regions(slope, 0.95):
             if region.end - region.start < 0.999 * axis.length:
                 rows.append(
                     (
                         f"{name}, {round(region.start, digits):.12g} to {round(region.end, digits):.12g}",
-                        *_figures(state, region),
+                        *effect_figures(state, region),
                     )
                 )
         for key, at_end in slope.end_effects(0.95).items():
             if is_notable(at_end, state):
-                rows.append((f"{name}, {END_NAMES[key]} alone", *_figures(state, at_end)))
+                rows.append((f"{name}, {END_NAMES[key]} alone", *effect_figures(state, at_end)))
     first = f"{of_class}: one unit higher" if of_class else "One unit higher"
-    return Section("Where the effect lies", (first, *_header(state, "effect")), tuple(rows))
+    return Section("Where the effect lies", (first, *effect_header(state, "effect")), tuple(rows))
 
 
-def _header(state: LatentState, estimate: str) -> tuple[str, ...]:
+def effect_header(state: LatentState, estimate: str) -> tuple[str, ...]:
     return (
         ("log ratio", "std. error", "hazard ratio", "2.5%", "97.5%", "p") if state.follow_up else (estimate, *_INTERVAL)
     )
 
 
-def _figures(state: LatentState, effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
+def effect_figures(state: LatentState, effect: inference.Effect | stretches.StretchEffect) -> tuple[str, ...]:
     if state.follow_up:
         ratios = np.exp(np.minimum([effect.estimate, effect.lower, effect.upper], 700))
         return *(f"{number:.4g}" for number in (*effect[:2], *ratios)), pvalue_text(effect.pvalue)
@@ -166,9 +178,11 @@ def _figures(state: LatentState, effect: inference.Effect | stretches.StretchEff
 
 def _coefficients(state: LatentState, of_class: str) -> Section:
     names, effects = ["intercept", *state.predictors.labels], inference.effects(state, 0.95)
-    rows = tuple((name, *_figures(state, effect)) for name, effect in zip(names, effects, strict=True))
+    rows = tuple((name, *effect_figures(state, effect)) for name, effect in zip(names, effects, strict=True))
     rows = rows[1:] if state.follow_up else rows  # the baseline hazard takes the intercept's place
-    return Section("Coefficients", (f"{of_class}: term" if of_class else "Term", *_header(state, "estimate")), rows)
+    return Section(
+        "Coefficients", (f"{of_class}: term" if of_class else "Term", *effect_header(state, "estimate")), rows
+    )
 
 
 def pvalue_text(value: float) -> str:

@@ -1,19 +1,22 @@
 """The default estimator for a time to an event."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Tags
 
 from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, as_floats
+from sofreg._data.causes import Causes, read_causes
 from sofreg._data.detection import LimitsOption
 from sofreg._data.distributed import Distributed
-from sofreg._data.errors import InputError, some
+from sofreg._data.errors import InputError, some, warn
 from sofreg._data.events import read_entries, read_event_times
 from sofreg._data.inputs import DomainOption, PeriodicOption, as_response
+from sofreg._data.layout import attach_layout, layout_of
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors, PredictorsLike
 from sofreg._data.scatter import ScatterOption
@@ -25,8 +28,10 @@ from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.forecast import Forecaster
 from sofreg._outcome.interactions import InteractionsOption
 from sofreg._outcome.state import FollowUp
+from sofreg._outcome.survival.competing import with_codes
 from sofreg._outcome.survival.concordance import concordance
 from sofreg._outcome.survival.fitting import fit_survival
+from sofreg._outcome.survival.incidence import Hazard, SurvivalFunction, incidence
 
 
 class FunctionalSurvival(LatentEstimator):
@@ -43,6 +48,9 @@ class FunctionalSurvival(LatentEstimator):
     event : a code, or a list of them, optional
         What marks the event in `y`; of True and False it is True by default. Every other code counts as censored,
         so with several kinds of event the hazard is cause-specific.
+    censored : a code, or a list of them, optional
+        What marks censoring. Every code that is neither this nor the event is then an event that competes, and gets a
+        hazard of its own for `predict_incidence`. All else is about the event's own hazard, as without it.
 
     Attributes
     ----------
@@ -72,10 +80,12 @@ class FunctionalSurvival(LatentEstimator):
         nonlinear: bool = False,
         interactions: InteractionsOption = None,
         scatter: ScatterOption = None,
+        censored: Any = None,
     ) -> None:
         self.domain = domain
         self.periodic = periodic
         self.event = event
+        self.censored = censored
         self.log = log
         self.count_visits = count_visits
         self.limits = limits
@@ -105,16 +115,28 @@ class FunctionalSurvival(LatentEstimator):
                 "Partitioned data carries its own entry times. Name their column, as in "
                 "Partitioned(source, response='age', event='died=1', entry='age_at_entry'), and call fit(data)."
             )
-        competing = []
+        if self.censored is not None and isinstance(X, Distributed):
+            raise InputError(
+                "Partitioned data keeps only whether each subject had the event, so no event can compete. "
+                "Leave out censored, or read the subjects into memory."
+            )
+        found: list[Causes] = []
 
         def read(y: Any, predictors: Predictors) -> Outcomes:
-            outcome = read_event_times(y, predictors, self.event)
-            competing.append(outcome.competing)
-            entries = None if entry is None else read_entries(entry, outcome.times, predictors)
-            return Outcomes.of(outcome.times, cause=outcome.events.astype(np.int64), entry=entries)
+            found.append(causes := read_causes(y, predictors, self.event, self.censored))
+            entries = None if entry is None else read_entries(entry, causes.times, predictors)
+            return Outcomes.of(causes.times, cause=causes.numbers, entry=entries)
 
         self._fit(X, y, sample_weight, groups, offset, read)
-        return self._name_cause(some(np.atleast_1d(self.event))) if any(competing) else self
+        if not found or (self.censored is None and not found[0].hides_others):
+            return self
+        layout = layout_of(self)
+        if self.censored is None:
+            self._name_cause(found[0].codes[0])
+        else:
+            self._keep(with_codes(self.state_, found[0]))
+        attach_layout(self, layout)
+        return self
 
     def _fit_subjects(self, subjects: Subjects) -> Self:
         return self._keep(fit_survival(subjects, self._options))
@@ -167,9 +189,10 @@ class FunctionalSurvival(LatentEstimator):
         With `return_interval`, also the lower and upper end of an interval for each probability. It carries the
         error of the fit; what a subject's points leave unknown is already averaged into the probability.
         After a fit with `entry`, it is for a subject who was still free of the event at the earliest entry.
+        Where events compete, it is as if they could not happen; `predict_incidence` has the actual chance.
         """
         state, law, times, forecaster = self._state, self._law, self._checked_times(times), self._forecaster
-        quantile, fitted_groups = forecaster.critical_value(level), forecaster.forecasts[0].groups
+        quantile = forecaster.critical_value(level)
         if isinstance(X, Distributed):
             refuse_groups(groups)
             return X._predict(self, "predict_survival", times, return_interval, level, offset=offset)
@@ -180,13 +203,93 @@ class FunctionalSurvival(LatentEstimator):
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
         found = self._each_subject(predictors, partial(_log_hazards, forecaster, exposures / totals[:, None]))
         eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
-        intercepts, explained = group_intercepts(fitted_groups, groups, predictors)
-        if fitted_groups and fitted_groups.frailty:
-            hidden = hidden + fitted_groups.frailty * (1 - explained)
+        intercepts, frailty = _group_effects(forecaster, groups, predictors)
+        hidden = hidden + frailty
         centre = np.log(totals) + (eta + intercepts + offsets)[:, None]
         if not return_interval:
             return law.survival(centre, hidden)
         return tuple(law.survival(centre + sign * quantile * deviations, hidden) for sign in (0, 1, -1))
+
+    def predict_survival_function(self, X: PredictorsLike, return_array: bool = False) -> NDArray[Any]:
+        """A function of time for each subject, as scikit-survival's scorers expect; it gives `predict_survival`.
+
+        Each has its values `y` at the times `x`, which are the `unique_times_`. `return_array` asks for those values.
+        """
+        if isinstance(X, Distributed):
+            raise InputError("predict_survival_function does not take Partitioned data. Use predict_survival.")
+        forecaster, start = self._forecaster, self._follow_up.start
+        predictors = new_predictors(X, self._state, type(self).__name__)
+        eta, hidden, *_ = self._linear_predictor(forecaster, predictors, None, None)
+        hidden = hidden + _group_effects(forecaster, None, predictors)[1]
+        functions = [SurvivalFunction(forecaster.law, start, *own) for own in zip(eta, hidden, strict=True)]
+        return np.array([own.y for own in functions] if return_array else functions)
+
+    @overload
+    def predict_incidence(
+        self,
+        X: PredictorsLike,
+        times: ArrayLike,
+        *,
+        return_interval: Literal[False] = ...,
+        level: float = ...,
+        groups: Any = ...,
+        offset: ArrayLike | None = ...,
+    ) -> Floats: ...
+    @overload
+    def predict_incidence(
+        self,
+        X: PredictorsLike,
+        times: ArrayLike,
+        *,
+        return_interval: Literal[True],
+        level: float = ...,
+        groups: Any = ...,
+        offset: ArrayLike | None = ...,
+    ) -> tuple[Floats, Floats, Floats]: ...
+    def predict_incidence(
+        self,
+        X: PredictorsLike,
+        times: ArrayLike,
+        *,
+        return_interval: bool = False,
+        level: float = 0.95,
+        groups: Any = None,
+        offset: ArrayLike | None = None,
+    ) -> Any:
+        """The chance of having had the event by each of `times`, shape (n, len(times)).
+
+        A subject who has a competing event first never has this one. The arguments are those of `predict_survival`.
+        """
+        if isinstance(X, Distributed):
+            raise InputError("predict_incidence does not take Partitioned data. Read the subjects into memory.")
+        state, times, start = self._state, self._checked_times(times), self._follow_up.start
+        forecasters, predictors = Forecaster.of_causes(state), new_predictors(X, state, type(self).__name__)
+        quantile, offsets = forecasters[0].critical_value(level), self._new_offsets(offset, predictors)
+        if self._follow_up.cause is not None and not state.competing:
+            warn(
+                "The fit counted the other kinds of event as censored, so this overstates the chance of the event. "
+                "Name the code of censoring, as in FunctionalSurvival(event=2, censored=0), and fit again."
+            )
+
+        def compute(scores: Scores) -> Floats:
+            """Each cause's `Hazard.rows`, side by side."""
+            each = ((own, own.subjects(scores)) for own in forecasters)
+            return np.hstack([Hazard.of(own, subjects, own.errors(subjects)[0]).rows for own, subjects in each])
+
+        hazards = Hazard.from_rows(forecasters, self._each_subject(predictors, compute))
+        for k, forecaster in enumerate(forecasters):
+            shifts, frailty = _group_effects(forecaster, groups, predictors)
+            hazards[k] = replace(
+                hazards[k], eta=hazards[k].eta + shifts + offsets * (k == 0), hidden=hazards[k].hidden + frailty
+            )
+        starts, reach = np.full(len(predictors), start), quantile if return_interval else None
+        found = np.stack([incidence(hazards, starts, np.maximum(starts, time), reach) for time in times], axis=2)
+        return tuple(found) if return_interval else found[0]
+
+    @property
+    def unique_times_(self) -> Floats:
+        """The times at which the baseline hazard changes, and about the end of follow-up."""
+        return self._law.ends.copy()
 
     def _checked_times(self, given: ArrayLike) -> Floats:
         times, end = np.atleast_1d(as_floats(given, "times")), self._law.ends[-1]
@@ -229,7 +332,7 @@ class FunctionalSurvival(LatentEstimator):
 
     @property
     def _law(self) -> ProportionalHazards:
-        return ProportionalHazards(self._forecaster.outcome.parameters)
+        return self._forecaster.law
 
     @property
     def _follow_up(self) -> FollowUp:
@@ -240,6 +343,13 @@ class FunctionalSurvival(LatentEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _group_effects(forecaster: Forecaster, groups: Any, predictors: Predictors) -> tuple[Floats, Floats]:
+    """Each subject's frailty as far as it is known, and its remaining variance."""
+    fitted = forecaster.forecasts[0].groups
+    intercepts, explained = group_intercepts(fitted, groups, predictors)
+    return intercepts, (fitted.frailty or 0 if fitted else 0) * (1 - explained)
 
 
 def _log_hazards(forecaster: Forecaster, shares: Floats, scores: Scores) -> Floats:

@@ -1,10 +1,11 @@
 """The default estimator's fit: learn the predictors on a sample, then regress in passes over everyone."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sofreg._curves.learning.preparation import prepare
+from sofreg._curves.learning.preparation import Prepared, prepare
 from sofreg._data.errors import InputError, warn
 from sofreg._data.options import flag
 from sofreg._data.progress import stage
@@ -33,20 +34,29 @@ class FitOptions(CurveOptions):
     interactions: InteractionsOption = None
 
 
+class Workings(NamedTuple):
+    """A fit, with the linear regression behind it and what that was given."""
+
+    state: LatentState
+    regression: Regression
+    posterior: Posterior
+    subjects: Subjects  # as transformed
+    prepared: Prepared
+    study: Study
+
+
 def fit_latent(subjects: Subjects, family: Family, options: FitOptions) -> LatentState:
     """Fit ``link(E y) = a + integral of X(t) beta(t) dt + covariates`` to subjects whose curves are partly seen."""
-    return fit_with_regression(subjects, family, options)[0]
+    return fit_with_regression(subjects, family, options).state
 
 
-def fit_with_regression(
-    subjects: Subjects, family: Family, options: FitOptions
-) -> tuple[LatentState, Regression, Posterior]:
-    """Also returns the linear fit's workings, from which a family can add results of its own."""
+def fit_with_regression(subjects: Subjects, family: Family, options: FitOptions) -> Workings:
+    """As `fit_latent`, for a family that adds results of its own."""
     nonlinear = flag("nonlinear", options.nonlinear)
     subjects, transform = transformed(subjects, options)
     summaries = subjects.map_reduce(ColumnSummaries.of)
     pairs = read_pairs(options.interactions, list(summaries.times), list(summaries.covariates))
-    outcome = _start_outcome(summaries, family)
+    outcome = start_outcome(summaries, family)
     study = Study(outcome, summaries, Groups.of(subjects, family.frailty) if summaries.grouped else None)
     with stage("Learning the curves"):
         prepared = prepare(subjects, summaries, options.domain, options.periodic)
@@ -66,10 +76,10 @@ def fit_with_regression(
             fit, predicting = fit_nonlinear(subjects, prepared, study, regression, model)
         state = replace(state, nonlinear=fit)
     warn_of_wild_responses(prepared.sample, predicting)
-    return state, regression, posterior
+    return Workings(state, regression, posterior, subjects, prepared, study)
 
 
-def _start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
+def start_outcome(summaries: ColumnSummaries, family: Family) -> Outcome:
     """The outcome's units, with no coefficients yet."""
     y = summaries.y
     if y.count < 3:

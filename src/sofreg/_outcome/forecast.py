@@ -11,6 +11,7 @@ from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats
 from sofreg._numerics.linalg import quadratic_forms
 from sofreg._outcome.columns import SubjectColumns
+from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.inference import critical_value
 from sofreg._outcome.process import NonlinearTerm
 from sofreg._outcome.state import Forecast, LatentState, Outcome
@@ -38,6 +39,11 @@ class Forecaster:
         return cls(state, terms, fit.forecasts, fit.effective_parameters, baseline)
 
     @classmethod
+    def of_causes(cls, state: LatentState) -> list[Self]:
+        """The event's, then those of the events that compete with it."""
+        return [cls.of(one) for one in (state, *state.of_competitors())]
+
+    @classmethod
     def linear(cls, state: LatentState) -> Self:
         forecasts = tuple(Forecast(one.outcome, one.prediction_covariance, one.groups) for one in state.by_predictor())
         follow_up = state.follow_up
@@ -48,6 +54,11 @@ class Forecaster:
     def outcome(self) -> Outcome:
         """The first predictor's."""
         return self.forecasts[0].outcome
+
+    @property
+    def law(self) -> ProportionalHazards:
+        """For a time to an event."""
+        return ProportionalHazards(self.outcome.parameters)
 
     def critical_value(self, level: float) -> float:
         return critical_value(replace(self.state, effective_parameters=self.effective_parameters), level)
@@ -78,11 +89,12 @@ class Forecaster:
         pairs = zip(self.forecasts, subjects.hidden_variances(self.weights).T, strict=True)
         return np.array([own.outcome.hidden(variances) for own, variances in pairs])
 
-    def errors(self, subjects: SubjectColumns) -> Floats:
-        """Their variances from the coefficients, (P, n)."""
-        return np.array([self._error(subjects, k) for k in range(len(self.forecasts))])
+    def errors(self, subjects: SubjectColumns, far: Distances | None = None) -> Floats:
+        """Their variances from the coefficients, (P, n). `far` is by default that of the subjects' own scores."""
+        far = far or Distances.of(self.state.predictors.curves, subjects.scores)
+        return np.array([self._error(subjects, far, k) for k in range(len(self.forecasts))])
 
-    def _error(self, subjects: SubjectColumns, k: int) -> Floats:
+    def _error(self, subjects: SubjectColumns, far: Distances, k: int) -> Floats:
         """Of a curve that is unlike the others the whole signal is in doubt, so its interval reaches back to none.
 
         Beyond the usual range the residual may grow with the curve, as it does if it comes from the curve.
@@ -92,7 +104,7 @@ class Forecaster:
             columns = subjects.columns.copy()
             columns[:, model.fixed :] *= outcome.restraint(signal, subjects.scores.outlier_weights)[:, None]
             return quadratic_forms(columns, self.covariances[k])
-        far, error = Distances.of(model.curves, subjects.scores), quadratic_forms(subjects.columns, self.covariances[k])
+        error = quadratic_forms(subjects.columns, self.covariances[k])
         error += ((1 - 1 / np.maximum(far.outside, 1)) * signal / 2) ** 2
         return error + (outcome.noise_variance + outcome.typical_hidden) * np.maximum(far.relative_size - 1, 0)
 

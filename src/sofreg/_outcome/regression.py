@@ -37,11 +37,13 @@ class Study:
     outcome: Outcome  # its family and units, with no coefficients yet
     summaries: ColumnSummaries
     groups: Groups | None
+    # If rows are fitted as independent although they come in this many groups, as one subject's landmarks do.
+    clusters: int | None = None
 
     @property
     def units(self) -> int:
         """The number of independent subjects or groups."""
-        return self.groups.count if self.groups else self.summaries.y.count
+        return self.groups.count if self.groups else self.clusters or self.summaries.y.count
 
 
 class Regression:
@@ -73,7 +75,7 @@ class Regression:
         self._sample = OnSample(Design(self.coding, prepared.sample, prepared.scores))
         self.source: Source = self._sample
         self._unseen = None if self.family.has_noise else self._sample.design.mean_unseen_covariance()
-        self.averagings = self._averagings(priors, outcome, shrinkage)
+        self.priors, self.averagings = priors, self._averagings(priors, outcome, shrinkage)
 
         # The covariates come first, so that the slopes' first turn sees sound weights.
         prior = self._prior()

@@ -113,8 +113,17 @@ class FollowUp:
     covariance: Floats  # (J, J) of the baseline's log hazards
     cross_covariance: Floats  # (columns, J) of the weights on the regression's columns with those
     pvalues: Floats  # for proportional hazards: all effects, then each covariate column's, then each curve's
-    cause: str | None = None  # the event's code, if other kinds of event counted as censored
+    cause: str | None = None  # the event's code, if there were other kinds of event
     start: float = 0.0  # the earliest entry; survival is for those who were still free of the event then
+
+
+@dataclass(frozen=True)
+class Competitor:
+    """The hazard of an event that rules out the one of interest. It has the same terms."""
+
+    forecast: Forecast
+    follow_up: FollowUp
+    nonlinear: NonlinearFit | None
 
 
 @dataclass(frozen=True)
@@ -158,6 +167,7 @@ class LatentState:
     interactions: tuple[Interaction, ...] = ()  # their slopes follow the curves', in all that is given per curve
     linearity_pvalue: float | None = None  # None in models of formats 1 and 2
     nonlinear: NonlinearFit | None = None
+    competing: tuple[Competitor, ...] = ()
 
     def __post_init__(self) -> None:
         model = self.predictors
@@ -187,6 +197,7 @@ class LatentState:
                 raise ValueError("the baseline hazard does not fit the model")
         if self.further_classes:
             self.by_predictor()  # checks each class's arrays
+        self.of_competitors()  # checks each one's arrays
         if self.nonlinear is not None:
             self.nonlinear.check(model, self.terms, 1 + len(self.further_classes))
 
@@ -237,6 +248,21 @@ class LatentState:
         first = replace(self, further_classes=(), classes=self.classes[:1], nonlinear=None)
         rest = enumerate(self.further_classes, 1)
         return [first, *(replace(first, classes=self.classes[k : k + 1], **vars(fit)) for k, fit in rest)]
+
+    def of_competitors(self) -> list["LatentState"]:
+        """One for each competing event, in which only what predictions use is its own."""
+        return [
+            replace(
+                self,
+                outcome=one.forecast.outcome,
+                prediction_covariance=one.forecast.covariance,
+                groups=one.forecast.groups,
+                follow_up=one.follow_up,
+                nonlinear=one.nonlinear,
+                competing=(),
+            )
+            for one in self.competing
+        ]
 
     @classmethod
     def of_classes(cls, states: list["LatentState"]) -> "LatentState":

@@ -53,11 +53,15 @@ def _efficiency(fitted: Fitted) -> float:
     """The weighted score's information over its variance.
 
     It is one for precisions, and Kish's share for survey weights. It passes one if rare cases have small weights.
+    Rows that are fitted as independent, though they come in groups, also lose what they repeat of each other.
     """
     design = fitted.design
     squares = design.shares * (fitted.scores**2).sum(axis=0)
     variance = float(squares @ design.outcomes.weight)
-    if not (variance and np.ptp(design.outcomes.weight)):
+    clustered = design.runs is not None and fitted.estimate.groups is None and design.runs.sizes.max() > 1
+    if design.runs and clustered:
+        variance = float(np.sum(design.runs.sums((design.shares * fitted.scores).T) ** 2))
+    if not (variance and (clustered or np.ptp(design.outcomes.weight))):
         return 1.0
     fewest = min((design.model.fixed + 3) / design.count, 1.0)  # the averaging needs a few degrees of freedom
     return float(np.clip(squares.sum() / variance, fewest, 1.0 if fitted.family.has_noise else np.inf))

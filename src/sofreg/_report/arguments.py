@@ -8,10 +8,16 @@ from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import LONE_CURVE, Predictors
 from sofreg._display.drawing import short
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.curve_estimator import CurveEstimator
+from sofreg._estimators.dynamic import DynamicSurvival
 from sofreg._estimators.fourier import FourierRegressor
 
 
 def check_model(model: Any, fitted: bool = True) -> None:
+    if isinstance(model, DynamicSurvival):
+        raise InputError(
+            "This plot takes no DynamicSurvival. Use plot_risk or plot_slope, or `sofreg report --horizon`."
+        )
     if not isinstance(model, LatentEstimator | FourierRegressor):
         raise InputError(
             f"model must be one of sofreg's estimators, got {type(model).__name__}. "
@@ -45,6 +51,8 @@ def slope_curve(model: Any, name: str) -> str:
 
 
 def slope_domain(model: Any, name: str) -> tuple[float, float]:
+    if isinstance(model, DynamicSurvival):
+        return 0.0, model.window_
     return tuple(of_curve(model.domain_, slope_curve(model, name)))
 
 
@@ -75,12 +83,12 @@ def slope_labels(model: Any) -> list[Any]:
 
 
 def is_logged(model: Any, name: str) -> bool:
-    return isinstance(model, LatentEstimator) and name in model.state_.predictors.transform.logged
+    return isinstance(model, CurveEstimator) and name in model.state_.predictors.transform.logged
 
 
 def within_limits(model: Any, name: str, curves: Curves) -> Curves:
     """The points of curve `name`, with those at or past the model's limits of detection censored."""
-    limits = model.state_.predictors.transform.limits if isinstance(model, LatentEstimator) else ()
+    limits = model.state_.predictors.transform.limits if isinstance(model, CurveEstimator) else ()
     return next((own.censor(curves) for own in limits if own.name == name), curves)
 
 

@@ -28,7 +28,7 @@ def effect_sentences(
     curve, outcome = "the curve" if name == LONE_CURVE else name, _outcome(model, label)
     regions, whole = model.effect_regions(level, name, label=label), model.effect(*domain, level, name, label=label)
     ratios = model.state_.follow_up is not None
-    size = partial(_ratio if ratios else _change, level=level)
+    size = partial(hazard_ratio if ratios else _change, level=level)
     ends, scale = _end_sentences(notable_ends(model, name, level, label), size, ratios), []
     if is_logged(model, name):
         curve, scale = f"the log of {curve}", ["One unit of the log is a factor of 2.72."]
@@ -68,7 +68,7 @@ def _interaction_sentences(model: Any, name: str, level: float, label: Any) -> t
     curve = "the curve" if (own := slope_curve(model, name)) == LONE_CURVE else own
     claim = f"effect of {curve} on {_outcome(model, label)} differs with {column} ({p_is(pvalue)})."
     whole = model.effect(*slope_domain(model, name), level, name, label=label)
-    change = f"multiplies the hazard ratio by {_ratio(whole, level)}" if state.follow_up else None
+    change = f"multiplies the hazard ratio by {hazard_ratio(whole, level)}" if state.follow_up else None
     return (
         f"The {claim}" if pvalue <= 1 - level else f"The data do not show that the {claim}",
         f"For one unit higher throughout, each unit of {column} {change or f'adds {_change(whole, level)}'}.",
@@ -122,7 +122,7 @@ def _change(effect: Effect | StretchEffect, level: float) -> str:
     return f"{signed(effect.estimate)} ({100 * level:g}% interval {signed(effect.lower)} to {signed(effect.upper)})"
 
 
-def _ratio(effect: Effect | StretchEffect, level: float) -> str:
+def hazard_ratio(effect: Effect | StretchEffect, level: float) -> str:
     ratios = np.exp(np.minimum([effect.estimate, effect.lower, effect.upper], 700))
     # Near one, three digits would hide the effect of a curve that is measured in small units.
     digits = int(np.clip(1 - np.floor(np.log10(max(abs(effect.estimate), 1e-9))), 2, 8)) + 1

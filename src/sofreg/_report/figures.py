@@ -58,7 +58,7 @@ def _dress(ax: Axes, axis: CurveAxis) -> None:
     ax.xaxis.label.set(**literal(short(axis.label) + " (hours)" * (axis.notation == "clock")))
 
 
-def _picture(title: str, caption: str, draw: Callable[..., Any], axis: CurveAxis | None = None) -> Picture:
+def picture(title: str, caption: str, draw: Callable[..., Any], axis: CurveAxis | None = None) -> Picture:
     stream = BytesIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore", SofregWarning)  # the fit has said them
@@ -86,11 +86,11 @@ def data_pictures(model: Any, table: Table, y: Any, name: str, axis: CurveAxis) 
     caption = "Each line joins one subject's points"
     caption += "." if outcome is None else ", and its colour is that subject's outcome."
     caption += " The scale is logarithmic, since the model takes logarithms." * logged
-    pictures = [_picture("Curves", caption, draw_curves, axis)]
+    pictures = [picture("Curves", caption, draw_curves, axis)]
     if not _fills_grid(predictors.curves[name]):
         caption = "Where few subjects were measured, the slope rests on smoothness more than on data."
         draw = partial(plot_time_coverage, predictors, name=name)
-        pictures.append(_picture(f"Coverage of the {axis.quantity} axis", caption, draw, axis))
+        pictures.append(picture(f"Coverage of the {axis.quantity} axis", caption, draw, axis))
     return pictures
 
 
@@ -108,8 +108,8 @@ def error_pictures(held: HeldOut) -> list[Picture]:
     if held.family == "multinomial":
         parts = [(f"{title} of class {label}", held.against_rest(label)) for label in held.event]
     return [
-        *(_picture(heading, caption, partial(draw_predictions, part)) for heading, part in parts),
-        _picture(
+        *(picture(heading, caption, partial(draw_predictions, part)) for heading, part in parts),
+        picture(
             "Residuals",
             "A bend or a trend in the local means is a pattern that the model misses.",
             partial(draw_residuals, held),
@@ -123,13 +123,13 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
     reading = f"Where it is positive, a higher curve goes with {outcome}."
     if not isinstance(model, LatentEstimator):
         return [
-            _picture("Slope", f"{reading} This estimator has no bands.", partial(plot_slope, model), axis),
-            _picture("Eigenvalues", "How much the curves vary at each frequency.", partial(plot_eigenvalues, model)),
+            picture("Slope", f"{reading} This estimator has no bands.", partial(plot_slope, model), axis),
+            picture("Eigenvalues", "How much the curves vary at each frequency.", partial(plot_eigenvalues, model)),
         ]
     slopes, labels = [], slope_labels(model)
     if len(labels) > 1:
         caption = "Each class against the average one, with its pointwise band. The next plots take them one by one."
-        slopes.append(_picture("All slopes", caption, partial(plot_slope, model, name=name), axis))
+        slopes.append(picture("All slopes", caption, partial(plot_slope, model, name=name), axis))
     for label in labels:
         title = "Slope" if label is None else f"Slope of class {label}"
         caption = (
@@ -141,15 +141,15 @@ def model_pictures(model: Any, table: Table, name: str, axis: CurveAxis) -> list
         if not all(map(is_trend, ends)):
             caption += " The panel on the right has the effect of the value at an end, with its 95% interval."
         draw = partial(plot_slope, model, name=name, simultaneous=True, label=label)
-        slopes += [_picture(title, caption, draw, axis), *_close_up(model, name, label, title, axis)]
+        slopes += [picture(title, caption, draw, axis), *_close_up(model, name, label, title, axis)]
     for other in model.state_.slope_names[len(model.curve_names_) :]:
         if slope_curve(model, other) == name:
             caption = "What one unit of the covariate adds to the slope, with its pointwise band."
-            slopes.append(_picture(f"Slope of {other}", caption, partial(plot_slope, model, name=other), axis))
+            slopes.append(picture(f"Slope of {other}", caption, partial(plot_slope, model, name=other), axis))
     return [
         *slopes,
         *_one_subject(model, table, name, axis),
-        _picture(
+        picture(
             "Eigenvalues",
             "How much the curves vary in each of their shapes. The data say little about the slope along "
             "shapes that barely vary.",
@@ -165,12 +165,12 @@ def linearity_pictures(model: LatentEstimator, table: Table, y: Any) -> list[Pic
     if not state.further_classes:
         caption = "If a straight line is enough, the local means follow the linear fit. These subjects were in the fit."
         draw = partial(plot_linearity, model, table.predictors, y, **given)
-        pictures.append(_picture("Outcome against the linear predictor", caption, draw))
+        pictures.append(picture("Outcome against the linear predictor", caption, draw))
     corrected = [own.name for own in state.predictors.transform.scatter]
     for name in (name for name in model.curve_names_ if state.nonlinear and name not in corrected):
         caption = "Each subject's curve keeps its shape while its level moves. The band is a pointwise 95% one."
         draw = partial(plot_shift, model, table.predictors, name=name)
-        pictures.append(_picture("A curve raised or lowered", caption, draw))
+        pictures.append(picture("A curve raised or lowered", caption, draw))
     return pictures
 
 
@@ -184,7 +184,7 @@ def _one_subject(model: LatentEstimator, table: Table, name: str, axis: CurveAxi
     typical = seen[np.argsort(curves.counts[seen], kind="stable")[len(seen) // 2]]
     caption = "The noise-free curve that the model infers for a subject with the median number of points."
     draw = partial(plot_reconstruction, model, table.predictors[typical], name=name)
-    return [_picture("One subject", caption, draw, axis)]
+    return [picture("One subject", caption, draw, axis)]
 
 
 def _close_up(model: LatentEstimator, name: str, label: Any, title: str, axis: CurveAxis) -> list[Picture]:
@@ -200,4 +200,4 @@ def _close_up(model: LatentEstimator, name: str, label: Any, title: str, axis: C
         ax.set_ylim(span.min() - np.ptp(span) / 4, span.max() + np.ptp(span) / 4)
 
     caption = "The same estimate on its own scale. Its bands are far wider, so the data do not settle this shape."
-    return [_picture(f"{title}, close up", caption, draw, axis)]
+    return [picture(f"{title}, close up", caption, draw, axis)]

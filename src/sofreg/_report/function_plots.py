@@ -15,6 +15,7 @@ from sofreg._data.layout import layout_of
 from sofreg._display.drawing import BLUE, GREY, ORANGE, axes, class_colours, legend, short
 from sofreg._display.drawing import label as label_axes
 from sofreg._estimators.base import LatentEstimator
+from sofreg._estimators.dynamic import DynamicSurvival
 from sofreg._estimators.ends import END_NAMES, is_trend, notable_ends
 from sofreg._estimators.inputs import new_predictors
 from sofreg._outcome.inference import Effect, check_level
@@ -31,6 +32,7 @@ from sofreg._report.arguments import (
 )
 from sofreg._report.curve_axis import curve_axis
 from sofreg._report.effect_words import largest, signed
+from sofreg._report.risk_plots import draw_lag_slope
 
 _MOST_NAMED = 3  # regions in the legend
 _OUTER_ROOM = 0.35  # of the pointwise band's range: how far a simultaneous band may widen the view on each side
@@ -51,6 +53,7 @@ def plot_slope(
     The stretches of `effect_regions` are shaded, with their effects in the legend, unless `regions` is false.
     A simultaneous band far wider than the pointwise one runs off the plot, and the legend says so.
     The paper's estimators have no bands, so for them the slope is drawn alone. `name` may be that of an interaction.
+    For a `DynamicSurvival` the slope is drawn against the lag, with one band.
 
     Those `end_effects` that exceed half their standard error are in the legend, and a first or last value's
     is also drawn with its interval in a narrow panel on the right, which has its own scale.
@@ -62,6 +65,8 @@ def plot_slope(
     >>> model = FunctionalRegressor().fit(*PowerLawModel().sample(300, 8, random_state=0))
     >>> ax = plot_slope(model, simultaneous=True)
     """
+    if isinstance(model, DynamicSurvival):
+        return draw_lag_slope(model, name, check_level(level), simultaneous, axes(ax))
     name, level = model_slope(model, name), check_level(level)
     banded = isinstance(model, LatentEstimator)
     if simultaneous and not banded:

@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 from numpy.typing import NDArray
 
 from sofreg._display.safe_text import printable
@@ -14,7 +14,7 @@ from sofreg._estimators.base import LatentEstimator
 from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
 from sofreg._report.arguments import slope_curve, slope_labels
-from sofreg._report.curve_axis import curve_axis
+from sofreg._report.curve_axis import CurveAxis, curve_axis
 from sofreg._report.data_tables import column_table, curve_table
 from sofreg._report.effect_words import effect_sentences, linearity_sentences
 from sofreg._report.folds import FOLDS
@@ -38,22 +38,8 @@ def render_page(
     scatter: ScatterChoice | None = None,
 ) -> str:
     """The page for `model`, which was fitted to `table` with the response `y`."""
-    predictors, layout = table.predictors, table._layout
-    groups = getattr(model.state_, "groups", None)
-    once = (
-        np.unique(table.groups, return_index=True)[1]
-        if groups and groups.replicates and table.groups is not None
-        else slice(None)
-    )
-    columns = [(str(layout.response), "outcome", y[once])]
-    columns += [] if table.entry is None else [("entry", "start of follow-up", table.entry[once])]
-    columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
-    columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
-    columns += [] if table.offset is None else [(str(layout.offset), "offset", table.offset)]
-    latent = isinstance(model, LatentEstimator)
-    axes = {name: curve_axis(layout, name, curves) for name, curves in predictors.curves.items()}
-    quantities = {axis.quantity for axis in axes.values()}
-    plural = f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
+    layout, latent = table._layout, isinstance(model, LatentEstimator)
+    axes, plural = _axes(table)
     labels, sections = slope_labels(model), model.summary()._sections
     names = model.state_.slope_names if latent else []
     slopes = [(name, axes[slope_curve(model, name)], label) for name in names for label in labels]
@@ -62,28 +48,17 @@ def render_page(
         scores = survival_accuracy(held, layout)
     elif held is not None:
         scores = {**accuracy(held), "pictures": figures.error_pictures(held)}
-    return _template().render(
-        version=VERSION,
-        response=layout.response,
+    return template("page").render(
+        **data_context(model, table, y, warnings),
         aim=layout.response if layout.event is None else f"the time to {layout.event}",
-        predictors=[*predictors.curves, *predictors.covariates],
-        subjects=f"{len(table):,}",
-        groups=None if table.groups is None else f"{len(np.unique(table.groups)):,}",
-        group=layout.group,
-        offset=layout.offset,
-        description=table.description.replace(" each, times ", f" each, {plural} "),
         effects=[effect_sentences(model, name, axis=axis, label=label) for name, axis, label in slopes],
         linearity=linearity_sentences(model) if latent else None,
         linearity_pictures=figures.linearity_pictures(model, table, y) if latent else [],
         nonlinear=latent and model.nonlinear,
         scatter=scatter,
         contributions=_contributions(sections),
-        warnings=warnings,
-        data_tables=[_retitled(curve_table(predictors), plural), column_table(columns)],
-        data_pictures={name: figures.data_pictures(model, table, y, name, axis) for name, axis in axes.items()},
         accuracy=scores,
         survival=None if layout.event is None else survival_findings(model, layout),
-        folds=FOLDS,
         weighted=table.weights is not None,
         family=model.state_.outcome.family if latent else "gaussian",
         model_tables=[_retitled(section, plural) for section in sections],
@@ -92,6 +67,39 @@ def render_page(
         advice=advice,
         worthwhile=f"{WORTHWHILE:.0%}",
     )
+
+
+def data_context(model: Any, table: Table, y: NDArray[Any], warnings: list[str]) -> dict[str, Any]:
+    """What every kind of page says of the data."""
+    predictors, layout, (axes, plural) = table.predictors, table._layout, _axes(table)
+    groups = getattr(model.state_, "groups", None)
+    replicates = groups is not None and groups.replicates
+    once = np.unique(table.groups, return_index=True)[1] if replicates and table.groups is not None else slice(None)
+    columns = [(str(layout.response), "outcome", y[once])]
+    columns += [] if table.entry is None else [("entry", "start of follow-up", table.entry[once])]
+    columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
+    columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
+    columns += [] if table.offset is None else [(str(layout.offset), "offset", table.offset)]
+    return {
+        "version": VERSION,
+        "predictors": [*predictors.curves, *predictors.covariates],
+        "subjects": f"{len(table):,}",
+        "groups": None if table.groups is None else f"{len(np.unique(table.groups)):,}",
+        "group": layout.group,
+        "offset": layout.offset,
+        "description": table.description.replace(" each, times ", f" each, {plural} "),
+        "warnings": warnings,
+        "data_tables": [_retitled(curve_table(predictors), plural), column_table(columns)],
+        "data_pictures": {name: figures.data_pictures(model, table, y, name, axis) for name, axis in axes.items()},
+        "folds": FOLDS,
+    }
+
+
+def _axes(table: Table) -> tuple[dict[str, CurveAxis], str]:
+    """Each curve's, and the plural of what they measure."""
+    axes = {name: curve_axis(table._layout, name, curves) for name, curves in table.predictors.curves.items()}
+    quantities = {axis.quantity for axis in axes.values()}
+    return axes, f"{quantities.pop()}s".replace("ys", "ies") if len(quantities) == 1 else "positions"
 
 
 def _contributions(sections: tuple[Section, ...]) -> list[tuple[str, str, str]]:
@@ -119,8 +127,9 @@ def accuracy(held: HeldOut) -> dict[str, str]:
     return {"measure": held.measure, "model": f"{ours:.4g}", "baseline": f"{plain:.4g}", "verdict": verdict}
 
 
-def _template() -> Any:
+def template(name: str) -> Any:
     environment = Environment(
+        loader=FunctionLoader(lambda file: files(__package__).joinpath(file).read_text(encoding="utf-8")),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -128,4 +137,4 @@ def _template() -> Any:
         # Escaping leaves control characters and the marks that reorder a line. Markup is the template's own.
         finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
-    return environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
+    return environment.get_template(f"{name}.html.jinja")

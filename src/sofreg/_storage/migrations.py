@@ -44,7 +44,7 @@ def _default_estimator_from_format_1(state: dict[str, Any]) -> None:
 def _from_format_2(header: dict[str, Any]) -> None:
     if header["layout"] is not None:
         layout = header["layout"].fields
-        layout.update(offset=None, by=(), where=(), responses_where=(), entry=None, unnamed_columns=None)
+        layout.update(offset=None, by=(), where=(), responses_where=(), entry=None, unnamed_columns=None, censored=None)
         for curve in layout["curves"]:
             curve.fields.update(test=None, labels=())
     state = header["state"].fields
@@ -56,7 +56,7 @@ def _from_format_2(header: dict[str, Any]) -> None:
         for covariate in state["predictors"].fields["covariates"]:
             covariate.fields["plausible"] = None
     if header["state"].name == "LatentState":
-        state.update(has_offset=False, interactions=(), linearity_pvalue=None, nonlinear=None)
+        state.update(has_offset=False, interactions=(), linearity_pvalue=None, nonlinear=None, competing=())
         if state["follow_up"] is not None:
             state["follow_up"].fields["start"] = 0.0
         for fit in (state, *(further.fields for further in state["further_classes"])):

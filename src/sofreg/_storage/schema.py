@@ -15,10 +15,12 @@ from sofreg._data.transforms import Transform
 from sofreg._minimax.state import Block, Constants, FourierFit
 from sofreg._numerics.details import Details
 from sofreg._outcome.association import AssociationEvidence
+from sofreg._outcome.dynamic.landmarks import Landmarks
+from sofreg._outcome.dynamic.state import DynamicState
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.interactions import Interaction
 from sofreg._outcome.process import Coordinates, Part, View
-from sofreg._outcome.state import ClassFit, FollowUp, Forecast, LatentState, NonlinearFit, Outcome
+from sofreg._outcome.state import ClassFit, Competitor, FollowUp, Forecast, LatentState, NonlinearFit, Outcome
 from sofreg._storage.codec import Schema
 from sofreg._storage.scores_state import ScoresState
 
@@ -27,6 +29,7 @@ STATES: dict[str, type] = {
     "FunctionalRegressor": LatentState,
     "FunctionalClassifier": LatentState,
     "FunctionalSurvival": LatentState,
+    "DynamicSurvival": DynamicState,
     "BlockThresholdRegressor": FourierFit,
     "CutoffRegressor": FourierFit,
     "CurveScores": ScoresState,
@@ -38,8 +41,11 @@ SCHEMA = Schema(
         LatentState,
         "predictors outcome covariance prediction_covariance evidence n_subjects effective_parameters "
         "working_variance column_times classes slope_deviations groups inclusions further_classes "
-        "visits_pvalue follow_up slope_biases has_offset interactions linearity_pvalue nonlinear",
+        "visits_pvalue follow_up slope_biases has_offset interactions linearity_pvalue nonlinear competing",
     ),
+    DynamicState=(DynamicState, "predictors landmarks pooled rows"),
+    Landmarks=(Landmarks, "times horizon window knots"),
+    Competitor=(Competitor, "forecast follow_up nonlinear"),
     ScoresState=(ScoresState, "predictors eigenvalues eigenfunctions column_times"),
     PredictorModel=(PredictorModel, "curves covariates whitening outlier_spread drops_wild_points moments transform"),
     CurveModel=(
@@ -84,7 +90,7 @@ SCHEMA = Schema(
     Layout=(
         Layout,
         "curves response weights covariates categorical origin transpose missing sheet responses_sheet encoding "
-        "decimal date_order group event landmark offset by where responses_where entry unnamed_columns",
+        "decimal date_order group event landmark offset by where responses_where entry unnamed_columns censored",
     ),
     CurveLayout=(CurveLayout, "name file id time value time_kind time_unit test labels"),
 )

@@ -61,6 +61,7 @@ _CLEANERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("offset", "entry", "sheet", "responses_sheet"), as_name),
     **dict.fromkeys(("value", "covariates", "categorical", "missing", "by", "tests"), _as_names),
     "where": _as_conditions,
+    "censored": lambda codes: None if codes is None else ",".join(_as_names(codes)),
     "delimiter": lambda mark: DELIMITERS.get(str(mark), mark),
     "decimal": lambda mark: {"comma": ",", "point": "."}.get(str(mark), mark),
     "landmark": _as_landmark,
@@ -96,6 +97,7 @@ class ReadOptions:
     tests: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     entry: str | None = None
+    censored: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:

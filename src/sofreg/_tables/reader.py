@@ -55,6 +55,7 @@ def read_table(
     tests: Names = None,
     where: Where = None,
     entry: str | None = None,
+    censored: Any = None,
 ) -> Table:
     """Read curves, with their responses and covariates, from text, Excel, Parquet, SAS, Stata or SPSS files.
 
@@ -119,6 +120,9 @@ def read_table(
     entry : str, optional
         With `event`, the column of the times at which subjects came under observation. The column
         of the visits' times stands for each subject's first visit.
+    censored : a code, or a list of them, optional
+        With `event`, what marks censoring in its column. The other codes are then events that compete, and `y` has
+        the fields status and time, with the codes as text.
 
     Returns
     -------
@@ -159,6 +163,7 @@ def read_table(
         tests=tests,
         where=where,
         entry=entry,
+        censored=censored,
     )
     return _read(_listed(source), responses, Reading(_inherit(options, layout), layout))
 
@@ -176,7 +181,9 @@ def _listed(source: Any) -> list[tuple[str | None, Any]]:
 def _inherit(options: ReadOptions, like: Layout | None) -> ReadOptions:
     """What the columns mean carries over from training."""
     if like is not None and options.event is None and key(options.response or "") == key(like.response or ""):
-        options = replace(options, event=like.event, entry=options.entry or like.entry)
+        options = replace(
+            options, event=like.event, entry=options.entry or like.entry, censored=options.censored or like.censored
+        )
     check_roles(options)
     return options if like is None else options.inheriting(like)
 

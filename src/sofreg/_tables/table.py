@@ -21,7 +21,8 @@ class Table:
     predictors : Predictors
         Every curve and covariate.
     y : array of shape (n,), or None
-        The response: floats, or strings if it holds labels. With `event`, a structured array of (event, time).
+        The response: floats, or strings if it holds labels. With `event`, a structured array of (event, time),
+        or with `censored` of (status, time).
     weights : array of shape (n,), or None
     groups : array of shape (n,), or None
         Each subject's group as text, for the `groups` of `fit` and `predict`. It is the id where a wide file
@@ -42,6 +43,7 @@ class Table:
     groups: NDArray[Any] | None = None
     offset: Floats | None = None
     entry: Floats | None = None
+    _event_codes: tuple[str, ...] = ()  # as the status spells them
 
     @property
     def curves(self) -> Curves:

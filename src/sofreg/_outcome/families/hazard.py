@@ -33,11 +33,11 @@ class ProportionalHazards(Family):
     covariate_precision = 1 / 100
 
     @classmethod
-    def for_times(cls, outcomes: Outcomes, longest: float) -> Self:
+    def for_times(cls, outcomes: Outcomes, longest: float, most: int = _MOST_INTERVALS) -> Self:
         """With knots that give each interval as many of these events, and the hazards that ignore the predictors."""
         events, counts = np.unique(outcomes.value[outcomes.events > 0], return_counts=True)
-        step = _rounding_step(events, counts)
-        intervals = int(np.clip(counts.sum() // 2, 1, _MOST_INTERVALS))
+        step = rounding_step(events, counts)
+        intervals = int(np.clip(min(counts.sum() // 2, most), 1, _MOST_INTERVALS))
         last = np.unique(np.searchsorted(np.cumsum(counts), np.arange(1, intervals) / intervals * counts.sum()))
         last = last[last < len(events) - 1]
         # No knot is a subject's own time, and neither is the end of follow-up.
@@ -90,6 +90,11 @@ class ProportionalHazards(Family):
         """The baseline's cumulative hazard within each interval up to each time, (times, J)."""
         starts = np.append(0, self.ends[:-1])
         return np.asarray(np.clip(times[:, None] - starts, 0, self.ends - starts) * self.hazards)
+
+    def cumulative(self, times: Floats) -> Floats:
+        """The baseline's cumulative hazard at `times` of any shape."""
+        knots = np.append(0, self.ends)
+        return np.interp(times, knots, np.append(0, np.cumsum(np.diff(knots) * self.hazards)))
 
     def follow_up_exposures(self, outcomes: Outcomes) -> Floats:
         """The same while each subject was at risk, (n, J)."""
@@ -189,7 +194,7 @@ def _anywhere_in_window(hazards: Floats) -> tuple[Floats | float, Floats | float
     return half + np.log(ratio), over_tanh - 1, over_tanh - (np.exp(-half) / ratio) ** 2
 
 
-def _rounding_step(events: Floats, counts: Ints) -> float:
+def rounding_step(events: Floats, counts: Ints) -> float:
     """The step to which these different event times, with their counts, were rounded; zero if few are tied.
 
     It is the median gap between the tied times, with each gap counted once for every pair of events across it. So a few

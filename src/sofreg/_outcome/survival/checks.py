@@ -29,7 +29,8 @@ def refuse_whole_follow_up(sample: Batch) -> None:
         raise InputError(
             "The curves run until each subject's event or censoring, so their length gives the outcome away. "
             "Choose a landmark time, keep those still at risk then, and use their visits up to it: "
-            "read_table(..., landmark=TIME), or --landmark TIME."
+            "read_table(..., landmark=TIME), or --landmark TIME. For the risk at any visit, use DynamicSurvival, "
+            "or --horizon TIME."
         )
 
 

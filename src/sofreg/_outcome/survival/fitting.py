@@ -1,5 +1,6 @@
 """Fit the proportional hazards family, and add what only a time to an event has."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from sofreg._outcome.fitting import FitOptions, fit_with_regression
 from sofreg._outcome.groups import Groups
 from sofreg._outcome.state import FollowUp, LatentState
 from sofreg._outcome.survival.checks import proportionality, refuse_whole_follow_up
+from sofreg._outcome.survival.competing import fit_competitor, for_cause
 
 _SAMPLE = 20_000  # subjects whose times set the knots
 
@@ -23,7 +25,8 @@ def fit_survival(subjects: Subjects, options: FitOptions) -> LatentState:
     summaries = subjects.map_reduce(ColumnSummaries.of)
     groups = Groups.of(subjects, frailty=True) if summaries.grouped else None
     once = groups is not None and groups.replicates
-    events, start = subjects.map_reduce(partial(_events_and_start, once), _merge)
+    counts, start = subjects.map_reduce(partial(_events_and_start, once), _merge)
+    events = counts.pop(1, 0)
     longest = summaries.y.high
     if not events:
         raise InputError(
@@ -36,10 +39,17 @@ def fit_survival(subjects: Subjects, options: FitOptions) -> LatentState:
     sample = sample[_first_rows(sample)] if once else sample
     refuse_whole_follow_up(sample)
     family = ProportionalHazards.for_times(sample.outcomes, longest)
-    state, regression, posterior = fit_with_regression(subjects, family, options)
-    pvalues = proportionality(regression.fitted)
+    workings = fit_with_regression(subjects, family, options)
+    state, pvalues = workings.state, proportionality(workings.regression.fitted)
     _warn_unless_proportional(pvalues, [*state.predictors.labels, *state.slope_names])
-    return replace(state, follow_up=FollowUp(events, *posterior.baseline_covariances(), pvalues, start=start))
+    competing = tuple(
+        fit_competitor(
+            workings, cause, ProportionalHazards.for_times(for_cause(sample.outcomes, cause), longest), count
+        )
+        for cause, count in sorted(counts.items())
+    )
+    follow_up = FollowUp(events, *workings.posterior.baseline_covariances(), pvalues, start=start)
+    return replace(state, follow_up=follow_up, competing=competing)
 
 
 def _first_rows(batch: Batch) -> Ints:
@@ -48,13 +58,15 @@ def _first_rows(batch: Batch) -> Ints:
     return np.sort(np.unique(batch.groups, return_index=True)[1])
 
 
-def _events_and_start(once: bool, batch: Batch) -> tuple[int, float]:
-    """The number of events, `once` for each group if asked, and the earliest entry."""
+def _events_and_start(once: bool, batch: Batch) -> tuple[Counter[int], float]:
+    """The number of events of each cause, `once` for each group if asked, and the earliest entry."""
     outcomes = batch.outcomes[_first_rows(batch)] if once else batch.outcomes
-    return int(outcomes.events.sum()), 0.0 if outcomes.entry is None else float(outcomes.entry.min(initial=np.inf))
+    assert outcomes.cause is not None
+    counts = Counter(outcomes.cause[outcomes.cause > 0].tolist())
+    return counts, 0.0 if outcomes.entry is None else float(outcomes.entry.min(initial=np.inf))
 
 
-def _merge(first: tuple[int, float], second: tuple[int, float]) -> tuple[int, float]:
+def _merge(first: tuple[Counter[int], float], second: tuple[Counter[int], float]) -> tuple[Counter[int], float]:
     return first[0] + second[0], min(first[1], second[1])
 
 

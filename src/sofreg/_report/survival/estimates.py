@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from sofreg._data.arrays import Floats, Ints
+from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._display.drawing import Z_95
 
 _RIDGE = 0.01  # keeps the coefficient of a category without events finite
@@ -65,6 +65,15 @@ def kaplan_meier(y: NDArray[Any], weights: Floats) -> KaplanMeier:
     hazards = np.clip(leaving / np.maximum(at_risk, 1e-12), 0, 1)
     variance = np.cumsum(hazards / np.maximum(at_risk - leaving, 1e-12))
     return KaplanMeier(sets.times, np.append(1, np.cumprod(1 - hazards)), np.append(0, variance))
+
+
+def aalen_johansen(y: NDArray[Any], ended: Bools, weights: Floats, times: Floats) -> Floats:
+    """The event's cumulative incidence at `times`. `ended` marks those who had it or any event that competes."""
+    anything = y.copy()
+    anything["event"] = ended
+    sets, free = _RiskSets(y), kaplan_meier(anything, weights).survival[:-1]
+    steps = free * np.bincount(sets.steps, weights * y["event"]) / np.maximum(sets.totals(weights), 1e-300)
+    return np.append(0, np.cumsum(steps))[np.searchsorted(sets.times, times, "right")]
 
 
 def brier_scores(y: NDArray[Any], weights: Floats, survival: Floats, times: Floats) -> Floats:

@@ -48,6 +48,7 @@ def survival_findings(model: Any, layout: Layout) -> dict[str, Any]:
         "event": layout.event,
         "events": f"{follow_up.events:,}",
         "landmark": None if layout.landmark is None else f"{layout.landmark:.10g}",
+        "competing": bool(model.state_.competing),
         "cause_specific": follow_up.cause is not None,
         "verdict": f"{verdict} ({p_is(overall)}).",
         "table": Section("Tests of proportional hazards", ("Term", "p (constant effect)"), rows),

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from sofreg._data.arrays import Bools, Floats
 from sofreg._display.drawing import BLUE, GREY, ORANGE, label, legend
-from sofreg._report.figures import Picture, _picture
-from sofreg._report.survival.estimates import kaplan_meier
+from sofreg._report.figures import Picture, picture
+from sofreg._report.survival.estimates import aalen_johansen, kaplan_meier
 from sofreg._report.survival.validation import HeldOutSurvival
 
 _MOST_STEPS = 500  # of a drawn curve
@@ -29,9 +29,19 @@ def survival_pictures(held: HeldOutSurvival, clock: str) -> list[Picture]:
         "Subjects with similar predictions, against their Kaplan-Meier estimate. The probabilities can be taken at "
         "face value where the bars cross the line."
     ) + " The bars take subjects for independent, so with groups they are too short." * held.grouped
+    incidence = (
+        "Aalen-Johansen curves for the same thirds, which allow for the events that compete. The dots are the mean "
+        "predicted incidences. The other plots treat those events as censoring."
+    )
+    competing = (
+        []
+        if held.competing is None
+        else [picture("Incidence by risk group", incidence, partial(_draw_incidences, held, clock))]
+    )
     return [
-        _picture("Survival by risk group", by_risk, partial(_draw_risk_groups, held, clock)),
-        _picture("Calibration", calibration, partial(_draw_calibration, held)),
+        picture("Survival by risk group", by_risk, partial(_draw_risk_groups, held, clock)),
+        picture("Calibration", calibration, partial(_draw_calibration, held)),
+        *competing,
     ]
 
 
@@ -57,6 +67,21 @@ def _draw_risk_groups(held: HeldOutSurvival, clock: str, ax: Axes) -> None:
     label(
         ax, clock, "Share free of the event", f"with each third's events and {'rows' if held.grouped else 'subjects'}"
     )
+
+
+def _draw_incidences(held: HeldOutSurvival, clock: str, ax: Axes) -> None:
+    assert held.competing is not None
+    (ended, predicted), entries, thirds = held.competing, [], _bins(held.model.risk, 3)
+    for rows, (name, colour) in zip(thirds, _LOOKS[len(thirds)], strict=True):
+        y, weights = held.y[rows], held.weights[rows]
+        times = np.linspace(0, y["time"].max(), _MOST_STEPS)
+        (line,) = ax.step(times, aalen_johansen(y, ended[rows], weights, times), where="post", color=colour)
+        means = np.average(predicted[rows], axis=0, weights=weights)
+        ax.plot(held.horizons, means, "o", color=colour, markerfacecolor="white")
+        entries.append((line, name))
+    ax.set(xlim=(0, None), ylim=(0, 1.03))
+    legend(ax, entries)
+    label(ax, clock, "Share who have had the event")
 
 
 def _draw_calibration(held: HeldOutSurvival, ax: Axes) -> None:

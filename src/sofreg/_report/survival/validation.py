@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.recfunctions import append_fields
 from numpy.typing import NDArray
 
-from sofreg._data.arrays import Floats, Ints
+from sofreg._data.arrays import Bools, Floats, Ints
 from sofreg._data.errors import InputError
+from sofreg._data.events import as_records
 from sofreg._outcome.survival.concordance import concordance
 from sofreg._report.folds import FOLDS, Fold, each_fold, read_groups, read_weights, split
 from sofreg._report.survival.estimates import brier_scores, cox, design, entry_times, kaplan_meier, relative_risks
@@ -31,6 +32,8 @@ class HeldOutSurvival:
     rival: Forecast
     rival_name: str
     grouped: bool
+    # If events compete: who had any event, (n,), and the predicted incidence of this one, (n, horizons).
+    competing: tuple[Bools, Floats] | None = None
 
     def concordance(self, forecast: Forecast) -> float:
         """The mean over the folds, since scores from different fits do not share a zero."""
@@ -52,7 +55,7 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     assert table.y is not None
     weights = read_weights(table.weights, table.predictors)
     used = np.flatnonzero(weights)
-    X, y, weights = table.predictors[used], table.y[used], weights[used]
+    X, given, y, weights = table.predictors[used], table.y[used], event_outcome(table)[used], weights[used]
     entry = None if table.entry is None else table.entry[used]
     y = y if entry is None else append_fields(y, "entry", entry, usemask=False)
     groups = read_groups(None if table.groups is None else table.groups[used], X)
@@ -60,13 +63,16 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
     folds = _split(X.ids, y, groups)
     horizons = _horizons(y, min(y["time"][train].max() for train, _ in folds))
     ours, rival = (Forecast(np.zeros(len(y)), np.empty((len(y), len(horizons)))) for _ in range(2))
+    incidence = np.empty((len(y), len(horizons)))
 
     def forecast(copy: Any, fold: Fold) -> Forecast:
         train, test = fold
-        given = None if table.weights is None else weights[train], None if groups is None else groups[train]
+        rest = None if table.weights is None else weights[train], None if groups is None else groups[train]
         known, new = (None, None) if table.offset is None else (offsets[train], offsets[test])
         entered = None if entry is None else entry[train]
-        copy.fit(X[train], y[["event", "time"]][train], *given, offset=known, entry=entered)
+        copy.fit(X[train], given[train], *rest, offset=known, entry=entered)
+        if model.censored is not None:
+            incidence[test] = copy.predict_incidence(X[test], horizons, offset=new)
         return Forecast(copy.predict(X[test], offset=new), copy.predict_survival(X[test], horizons, offset=new))
 
     for (train, test), found in zip(folds, each_fold(forecast, model, folds), strict=True):
@@ -80,7 +86,17 @@ def hold_out_survival(model: Any, table: Table) -> HeldOutSurvival:
             rival.survival[test] = kaplan_meier(y[train], weights[train]).at(horizons)
     seen = ["the covariates"] * bool(X.covariates) + ["the offset"] * (table.offset is not None)
     name = f"{' and '.join(seen)} alone" if seen else "one Kaplan-Meier curve for everyone"
-    return HeldOutSurvival(y, weights, [test for _, test in folds], horizons, ours, rival, name, groups is not None)
+    competing = (~np.isin(given["status"], model.censored), incidence) if model.state_.competing else None
+    tests = [test for _, test in folds]
+    return HeldOutSurvival(y, weights, tests, horizons, ours, rival, name, groups is not None, competing)
+
+
+def event_outcome(table: Table) -> NDArray[Any]:
+    """The fields event and time, also of a table that has kept its codes."""
+    assert table.y is not None
+    if table._layout.censored is None:
+        return table.y
+    return as_records(event=np.isin(table.y["status"], table._event_codes), time=table.y["time"])
 
 
 def _split(ids: NDArray[Any], y: NDArray[Any], groups: Ints | None) -> list[Fold]:

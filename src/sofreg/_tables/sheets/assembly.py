@@ -87,7 +87,8 @@ def assemble(sources: list[Source], subject_sheet: Sheet | None, reading: Readin
     clauses += [*describe_roles(options), *reading.notes]
     if unused := joined.unused([options.entry, follow_up.start if follow_up else None]):
         clauses.append(f"not used: {some(unused)}")
-    return Table(predictors, y, weights, "; ".join(clauses), layout, groups, offset, entry)
+    codes = () if follow_up is None else tuple(follow_up.event.spellings)
+    return Table(predictors, y, weights, "; ".join(clauses), layout, groups, offset, entry, codes)
 
 
 def _read_curves(joined: Joined) -> list[list[Measured]]:
@@ -231,6 +232,7 @@ def _layout(
         where=remembered(joined.conditions[:files]),
         responses_where=remembered(joined.conditions[files:]),
         entry=options.entry,
+        censored=options.censored,
         unnamed_columns=len(first.names) if first.headless else None,
         **settings,
     )

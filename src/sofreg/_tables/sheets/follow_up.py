@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sofreg._data.arrays import Bools, Floats
 from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, some, warn
+from sofreg._data.events import as_records
 from sofreg._tables.names import is_called, spelling
 from sofreg._tables.options import ReadOptions, flag
 from sofreg._tables.reading import counted
@@ -37,8 +38,13 @@ class Event:
     def codes(self) -> list[str]:
         return [spelling(code) for code in (self.marks or "true").split(",")]
 
+    @property
+    def spellings(self) -> list[str]:
+        """All that `matches`."""
+        return list(dict.fromkeys([*self.codes, spelling(self.marks or "true")]))
+
     def matches(self, code: str) -> bool:
-        return spelling(code) in (*self.codes, spelling(self.marks or "true"))
+        return spelling(code) in self.spellings
 
     def happened(self, entries: NDArray[Any]) -> Bools:
         levels, which = np.unique(entries, return_inverse=True)
@@ -78,6 +84,11 @@ def check_roles(options: ReadOptions) -> None:
             f"{flag('entry')} is for a time to an event. Say what marks the event, as in "
             f"{flag('event', 'status=1')}, or leave the entry out."
         )
+    if options.censored is not None and options.event is None:
+        raise InputError(
+            f"{flag('censored')} is for a time to an event. Say what marks the event, as in "
+            f"{flag('event', 'status=2')}, or leave it out."
+        )
     if options.landmark is not None and options.origin == "midnight":
         raise InputError(
             f"A landmark is a time of follow-up, but {flag('origin', 'midnight')} gives the time of day. "
@@ -97,9 +108,14 @@ def until(curves: Curves, landmark: float | None) -> Curves:
 
 def event_times(events: Bools, times: Floats, landmark: float | None) -> NDArray[Any]:
     """The structured array that `FunctionalSurvival` and scikit-survival take, with time counted from the landmark."""
-    y = np.empty(len(times), dtype=[("event", bool), ("time", float)])
-    y["event"], y["time"] = events, np.abs(times - (landmark or 0))
-    return y
+    return as_records(event=events, time=np.abs(times - (landmark or 0)))
+
+
+def with_codes(y: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
+    """The `event_times` with each subject's own code, for events that compete."""
+    levels, which = np.unique(codes, return_inverse=True)
+    spelt = np.array([spelling(level) for level in levels.tolist()])[which]
+    return as_records(status=spelt, time=y["time"])
 
 
 def entry_times(entries: Floats, landmark: float | None) -> Floats:

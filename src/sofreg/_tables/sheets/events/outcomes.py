@@ -153,6 +153,12 @@ def read_outcome(
         f"{counted(_count_events(y, groups), 'event')} ({event.column!r} is {event.marks or 'true'})"
         + ", timed from the landmark" * (landmark is not None)
     )
+    if (censored := reading.options.censored) is not None:
+        competing = codes[~y["event"] & ~Event(event.column, censored).happened(codes)]
+        reading.note(
+            f"{counted(len(competing), 'competing event')}" + f" ({some(np.unique(competing))})" * bool(len(competing))
+        )
+        y, cause = follow_up.with_codes(y, codes), None
     if cause is not None:
         reading.note("all other codes count as censored, so the hazard is cause-specific")
     entry = None if found.entry is None else follow_up.entry_times(found.entry.times[keep], landmark)

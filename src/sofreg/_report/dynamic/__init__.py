@@ -1,0 +1,1 @@
+"""The report on risk at any visit."""
