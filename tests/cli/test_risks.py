@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from sofreg import DynamicSurvival, FunctionalSurvival, read_table
+from sofreg import DynamicSurvival, FunctionalSurvival, InputError, read_table
 from sofreg._data.outcomes import Outcomes
 from sofreg._report.dynamic.validation import _known_weights
 
@@ -75,6 +75,15 @@ def test_at_one_landmark_the_commands_give_the_incidence(run, predict, files):
 )
 def test_options_that_cannot_work_are_refused(run, files, options, message):
     assert message in run("fit whole.csv --value marker --response years", options, status=2).stderr
+
+
+def test_a_table_that_does_not_suit_a_horizon_is_named(run, files):
+    assert (
+        "risks are too high" in run("fit whole.csv --value marker --response years --event status=2 --horizon 3").stderr
+    )
+    cut = read_table("whole.csv", landmark=1, **READ)
+    with pytest.raises(InputError, match="cut at a landmark"):
+        DynamicSurvival(2, 0, 3).fit(cut.predictors, cut.y)
 
 
 def test_the_weights_for_censoring_give_back_the_true_share():

@@ -99,7 +99,7 @@ def test_rare_causes_and_a_mistyped_code_draw_warnings():
     y["status"][0] = 7
     with pytest.warns(SofregWarning, match="competing event '7' happened only 1 times"):
         assert FunctionalSurvival(event=2, censored=0).fit(X, y).predict_incidence(X, TIMES).max() < 1
-    with pytest.warns(SofregWarning, match="No subject has the code '9' of censoring, so '0'"):
+    with pytest.warns(SofregWarning, match="No subject has the code '9' of censoring, and '0', '1' count"):
         FunctionalSurvival(event=2, censored=9).fit(X[1:], y[1:])
 
 

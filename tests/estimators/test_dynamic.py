@@ -143,6 +143,23 @@ def test_times_out_of_reach_are_refused(fitted):
             call()
 
 
+def test_neither_a_short_horizon_nor_an_early_entrant_loses_events():
+    X, y, _ = cohort(200)
+    x, entry = X.curves["x"], np.where(np.arange(200) > 0, 60.0, 20.0)
+    ages = Predictors({"x": Curves(x.times + np.repeat(entry, x.counts), x.values, x.offsets)}, X.covariates)
+    y["time"] += entry
+    model = DynamicSurvival(2, 0, 0.02).fit(ages, y, entry=entry)
+    assert model.state_.pooled.follow_up.events >= np.sum((y["status"] == 2) & (y["time"] <= model.landmarks_[-1])) - 1
+    assert model.landmarks_[0] == 60
+    assert "followed until the next" in str(model.summary())
+
+
+def test_the_score_is_a_concordance(fitted):
+    X, y, _, model = fitted
+    assert 0.66 < model.score(X[:500], y[:500]) < 0.83
+    assert abs(model.score(X[:500], np.random.default_rng(0).permutation(y[:500])) - 0.5) < 0.08
+
+
 def test_doubtful_codes_and_clocks_draw_warnings():
     X, y, _ = cohort(150)
     with pytest.warns(SofregWarning, match="risks are too high"):

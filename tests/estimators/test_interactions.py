@@ -92,6 +92,17 @@ def test_a_wrong_name_is_refused(option, message):
         FunctionalRegressor(interactions=option).fit(X, level)
 
 
+@pytest.mark.parametrize(("spread", "noise", "warned"), [(0.4, 0.5, True), (1, 1.3, True), (0.4, 0.01, False)])
+def test_arms_that_differ_in_reliability_draw_a_warning_where_that_mimics_an_interaction(spread, noise, warned):
+    rng, treated = np.random.default_rng(0), np.arange(1000) % 2
+    level, errors = rng.normal(size=1000) * np.where(treated, spread, 1), np.where(treated, noise, min(noise, 0.5))
+    curves = Curves.from_lists(rng.random((1000, 3)), level[:, None] + errors[:, None] * rng.normal(size=(1000, 3)))
+    with warnings.catch_warnings(record=True, action="always", category=SofregWarning) as heard:
+        model = FunctionalRegressor(interactions="x:trt")
+        model.fit(Predictors({"x": curves}, {"trt": treated}), level + rng.normal(0, 0.5, 1000))
+    assert any("'x:trt' may be false" in str(one.message) for one in heard) == warned
+
+
 DERIVED = {
     "product with a treatment": lambda x, own: x * (own > 0),
     "product with a dose": lambda x, own: (x * own).round(3),

@@ -45,6 +45,17 @@ def test_a_saved_model_corrects_new_spectra(method, tmp_path):
             model.predict(Curves.from_grid(spoilt, GRID))
 
 
+@pytest.mark.parametrize("method", ["snv", "msc"])
+def test_neither_a_spike_nor_short_gaps_sway_the_correction(method):
+    (values, y), (new, truth) = spectra(60), spectra(30, seed=1)
+    model = FunctionalRegressor(scatter=method).fit(Curves.from_grid(values, GRID), y)
+    gapped = np.where(np.isin(np.arange(40), [1, 2, 4, 5, 20, 21, 37, 38]), np.nan, new)
+    assert np.abs(model.predict(Curves.from_grid(gapped, GRID)) - truth).max() < 0.02
+    with pytest.warns(UserWarning, match="wild measurement"):
+        spiked = model.predict(Curves.from_grid(new + np.ptp(new, axis=1)[:, None] * (np.arange(40) == 21), GRID))
+    assert np.median(np.abs(spiked - truth)) < 0.01
+
+
 def test_only_the_domain_and_the_named_curves_count():
     values, y = spectra(40)
     visits = PowerLawModel().sample(40, 4, random_state=0)[0]

@@ -17,7 +17,7 @@ def risk_columns(
     model: Any, subjects: Predictors, start: str | None, spans: tuple[float, ...], level: float
 ) -> dict[str, Any]:
     """`start` is a time, the word for every visit, or None for each subject's last one."""
-    rows, first = np.arange(len(subjects)), model.landmarks_[0]
+    rows, first = np.arange(len(subjects)), model.state_.landmarks.reach[0]
     at: Any
     if start is None:
         at = np.maximum(last_visits(subjects), first)

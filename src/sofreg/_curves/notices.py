@@ -111,7 +111,7 @@ class Notices:
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
-    def issue(self, model: PredictorModel, treatment: str) -> None:
+    def issue(self, model: PredictorModel, treatment: str, allows_for_gaps: bool = True) -> None:
         for curve, counts in zip(model.curves, self.outside, strict=True):
             curve.axis.warn_outside(*counts)
         if self.implausible.count:
@@ -132,13 +132,14 @@ class Notices:
         if self.filled.count:
             warn(
                 f"{self.filled.count:,} subjects lack a covariate: {self.filled}. It was filled in from their "
-                "curves and other covariates; any intervals allow for that."
+                f"curves and other covariates; any intervals {'allow' if allows_for_gaps else 'do not allow'} for that."
             )
         if self.wild.count:
+            corrected = ", after any correction for scatter" * bool(model.transform.scatter)
             warn(
                 f"Subjects {self.wild} have a wild measurement, which their other points contradict: "
-                f"{self.wild_points.text(model.transform.logged)}. It was left out. Check it for a typing error or a "
-                "wrong unit."
+                f"{self.wild_points.text(model.transform.logged)}{corrected}. It was left out. Check it for a typing "
+                "error or a wrong unit."
             )
         if self.unsettled.count:
             warn(

@@ -1,5 +1,6 @@
 """From predictors to the columns of the outcome regression."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from sofreg._curves.filling import Filling
 from sofreg._curves.outliers import wild_points
 from sofreg._curves.scores import Scores, prior_of
 from sofreg._curves.stacks.base import Prior
-from sofreg._data.arrays import Floats
+from sofreg._data.arrays import Floats, Ints
 from sofreg._data.curves import Curves, owners
 from sofreg._data.errors import InputError, some
 from sofreg._data.predictors import Predictors
@@ -107,7 +108,7 @@ class PredictorModel:
         wild = wild_points(self.curves, curves, scores) if self.drops_wild_points else []
         lost = [(i, owners(curves[i], points), points) for i, points in enumerate(wild) if len(points)]
         if lost:
-            curves = [curve._without(points) for curve, points in zip(curves, wild, strict=True)]
+            curves = [self._without(i, curves[i], points) for i, points in enumerate(wild)]
             scores = self.plain_scores(curves, scores.known)
         if filling:
             filling = filling.with_curves(self.curves, scores, self.whitening)
@@ -117,6 +118,22 @@ class PredictorModel:
             scores.wild_positions[i] = points
         scores.filling = filling
         return scores
+
+    def _without(self, i: int, curves: Curves, points: Ints) -> Curves:
+        """Standardised curve i less these points, which must not sway a correction for scatter either."""
+        axis, rest = self.curves[i].axis, curves._without(points)
+        scatter = next((own for own in self.transform.scatter if own.name == axis.name), None)
+        if scatter is None or not len(points):
+            return rest
+        subjects = np.unique(owners(curves, points))
+        own = rest[subjects]
+        own = Curves(axis.start + axis.length * own.times, axis.center + axis.scale * own.values, own.offsets)
+        with suppress(InputError):  # without the points a spectrum may be flat, and then it stays unlike the others
+            corrected = scatter.correct(own, subjects).values
+            rest.values[np.isin(np.repeat(np.arange(len(rest)), rest.counts), subjects)] = (
+                corrected - axis.center
+            ) / axis.scale
+        return rest
 
     def plain_scores(self, curves: list[Curves], known: Floats) -> Scores:
         """From all the points of the standardised `curves`, and known columns without gaps."""

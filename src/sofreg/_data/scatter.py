@@ -24,7 +24,8 @@ class Scatter:
     """The standard normal variate, or the multiplicative scatter correction, of one curve.
 
     SNV takes off each spectrum's mean and divides by its standard deviation. MSC takes off the intercept of its line on
-    the `reference` and divides by the slope. Either is worked out from the points in the range of the `times`.
+    the `reference` and divides by the slope. Either is worked out at its `times`, with any gaps
+    interpolated.
     """
 
     name: str
@@ -68,18 +69,16 @@ class Scatter:
                 "Leave them out, or fit with a domain that all spectra cover."
             )
 
-        def mean(each: Floats) -> Floats:
-            return np.asarray(np.bincount(owners, each, n) / np.maximum(counts, 1))
-
-        levels = mean(values)
+        filled = self._on_axis(times, values, counts)
+        levels, sizes = np.zeros(n), np.ones(n)
+        levels[seen] = filled.mean(axis=1)
         if self.method == "snv":
-            sizes = np.sqrt(mean((values - levels[owners]) ** 2) * counts / np.maximum(counts - 1, 1))
+            sizes[seen] = filled.std(axis=1, ddof=1)
             failed, why = sizes <= 1e-12 * np.abs(levels), "are flat"
         else:
-            reference = np.interp(times, self.times, self.reference)
-            centred = reference - mean(reference)[owners]
-            sizes = mean(centred * (values - levels[owners])) / np.maximum(mean(centred**2), 1e-300)
-            levels -= sizes * mean(reference)
+            centred = self.reference - self.reference.mean()
+            sizes[seen] = (filled - levels[seen, None]) @ centred / max(centred @ centred, 1e-300)
+            levels -= sizes * self.reference.mean()
             failed, why = sizes < 1e-6, "do not rise and fall with the mean spectrum"
         if (failed := seen & failed).any():
             raise InputError(
@@ -89,6 +88,14 @@ class Scatter:
         corrected = copy(curves)
         corrected.values = (curves.values - levels[subjects]) / sizes[subjects]
         return corrected
+
+    def _on_axis(self, times: Floats, values: Floats, counts: NDArray[Any]) -> Floats:
+        """The spectra of the subjects who have one, at the reference's times."""
+        size, ends = len(self.times), np.cumsum(counts[counts > 0])
+        if len(times) == size * len(ends) and (times.reshape(-1, size) == self.times).all():
+            return values.reshape(-1, size)
+        each = zip(np.split(times, ends[:-1]), np.split(values, ends[:-1]), strict=True)
+        return np.array([np.interp(self.times, *own) for own in each])
 
     def _leaves_gaps(self, owners: NDArray[Any], times: Floats, counts: NDArray[Any]) -> Bools:
         """Who misses a long run of the reference's points."""

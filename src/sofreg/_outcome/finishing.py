@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from sofreg._curves.curve_model import CurveModel
-from sofreg._curves.learning.preparation import Prepared
 from sofreg._curves.predictor_model import PredictorModel
 from sofreg._data.arrays import Floats
 from sofreg._data.subjects import Batch, Subjects
@@ -21,7 +20,6 @@ from sofreg._outcome.interactions import Interaction
 from sofreg._outcome.mixture import Problem
 from sofreg._outcome.posterior import Posterior
 from sofreg._outcome.priors.kernels import power_law
-from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.rays import Ray
 from sofreg._outcome.regression import Regression
 from sofreg._outcome.sandwich import Bread, Meat
@@ -31,14 +29,13 @@ from sofreg._outcome.state import DRAWS, Forecast, LatentState, Outcome
 
 def finish(
     subjects: Subjects,
-    prepared: Prepared,
     model: PredictorModel,
     regression: Regression,
     interactions: tuple[Interaction, ...],
+    error: Floats,
 ) -> tuple[LatentState, Posterior]:
-    """`model` is the `prepared` one, as all the subjects have refined it."""
+    """`model` is as all the subjects have refined it, and `error` is its `curve_model_error`."""
     (posterior, bread, meat), predictors = posterior_of(regression), range(len(regression.averagings))
-    error = curve_model_error(prepared, regression)
     covariances = with_error = posterior.covariances(posterior.spread + error)
     if error.any() and len(predictors) == 1:  # predictions among more classes do not use it
         covariances = posterior.covariances(posterior.spread)

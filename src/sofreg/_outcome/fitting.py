@@ -13,6 +13,7 @@ from sofreg._data.subjects import Subjects
 from sofreg._data.summaries import ColumnSummaries
 from sofreg._data.transforms import CurveOptions, transformed
 from sofreg._outcome.checks.review import review, warn_of_wild_responses
+from sofreg._outcome.checks.spreads import warn_of_unequal_spreads
 from sofreg._outcome.everyone import regress_on_everyone
 from sofreg._outcome.families.base import Family
 from sofreg._outcome.finishing import finish
@@ -22,6 +23,7 @@ from sofreg._outcome.interactions import InteractionsOption, interactions_of, re
 from sofreg._outcome.nonlinear.fitting import fit_nonlinear
 from sofreg._outcome.nonlinear.linearity import linearity_pvalue
 from sofreg._outcome.posterior import Posterior
+from sofreg._outcome.propagation import curve_model_error
 from sofreg._outcome.regression import Regression, Study
 from sofreg._outcome.state import LatentState, Outcome
 
@@ -67,8 +69,9 @@ def fit_with_regression(subjects: Subjects, family: Family, options: FitOptions)
     model = replace(model, transform=transform)
     notices.issue(model, "The fit gave them less weight")
     visits_pvalue = review(prepared, regression, summaries, transform)
+    warn_of_unequal_spreads(regression.fitted, interactions)
     with stage("Working out the uncertainty"):
-        state, posterior = finish(subjects, prepared, model, regression, interactions)
+        state, posterior = finish(subjects, model, regression, interactions, curve_model_error(prepared, regression))
         state = replace(state, visits_pvalue=visits_pvalue, linearity_pvalue=linearity_pvalue(regression))
     predicting = regression
     if nonlinear:

@@ -1,6 +1,7 @@
 """Carry the error of the estimated curve model into the regression coefficients, to first order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,41 +15,56 @@ from sofreg._outcome.regression import Regression
 _LEADING = 4  # components of the curves that stand for them in the error of a filled covariate
 
 
+# An independent error of the curve model: how it moves the P predictors, (P, n, q), and its covariance, (q, q).
+Error: TypeAlias = tuple[Floats, Floats]
+
+
 def curve_model_error(prepared: Prepared, regression: Regression) -> Floats:
-    """The covariance to add to that of the solver's coordinates, (D, D).
+    """The covariance to add to that of the solver's coordinates, (D, D)."""
+    fitted = regression.fitted
+    if not (prepared.scores.filling or any(prepared.errors)):
+        return np.zeros((len(regression.point.coordinates),) * 2)
+    errors = errors_of_curves(prepared, [fitted.design.missed(weights) for weights in fitted.weights.T])
+    if prepared.scores.filling:
+        on_scores = fitted.design.on_scores(fitted.weights).T
+        moves, covariances = zip(*(_filling_error(prepared, weights) for weights in on_scores), strict=True)
+        errors.append(iter([(np.array(moves), covariances[0])]))
+    return propagated(regression, errors)
+
+
+def errors_of_curves(prepared: Prepared, missed: list[list[Floats]]) -> list[Iterator[Error]]:
+    """For each curve. `missed` is what `Scores.unseen` gives for each predictor's slopes."""
+    unseen = [np.array(each) for each in zip(*missed, strict=True)]
+    loadings = np.concatenate([curve.loadings for curve in prepared.model.curves])
+    through_factors = np.concatenate(unseen, axis=2) @ loadings
+    return [_errors(prepared, i, own, through_factors) for i, own in enumerate(unseen)]
+
+
+def propagated(regression: Regression, errors: list[Iterator[Error]]) -> Floats:
+    """The covariance that these `errors` give the solver's coordinates, (D, D).
 
     A change in the curve model moves each subject's predictors by some d_i, and the regression answers by moving its
     coordinates by ``-inverse(curvature) @ sum(pull_i d_i)``, where pull_i is the change in its gradient for d_i = 1.
     """
     point, fitted = regression.point, regression.fitted
-    model, scores, size = prepared.model, prepared.scores, len(point.coordinates)
-    if not (scores.filling or any(prepared.errors)):
-        return np.zeros((size, size))
-    ones = np.ones((len(scores.known), 1))
+    ones, size = np.ones((len(fitted.variance), 1)), len(point.coordinates)
     shifts = np.concatenate([fitted.whole_rows(k, ones) for k in range(len(fitted.eta))], axis=2)  # (n, R, P)
     pulls = (shifts.mT @ fitted.joint_rows(point.prior.column_roots).columns).swapaxes(0, 1).reshape(-1, size)
 
-    def spread_of(errors: Iterable[tuple[Floats, Floats]]) -> Floats:
-        """Of the gradient. Each error has moves of the P predictors, (P, n, q), and a covariance, (q, q)."""
+    def spread_of(own: Iterator[Error]) -> Floats:
+        """Of the gradient."""
         spread = np.zeros((size, size))
-        for moves, covariance in errors:
+        for moves, covariance in own:
             response = pulls.T @ moves.reshape(len(pulls), -1)
             spread += response @ covariance @ response.T
         return spread
 
-    unseen = [np.array(each) for each in zip(*map(fitted.design.missed, fitted.weights.T), strict=True)]
-    through_factors = np.concatenate(unseen, axis=2) @ np.concatenate([curve.loadings for curve in model.curves])
-    spreads = in_parallel(lambda i: spread_of(_errors(prepared, i, unseen[i], through_factors)), range(len(unseen)))
-    if scores.filling:
-        on_scores = fitted.design.on_scores(fitted.weights).T
-        moves, covariances = zip(*(_filling_error(prepared, weights) for weights in on_scores), strict=True)
-        spreads.append(spread_of([(np.array(moves), covariances[0])]))
     answer = regression.growth * point.inverse_curvature
-    return np.asarray(answer @ sum(spreads) @ answer)
+    return np.asarray(answer @ sum(in_parallel(spread_of, errors)) @ answer)
 
 
-def _errors(prepared: Prepared, i: int, missed: Floats, through_factors: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Each independent error in the model of curve i, as the predictors' moves and a covariance.
+def _errors(prepared: Prepared, i: int, missed: Floats, through_factors: Floats) -> Iterator[Error]:
+    """Those in the model of curve i.
 
     `missed`, (P, n, K), is the part of each slope that the points do not see; `through_factors` is (P, n, factors).
     """

@@ -40,7 +40,7 @@ def plot_risk(model: Any, X: Any, *, level: float = 0.95, ax: Axes | None = None
     subject = new_predictors(X, state, type(model).__name__)
     if len(subject) != 1:
         raise InputError(f"X must hold one subject, got {len(subject)}. Pick one, as in X[:1] or X[X.ids == 'a7'].")
-    first, last = model.landmarks_[[0, -1]]
+    first, last = state.landmarks.reach
     visits = np.unique(np.maximum(np.concatenate([own.times for own in subject.curves.values()]), first))
     if not len(times := visits[visits <= last]):
         raise InputError(

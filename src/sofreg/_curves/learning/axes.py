@@ -120,7 +120,7 @@ def _check_coverage(curves: Curves, distinct: Floats, axis: Axis) -> Floats | No
         start, end = axis.start + axis.length * edges[gaps.argmax() :][:2]
         warn(
             f"{axis.name!r} has almost no points between {start:.4g} and {end:.4g}, so the slope there rests on "
-            "smoothness alone. Read it with its band, or narrow the domain."
+            "smoothness alone. Read it with its band, or narrow the domain if the estimator takes one."
         )
     shared = len(times) <= 1.1 * curves.counts[curves.counts > 0].mean() and np.count_nonzero(curves.counts) > 1
     return axis.start + axis.length * times if shared else None

@@ -13,7 +13,7 @@ from sofreg._data.events import as_records
 from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._display.tables import Section
-from sofreg._outcome.dynamic.landmarks import Landmarks, in_view_from, is_at_risk, until
+from sofreg._outcome.dynamic.landmarks import Landmarks, ahead, in_view_from, is_at_risk, until
 from sofreg._report.folds import FOLDS, Fold, each_fold, read_weights, split
 from sofreg._report.survival.estimates import cox, design, kaplan_meier, relative_risks
 from sofreg._tables.table import Table
@@ -102,10 +102,10 @@ def hold_out_risks(model: Any, table: Table) -> HeldOutRisks:
     judged = []
     for j, time in enumerate(times.tolist()):
         rows = is_at_risk(starts, whole.value, time) & ~np.isnan(ours[:, j])
-        ahead = landmarks.outcomes(whole[rows], np.full(rows.sum(), time))
-        if ahead.events.any():
-            known = _known_weights(ahead, time + landmarks.horizon)
-            judged.append(Judged(time, ahead.events > 0, ahead.weight, known, ours[rows, j], rival[rows, j]))
+        followed = ahead(whole[rows], np.full(rows.sum(), time), landmarks.horizon)
+        if followed.events.any():
+            known = _known_weights(followed, time + landmarks.horizon)
+            judged.append(Judged(time, followed.events > 0, followed.weight, known, ours[rows, j], rival[rows, j]))
     if not judged:
         raise InputError("No fold is followed for long enough to judge its risks. Take a shorter horizon.")
     return HeldOutRisks(landmarks.horizon, judged)
@@ -124,11 +124,13 @@ def _judged_times(landmarks: Landmarks, starts: Floats, whole: Outcomes) -> Floa
     return times[np.unique(np.linspace(0, len(times) - 1, _SHOWN).round().astype(int))]
 
 
-def _known_weights(ahead: Outcomes, end: float) -> Floats:
+def _known_weights(followed: Outcomes, end: float) -> Floats:
     """For follow-up that was cut at `end`."""
-    lost = (ahead.cause == 0) & (ahead.value < end)
-    in_view = kaplan_meier(as_records(event=lost, time=ahead.value), ahead.weight).at(ahead.value, just_before=True)
-    return np.asarray(np.where(lost, 0, ahead.weight / np.maximum(in_view, 1e-9)))
+    lost = (followed.cause == 0) & (followed.value < end)
+    in_view = kaplan_meier(as_records(event=lost, time=followed.value), followed.weight).at(
+        followed.value, just_before=True
+    )
+    return np.asarray(np.where(lost, 0, followed.weight / np.maximum(in_view, 1e-9)))
 
 
 def _last_values(
@@ -141,12 +143,15 @@ def _last_values(
     members, at = fold.train[members], landmarks.times[which]
     everyone = np.append(members, np.repeat(fold.test, len(times)))
     columns = _columns(X, everyone, np.append(at, np.tile(times, len(fold.test))), landmarks, len(members))
-    ahead, grid = landmarks.outcomes(whole[members], at), np.linspace(0, landmarks.horizon * (1 + 1e-9), _STEPS + 1)
-    assert ahead.cause is not None
+    followed, grid = (
+        ahead(whole[members], at, landmarks.span),
+        np.linspace(0, landmarks.horizon * (1 + 1e-9), _STEPS + 1),
+    )
+    assert followed.cause is not None
     cumulative = []
-    for cause in np.union1d([1], ahead.cause[ahead.cause > 0]):
-        y = as_records(event=ahead.cause == cause, time=ahead.value - at)
-        coefficients, baseline = cox(columns[: len(members)], y, ahead.weight, grid)
+    for cause in np.union1d([1], followed.cause[followed.cause > 0]):
+        y = as_records(event=followed.cause == cause, time=followed.value - at)
+        coefficients, baseline = cox(columns[: len(members)], y, followed.weight, grid)
         cumulative.append(np.outer(relative_risks(columns[len(members) :] @ coefficients), baseline))
     total = np.sum(cumulative, axis=0)
     shares = np.diff(cumulative[0]) / np.maximum(np.diff(total), 1e-300)

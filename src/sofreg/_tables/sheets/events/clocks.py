@@ -102,7 +102,7 @@ def warn_of_entry(count: int, subjects: str, time: str | None) -> None:
     warn(
         f"{count:,} of the subjects count as at risk before they were first seen: {subjects}. If they had to survive "
         f"until then to be in the data, that flatters survival. Name the time of entry with {flag('entry')}"
-        f"{first_visit}."
+        f"{first_visit}. A fit with a horizon starts at the first visit by itself."
     )
 
 
