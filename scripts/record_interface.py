@@ -185,6 +185,9 @@ def attributes() -> Interface:
         sofreg.FunctionalRegressor().fit(curves, y),
         sofreg.FunctionalClassifier().fit(curves, y > 0),
         sofreg.FunctionalSurvival().fit(curves, np.rec.fromarrays([lives < 2, lives.clip(0, 2)], names="event,time")),
+        sofreg.DynamicSurvival(horizon=0.5).fit(
+            curves, np.rec.fromarrays([lives < 2, 1 + lives.clip(0, 2)], names="event,time")
+        ),
         sofreg.CurveScores().fit(curves),
         sofreg.BlockThresholdRegressor().fit(curves, y),
         sofreg.CutoffRegressor(2).fit(curves, y),

@@ -5,10 +5,10 @@ from scipy import stats
 from scipy.linalg import null_space
 from scipy.special import softmax
 
-from sofreg._outcome.association import AssociationEvidence, _upper_tail
+from sofreg._outcome.association import AssociationEvidence, upper_tail
 from sofreg._outcome.priors.sets import PriorSet
 from sofreg._outcome.rays import Ray
-from sofreg._outcome.terms import TermPriors
+from sofreg._outcome.term_priors import TermPriors
 
 
 @pytest.fixture
@@ -93,9 +93,9 @@ def test_well_measured_slopes_taken_in_turn_give_least_squares(fit, unit_scale):
 
 @pytest.mark.parametrize("tail", [0.9, 0.5, 0.05, 1e-6])
 def test_the_saddlepoint_tail_matches_closed_forms(tail):
-    assert _upper_tail(np.array([2.0]), np.array([5.0]), 2 * stats.chi2.isf(tail, 5)) == pytest.approx(tail, rel=0.02)
+    assert upper_tail(np.array([2.0]), np.array([5.0]), 2 * stats.chi2.isf(tail, 5)) == pytest.approx(tail, rel=0.02)
     ratio = stats.beta.isf(tail, 2, 15)
-    assert _upper_tail(np.array([1 - ratio, -ratio]), np.array([4.0, 30.0]), 0) == pytest.approx(tail, rel=0.02)
+    assert upper_tail(np.array([1 - ratio, -ratio]), np.array([4.0, 30.0]), 0) == pytest.approx(tail, rel=0.02)
 
 
 @pytest.mark.parametrize("known_variance", [False, True])

@@ -14,7 +14,7 @@ from sofreg._outcome.mixture import Mixture, Problem
 from sofreg._outcome.paths import Directions, Paths, shared_weights
 from sofreg._outcome.priors.sets import PriorSet
 from sofreg._outcome.rays import Ray
-from sofreg._outcome.terms import TermPriors
+from sofreg._outcome.term_priors import TermPriors
 
 seeds = st.integers(0, 1000)
 

@@ -15,6 +15,7 @@ from sofreg import (
     BlockThresholdRegressor,
     Curves,
     CutoffRegressor,
+    DynamicSurvival,
     FunctionalClassifier,
     FunctionalRegressor,
     InputError,
@@ -49,11 +50,15 @@ def every_plot(model, X, y, name):
         lambda **ax: plots.plot_eigenvalues(model, name=name, **ax),
         lambda **ax: plots.plot_predictions(model, X, y, predicted=guess, **ax),
         lambda **ax: plots.plot_residuals(model, X, y, predicted=guess, **ax),
+        lambda **ax: plots.plot_linearity(model, X, y, **ax),
+        lambda **ax: plots.plot_shift(model, X, name=name, **ax),
     ]
 
 
-def test_every_plot_uses_the_given_axes_or_one_new_figure(two_curves):
-    draws = every_plot(*two_curves, "pulse")
+def test_every_plot_uses_the_given_axes_or_one_new_figure(two_curves, histories):
+    people, marker = histories.unique("id", maintain_order=True), Curves.from_long(*histories[:, :3])
+    dynamic = DynamicSurvival(2, 0, 3).fit(marker, people.select("status", time="years"))
+    draws = [*every_plot(*two_curves, "pulse"), lambda **ax: plots.plot_risk(dynamic, marker[0], **ax)]
     assert len(draws) == len(plots.__all__)
     for count, draw in enumerate(draws):
         ax = Figure().subplots()
@@ -237,7 +242,7 @@ def test_users_text_stays_text_in_every_plot(sample, text, shown):
     ids = np.array([text, *map(str, range(39))])
     X = Predictors({text: Curves(curves.times, curves.values, curves.offsets, ids)})
     model = FunctionalClassifier().fit(X, y)
-    for draw, mentions in zip(every_plot(model, X, y, text), (2, 1, 2, 2, 1, 1, 1), strict=True):
+    for draw, mentions in zip(every_plot(model, X, y, text), (2, 1, 2, 2, 1, 1, 1, 1, 1), strict=True):
         assert sum(shown in line for line in shown_text(draw())) == mentions
 
 
