@@ -1,6 +1,5 @@
 """The default estimator for a time to an event."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self, overload
 
@@ -8,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Tags
 
-from sofreg._curves.scores import Scores
 from sofreg._data.arrays import Floats, as_floats
 from sofreg._data.causes import Causes, read_causes
 from sofreg._data.detection import LimitsOption
@@ -23,7 +21,8 @@ from sofreg._data.scatter import ScatterOption
 from sofreg._data.subjects import Subjects
 from sofreg._data.transforms import LogOption
 from sofreg._estimators.base import LatentEstimator
-from sofreg._estimators.inputs import Data, group_intercepts, new_predictors, refuse_groups
+from sofreg._estimators.hazards import group_effects, hazard_rows, hazards_of, log_hazards
+from sofreg._estimators.inputs import Data, new_predictors, refuse_groups
 from sofreg._outcome.families.hazard import ProportionalHazards
 from sofreg._outcome.forecast import Forecaster
 from sofreg._outcome.interactions import InteractionsOption
@@ -31,7 +30,7 @@ from sofreg._outcome.state import FollowUp
 from sofreg._outcome.survival.competing import with_codes
 from sofreg._outcome.survival.concordance import concordance
 from sofreg._outcome.survival.fitting import fit_survival
-from sofreg._outcome.survival.incidence import Hazard, SurvivalFunction, incidence
+from sofreg._outcome.survival.incidence import SurvivalFunction, incidence
 
 
 class FunctionalSurvival(LatentEstimator):
@@ -201,9 +200,9 @@ class FunctionalSurvival(LatentEstimator):
         start = self._follow_up.start
         exposures = law.exposures(np.maximum(times, start)) - law.exposures(np.array([start]))
         totals = np.maximum(exposures.sum(axis=1), 1e-300)
-        found = self._each_subject(predictors, partial(_log_hazards, forecaster, exposures / totals[:, None]))
+        found = self._each_subject(predictors, partial(log_hazards, forecaster, exposures / totals[:, None]))
         eta, hidden, deviations = found[:, 0], found[:, 1], found[:, 2:]
-        intercepts, frailty = _group_effects(forecaster, groups, predictors)
+        intercepts, frailty = group_effects(forecaster, groups, predictors)
         hidden = hidden + frailty
         centre = np.log(totals) + (eta + intercepts + offsets)[:, None]
         if not return_interval:
@@ -220,7 +219,7 @@ class FunctionalSurvival(LatentEstimator):
         forecaster, start = self._forecaster, self._follow_up.start
         predictors = new_predictors(X, self._state, type(self).__name__)
         eta, hidden, *_ = self._linear_predictor(forecaster, predictors, None, None)
-        hidden = hidden + _group_effects(forecaster, None, predictors)[1]
+        hidden = hidden + group_effects(forecaster, None, predictors)[1]
         functions = [SurvivalFunction(forecaster.law, start, *own) for own in zip(eta, hidden, strict=True)]
         return np.array([own.y for own in functions] if return_array else functions)
 
@@ -271,17 +270,8 @@ class FunctionalSurvival(LatentEstimator):
                 "Name the code of censoring, as in FunctionalSurvival(event=2, censored=0), and fit again."
             )
 
-        def compute(scores: Scores) -> Floats:
-            """Each cause's `Hazard.rows`, side by side."""
-            each = ((own, own.subjects(scores)) for own in forecasters)
-            return np.hstack([Hazard.of(own, subjects, own.errors(subjects)[0]).rows for own, subjects in each])
-
-        hazards = Hazard.from_rows(forecasters, self._each_subject(predictors, compute))
-        for k, forecaster in enumerate(forecasters):
-            shifts, frailty = _group_effects(forecaster, groups, predictors)
-            hazards[k] = replace(
-                hazards[k], eta=hazards[k].eta + shifts + offsets * (k == 0), hidden=hazards[k].hidden + frailty
-            )
+        rows = self._each_subject(predictors, partial(hazard_rows, forecasters))
+        hazards = hazards_of(forecasters, rows, predictors, groups, offsets)
         starts, reach = np.full(len(predictors), start), quantile if return_interval else None
         found = np.stack([incidence(hazards, starts, np.maximum(starts, time), reach) for time in times], axis=2)
         return tuple(found) if return_interval else found[0]
@@ -343,19 +333,3 @@ class FunctionalSurvival(LatentEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
-
-
-def _group_effects(forecaster: Forecaster, groups: Any, predictors: Predictors) -> tuple[Floats, Floats]:
-    """Each subject's frailty as far as it is known, and its remaining variance."""
-    fitted = forecaster.forecasts[0].groups
-    intercepts, explained = group_intercepts(fitted, groups, predictors)
-    return intercepts, (fitted.frailty or 0 if fitted else 0) * (1 - explained)
-
-
-def _log_hazards(forecaster: Forecaster, shares: Floats, scores: Scores) -> Floats:
-    """The predictor, its hidden variance, and each time's standard error of the log cumulative hazard."""
-    assert forecaster.baseline_covariances is not None
-    subjects, (baseline, cross) = forecaster.subjects(scores), forecaster.baseline_covariances
-    errors = forecaster.errors(subjects).T + np.vecdot(shares @ baseline, shares)
-    errors += 2 * subjects.columns @ (cross @ shares.T)
-    return np.hstack([forecaster.values(subjects).T, forecaster.hidden(subjects).T, np.sqrt(errors.clip(0))])
