@@ -5,13 +5,11 @@ unrelated sets the incidence beside Aalen and Johansen's when no predictor matte
 at a single landmark, and on ten times the subjects.
 """
 
-import time
-import tracemalloc
 import warnings
 
 import numpy as np
 from joblib import Parallel, delayed
-from parts import run_part
+from parts import run_part, seconds_and_bytes
 
 from sofreg import Curves, DynamicSurvival, FunctionalSurvival, Predictors, read_table
 
@@ -104,19 +102,6 @@ def unrelated(options):
         found = Parallel(options.jobs)(delayed(unrelated_run)(n, seed) for seed in range(options.runs or 20))
         for name, gaps in zip(("FunctionalSurvival", "DynamicSurvival"), np.transpose(found), strict=True):
             print(f"{name}, {n} subjects: largest gap {np.median(gaps):.4f} (median), at most {gaps.max():.4f}")
-
-
-def seconds_and_bytes(model, X, y):
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        model.fit(X, y)
-        seconds.append(time.perf_counter() - start)
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([min(seconds), peak])
 
 
 def cost(options):

@@ -5,14 +5,12 @@ fit's, and how often the tests reject. calibrations gives its error and the cove
 of its intervals on real spectra, beside those of the linear fit with and without a correction for scatter.
 """
 
-import time
-import tracemalloc
 import warnings
 
 import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
-from parts import run_part
+from parts import run_part, seconds_and_bytes
 from scipy.special import expit
 
 from sofreg import Curves, FunctionalClassifier, FunctionalRegressor, FunctionalSurvival, Predictors
@@ -43,19 +41,6 @@ def study(n, points, kind):
         life = rng.exponential(np.exp(-signal))
         return X, np.rec.fromarrays([life < 1, np.minimum(life, 1)], names="event,time")
     return X, signal + 0.5 * rng.normal(size=n) if kind is FunctionalRegressor else rng.random(n) < expit(signal - 1)
-
-
-def seconds_and_bytes(model, X, y):
-    seconds = []
-    for _ in range(3 if len(y) < 100_000 else 1):
-        start = time.perf_counter()
-        model.fit(X, y)
-        seconds.append(time.perf_counter() - start)
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array([min(seconds), peak])
 
 
 def cost(options):
