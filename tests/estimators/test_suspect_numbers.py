@@ -29,7 +29,9 @@ def test_impossible_covariates_are_named_in_a_fit_and_in_a_prediction():
     covariates["height"][[3, 7]] = 1.8, 432
     model = FunctionalRegressor()
     said = said_by(lambda: model.fit(Predictors(values, covariates), y))
-    assert "'height' is 1.8 for subject 3; 'height' is 432 for subject 7." in said
+    assert "'height' is 1.8 for subject 3" in said
+    assert "'height' is 432 for subject 7" in said
+    assert said.count("'height' is") == 2
     new = Predictors(values[:3], {"age": [550, 101, 5], "height": [210, 140, np.nan]})
     assert "subjects: 'age' is 550 for subject 0." in said_by(lambda: model.predict(new))
 
