@@ -52,6 +52,14 @@ def test_the_report_of_stacked_tests_has_each_landmark_and_a_patient(run, histor
     assert "<b>urea" not in page
 
 
+@pytest.mark.parametrize(("options", "start"), [("--horizon 3", 0), ("--landmark 1", 1)])
+def test_a_report_does_not_call_competing_events_censored(run, files, histories, options, start):
+    status = histories.filter(pl.col("years") > start).unique("id")["status"]
+    censored, competing, events = ((status == code).sum() for code in range(3))
+    page = run("report whole.csv --value marker", ROLES, options, "--out -").stdout
+    assert f"{events} with the event, {competing} with a competing event, {censored} censored" in page
+
+
 def test_at_one_landmark_the_commands_give_the_incidence(run, predict, files):
     run("fit whole.csv --value marker", ROLES, "--landmark 1 --out m")
     table = read_table("whole.csv", landmark=1, **READ)

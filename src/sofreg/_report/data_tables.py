@@ -1,5 +1,6 @@
 """Tables of the data as it was read."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ from numpy.typing import NDArray
 
 from sofreg._data.predictors import MISSING_LEVEL, Predictors
 from sofreg._display.tables import Section
+from sofreg._tables.sheets.follow_up import Event
+from sofreg._tables.table import Table
 
 _LEVELS = 8
+_COMPETING = "competing event"
 
 
 def curve_table(predictors: Predictors) -> Section:
@@ -21,9 +25,17 @@ def curve_table(predictors: Predictors) -> Section:
 
 
 def column_table(columns: list[tuple[str, str, NDArray[Any]]]) -> Section:
-    """One row for each (name, role, values). Anything but floats counts as categories."""
+    """One row for each (name, role, values). Follow-up has the fields time and ending; other non-floats are labels."""
     rows = tuple((name, role, _describe(values)) for name, role, values in columns)
     return Section("Other columns as read", ("Column", "role", "values"), rows)
+
+
+def endings(table: Table, y: NDArray[Any]) -> NDArray[np.str_]:
+    """How each subject's follow-up ended, in words. `y` has the fields event and time."""
+    others = np.full(len(y), "censored")
+    if table.y is not None and (censored := table._layout.censored) is not None:
+        others = np.where(Event("", censored).happened(table.y["status"]), others, _COMPETING)
+    return np.where(y["event"], "event", others)
 
 
 def _span(values: NDArray[Any], digits: int) -> str:
@@ -32,8 +44,10 @@ def _span(values: NDArray[Any], digits: int) -> str:
 
 def _describe(values: NDArray[Any]) -> str:
     if values.dtype.names:
-        events = int(values["event"].sum())
-        return f"{_span(values['time'], 4)}; {events:,} with the event, {len(values) - events:,} censored"
+        ended = Counter(values["ending"].tolist())
+        competing = f"{ended[_COMPETING]:,} with a competing event, " * (_COMPETING in ended)
+        counts = f"{ended['event']:,} with the event, {competing}{ended['censored']:,} censored"
+        return f"{_span(values['time'], 4)}; {counts}"
     missing = np.isnan(values) if values.dtype.kind == "f" else values.astype(str) == MISSING_LEVEL
     return _describe_known(values[~missing]) + f"; missing for {missing.sum():,}" * bool(missing.any())
 

@@ -8,6 +8,7 @@ import numpy as np
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from numpy.typing import NDArray
 
+from sofreg._data.events import as_records
 from sofreg._display.safe_text import printable
 from sofreg._display.tables import Section
 from sofreg._estimators.base import LatentEstimator
@@ -15,7 +16,7 @@ from sofreg._report import figures
 from sofreg._report.advice import WORTHWHILE, Advice
 from sofreg._report.arguments import slope_curve, slope_labels
 from sofreg._report.curve_axis import CurveAxis, curve_axis
-from sofreg._report.data_tables import column_table, curve_table
+from sofreg._report.data_tables import column_table, curve_table, endings
 from sofreg._report.effect_words import effect_sentences, linearity_sentences
 from sofreg._report.folds import FOLDS
 from sofreg._report.held_out import HeldOut
@@ -75,7 +76,11 @@ def data_context(model: Any, table: Table, y: NDArray[Any], warnings: list[str])
     groups = getattr(model.state_, "groups", None)
     replicates = groups is not None and groups.replicates
     once = np.unique(table.groups, return_index=True)[1] if replicates and table.groups is not None else slice(None)
-    columns = [(str(layout.response), "outcome", y[once])]
+    outcome = y
+    if y.dtype.names:
+        outcome = as_records(time=y["time"], ending=endings(table, y))
+        y = outcome["ending"]
+    columns = [(str(layout.response), "outcome", outcome[once])]
     columns += [] if table.entry is None else [("entry", "start of follow-up", table.entry[once])]
     columns += [(name, "covariate", values) for name, values in predictors.covariates.items()]
     columns += [] if table.weights is None else [(str(layout.weights), "weight", table.weights)]
