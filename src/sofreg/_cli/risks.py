@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from sofreg._data.arrays import Floats, Ints
+from sofreg._data.curves import last_visits
 from sofreg._data.errors import InputError
 from sofreg._data.predictors import Predictors
 from sofreg._display.survival_columns import survival_columns
-from sofreg._outcome.dynamic.landmarks import last_visits
 
 EVERY_VISIT = "visits"
 
@@ -20,7 +20,7 @@ def risk_columns(
     rows, first = np.arange(len(subjects)), model.state_.landmarks.reach[0]
     at: Any
     if start is None:
-        at = np.maximum(last_visits(subjects), first)
+        at = np.maximum(last_visits(subjects.curves.values()), first)
     elif start == EVERY_VISIT:
         rows, at = _every_visit(subjects, first)
     else:
@@ -37,5 +37,5 @@ def _every_visit(subjects: Predictors, first: float) -> tuple[Ints, Floats]:
     """The subject and the time of each. Earlier visits count at `first`, as does a subject who has none."""
     each = np.arange(len(subjects))
     pairs = [np.repeat(each, own.counts) + 1j * np.maximum(own.times, first) for own in subjects.curves.values()]
-    visits = np.unique(np.concatenate([*pairs, each[np.isinf(last_visits(subjects))] + 1j * first]))
+    visits = np.unique(np.concatenate([*pairs, each[np.isinf(last_visits(subjects.curves.values()))] + 1j * first]))
     return visits.real.astype(np.int64), visits.imag.astype(float)

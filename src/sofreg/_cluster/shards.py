@@ -11,7 +11,7 @@ from sofreg._cluster.columns import WRITTEN, Column, Columns
 from sofreg._cluster.findings import LEVELS, Findings, Named
 from sofreg._cluster.rows import SECOND_TABLE, label, side_label
 from sofreg._data.arrays import Bools, Floats, Ints
-from sofreg._data.curves import Curves
+from sofreg._data.curves import Curves, last_visits
 from sofreg._data.predictors import MISSING_LEVEL
 from sofreg._tables.options import ReadOptions
 from sofreg._tables.reading import Reading
@@ -127,7 +127,7 @@ def _with_follow_up(
     if "number" in zeros:
         findings = replace(findings, unshifted=clocks.seems_unshifted(times[usable], zeros["number"][usable]))
     if landmark is not None:
-        last, curve = clocks.last_visits([one.curves for one in measured]), columns.layout.curves[0]
+        last, curve = last_visits([one.curves for one in measured]), columns.layout.curves[0]
         why = clocks.other_units(last[usable], times[usable], landmark, curve, response.name)
         findings = replace(findings, other_units=why)
         marked["ended"] = usable & (times <= landmark)

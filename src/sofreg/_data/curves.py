@@ -1,6 +1,6 @@
 """One curve per subject, stored flat."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -227,12 +227,6 @@ def as_value_table(values: ArrayLike) -> Floats:
     return table
 
 
-def from_measurements(ids: NDArray[Any], times: Floats, values: Floats, censored: Signs | None) -> Curves:
-    """As `Curves.from_long`, with the side of each value on which its measurement lies."""
-    subjects, counts, order = _group(ids)
-    return Curves._clean(times[order], values[order], counts, subjects, None if censored is None else censored[order])
-
-
 def joined_curves(parts: Sequence[Curves], ids: NDArray[Any] | None) -> Curves:
     """The subjects of all parts, one part after another."""
     times, values = np.concatenate([part.times for part in parts]), np.concatenate([part.values for part in parts])
@@ -253,6 +247,15 @@ def root_weights(curves: Curves, points: Ints) -> Floats | float:
 def owners(curves: Curves, points: Ints) -> Ints:
     """The subjects to whom the points at these positions belong."""
     return np.searchsorted(curves.offsets, points, side="right") - 1
+
+
+def last_visits(curves: Collection[Curves]) -> Floats:
+    """Each subject's last time in any curve, or minus infinity."""
+    last = np.full(len(next(iter(curves))), -np.inf)
+    for one in curves:
+        seen = one.counts > 0
+        last[seen] = np.maximum(last[seen], one.times[one.offsets[1:][seen] - 1])
+    return last
 
 
 def shared_times(curves: Curves) -> Floats | None:

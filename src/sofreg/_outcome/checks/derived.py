@@ -7,7 +7,7 @@ import numpy as np
 
 from sofreg._curves.learning.preparation import Prepared
 from sofreg._data.arrays import Floats, Ints
-from sofreg._data.curves import Curves, sides
+from sofreg._data.curves import Curves, owners, sides
 from sofreg._data.errors import warn
 
 _POINTS = 600  # of each curve
@@ -41,7 +41,7 @@ def warn_of_derived_curves(prepared: Prepared) -> None:
 
 def _first_points(curves: Curves) -> _Points:
     kept = np.flatnonzero(sides(curves)[:_POINTS] == 0)
-    subjects = np.searchsorted(curves.offsets, kept, side="right") - 1
+    subjects = owners(curves, kept)
     visits, first = np.unique(subjects + 1j * curves.times[kept], return_index=True)
     return _Points(visits, subjects[first], curves.values[kept[first]])
 

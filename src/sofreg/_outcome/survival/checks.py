@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sofreg._data.arrays import Floats
+from sofreg._data.curves import last_visits
 from sofreg._data.errors import InputError
 from sofreg._data.subjects import Batch
 from sofreg._outcome.families.hazard import FollowUpExpansion
@@ -14,10 +15,7 @@ _FEWEST = 10  # subjects from whom a pattern is judged
 
 def refuse_whole_follow_up(sample: Batch) -> None:
     """The length of a curve that runs until the event or censoring is the outcome itself."""
-    times, last = sample.y, np.full(len(sample), -np.inf)
-    for curves in sample.predictors.curves.values():
-        seen = curves.counts > 0
-        last[seen] = np.maximum(last[seen], curves.times[curves.offsets[1:][seen] - 1])
+    times, last = sample.y, last_visits(sample.predictors.curves.values())
     seen, entry = np.isfinite(last), sample.outcomes.entry
     times, last = times[seen], last[seen]
     # Curves may also have been cut at some time, with those who left before it still in the data.

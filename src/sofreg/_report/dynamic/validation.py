@@ -14,6 +14,7 @@ from sofreg._data.outcomes import Outcomes
 from sofreg._data.predictors import Predictors
 from sofreg._display.tables import Section
 from sofreg._outcome.dynamic.landmarks import Landmarks, ahead, in_view_from, is_at_risk, until
+from sofreg._outcome.survival.incidence import first_cause
 from sofreg._report.folds import FOLDS, Fold, each_fold, read_weights, split
 from sofreg._report.survival.estimates import cox, design, kaplan_meier, relative_risks
 from sofreg._tables.table import Table
@@ -153,9 +154,7 @@ def _last_values(
         y = as_records(event=followed.cause == cause, time=followed.value - at)
         coefficients, baseline = cox(columns[: len(members)], y, followed.weight, grid)
         cumulative.append(np.outer(relative_risks(columns[len(members) :] @ coefficients), baseline))
-    total = np.sum(cumulative, axis=0)
-    shares = np.diff(cumulative[0]) / np.maximum(np.diff(total), 1e-300)
-    return np.asarray(np.vecdot(-np.diff(np.exp(-total)), shares).reshape(len(fold.test), -1))
+    return first_cause(cumulative).reshape(len(fold.test), -1)
 
 
 def _columns(X: Predictors, subjects: Ints, at: Floats, landmarks: Landmarks, training: int) -> Floats:

@@ -14,7 +14,7 @@ from sofreg._tables.formats.export_header import Header
 from sofreg._tables.formats.grid import Grid
 from sofreg._tables.names import is_id, key
 from sofreg._tables.options import flag
-from sofreg._tables.reading import Reading
+from sofreg._tables.reading import Reading, counted
 
 # What the column of ids is called. A model remembers that, and so knows that a file of its own is one subject.
 FILE_NAME = "file name"
@@ -169,7 +169,7 @@ def _named_columns(export: Export, id_name: str) -> dict[tuple[str, int], pl.Ser
 def _comment(files: list[Export], where: str, reading: Reading) -> None:
     reading.note("one file for each subject")
     if untimed := sum(one.untimed for one in files):
-        reading.note(f"{untimed:,} row{'s' * (untimed > 1)} without a time skipped")
+        reading.note(f"{counted(untimed, 'row')} without a time skipped")
     if cut := [f"{one.file}, row {one.rest}" for one in files if one.rest]:
         warn(
             f"{where}: words after an empty row were taken to start notes or another table, and the rest of the file "

@@ -1,13 +1,11 @@
 """Put follow-up on the clock of the visits, and say when the two seem not to share one."""
 
-from collections.abc import Sequence
 from typing import NoReturn
 
 import numpy as np
 import polars as pl
 
 from sofreg._data.arrays import Bools, Floats
-from sofreg._data.curves import Curves
 from sofreg._data.errors import InputError, warn
 from sofreg._data.layout import CurveLayout, TimeUnit
 from sofreg._tables.names import key
@@ -34,15 +32,6 @@ def refuse_dates_without_zero(name: str) -> NoReturn:
         f"{name!r} holds dates, so follow-up needs a date to be counted from. Name the column of such dates with "
         f"{flag('origin')}, or if the visits have dates, add {flag('origin', 'first')}."
     )
-
-
-def last_visits(curves: Sequence[Curves]) -> Floats:
-    """Each subject's last time in any curve, or minus infinity."""
-    last = np.full(len(curves[0]), -np.inf)
-    for one in curves:
-        seen = one.counts > 0
-        last[seen] = np.maximum(last[seen], one.times[one.offsets[1:][seen] - 1])
-    return last
 
 
 def other_units(last: Floats, ends: Floats, landmark: float, curve: CurveLayout, response: str) -> str | None:

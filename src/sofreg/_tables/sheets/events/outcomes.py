@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sofreg._data.arrays import Bools, Floats
+from sofreg._data.curves import last_visits
 from sofreg._data.errors import InputError, some
 from sofreg._data.layout import CurveLayout
 from sofreg._tables.reading import Reading, counted
@@ -94,7 +95,7 @@ def check_clocks(
             clocks.warn_of_zero(found.source, response)
             return  # which also explains why they seem to be in different units
     if landmark is not None:
-        last = clocks.last_visits([m.curves for m in measured])[keep]
+        last = last_visits([m.curves for m in measured])[keep]
         clocks.warn_of_units(found.source, clocks.other_units(last, ends, landmark, curve, response))
 
 
